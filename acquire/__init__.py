@@ -1,0 +1,1 @@
+"""The daemon: ring buffer, pipeline, publisher, control, recording and the quality log."""

@@ -1,0 +1,1 @@
+"""Numbers in, numbers out: the estimator, the models and the diagnostics."""

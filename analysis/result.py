@@ -1,0 +1,197 @@
+"""What the estimator reports. Angular frequencies are in radians per axis unit."""
+
+import math
+from dataclasses import dataclass, field, fields, is_dataclass
+from typing import Any, Literal
+
+AxisUnit = Literal["s", "deg", "sample"]
+InputKind = Literal["field", "power"]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value with its 95 % interval, or no value and the reason why."""
+
+    value: float | None
+    low: float | None = None
+    high: float | None = None
+    reason: str | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return `{value, low, high}` or `{value: None, reason}`."""
+        if self.value is None:
+            return {"value": None, "reason": self.reason}
+        return {"value": self.value, "low": self.low, "high": self.high}
+
+
+@dataclass(frozen=True)
+class Diagnostic:
+    """A fault in the measurement, with advice."""
+
+    code: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Line:
+    """An interference line."""
+
+    frequency: float
+    """In cycles per axis unit: Hz on a time axis. Signed for field input."""
+    level_db: float
+    """Power relative to the stirred power."""
+    name: str | None = None
+    """Such as "50 Hz mains, harmonic 3"."""
+
+
+@dataclass(frozen=True)
+class RawMoments:
+    """Plain finite-difference figures of the input as it is; None where undefined."""
+
+    lambda1: float | None = None
+    lambda2: float | None = None
+    lambda3: float | None = None
+    lambda4: float | None = None
+    lambda5: float | None = None
+    lambda6: float | None = None
+    kappa: float | None = None
+    corner_frequency: float | None = None
+    k_factor: float | None = None
+
+
+@dataclass(frozen=True)
+class PowerMoments:
+    """The corrected spectral moments of the power itself."""
+
+    lambda2: Estimate
+    lambda4: Estimate
+
+
+@dataclass(frozen=True)
+class Misfit:
+    """RMS distance of each Padé model from the measured correlation, out to the 1/e lag."""
+
+    acf_first_order: float | None = None
+    acf_second_order: float | None = None
+    ccf_first_order: float | None = None
+    ccf_second_order: float | None = None
+
+
+@dataclass(frozen=True)
+class DistributionTest:
+    """A test of the power's distribution. `model` is None where `reason` says why."""
+
+    model: Literal["rayleigh", "rice", "neither"] | None = None
+    rayleigh_p: float | None = None
+    rice_p: float | None = None
+    reason: str | None = None
+
+
+@dataclass(frozen=True)
+class Result:
+    """Everything that the samples support. docs/results.md explains each field."""
+
+    input: InputKind
+    axis_unit: AxisUnit
+    step: float
+    samples: int
+    """Valid samples taken in since the start."""
+    averaged_samples: int
+    """Those of them that are within the memory."""
+    gaps: int
+    lambda1: Estimate
+    lambda2: Estimate
+    lambda3: Estimate
+    lambda4: Estimate
+    lambda5: Estimate
+    lambda6: Estimate
+    kappa: Estimate
+    kappa_cross: Estimate
+    kappa3: Estimate
+    stir_bandwidth: Estimate
+    """√λ₂/2π, in cycles per axis unit."""
+    corner_frequency: Estimate
+    corner_time: Estimate
+    inflection_time: Estimate
+    level_drop: Estimate
+    k_factor: Estimate
+    snr_db: Estimate
+    noise_floor: Estimate
+    """On the scale of the ASDF or PSDF."""
+    correlation_lag: Estimate
+    independent_samples: Estimate
+    circularity: Estimate
+    """|⟨E²⟩|/σ² about the mean: 0 for a circular field, 1 for a real one."""
+    revolution_period: Estimate
+    repeatability: Estimate
+    """Correlation of the stirred signal with itself one revolution later."""
+    carrier_offset: Estimate
+    raw: RawMoments
+    power: PowerMoments | None
+    misfit: Misfit
+    distribution: DistributionTest
+    lines: list[Line] = field(default_factory=list)
+    warnings: list[Diagnostic] = field(default_factory=list)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the result as JSON-ready values, with no NaN or infinity."""
+        return _plain_fields(self)
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """Curves for plotting. A list is empty where it does not apply; a None in one is a hole."""
+
+    input: InputKind
+    axis_unit: AxisUnit
+    omega: list[float] = field(default_factory=list)
+    """Positive, log-spaced angular frequencies, shared by the next six lists."""
+    density: list[float | None] = field(default_factory=list)
+    """The ASDF or PSDF, noise and lines included, scaled so that the stirred part has unit area."""
+    cross_density: list[float | None] = field(default_factory=list)
+    pseudo_density: list[float | None] = field(default_factory=list)
+    """Magnitude of the pseudo-spectrum."""
+    floor: list[float | None] = field(default_factory=list)
+    first_order: list[float | None] = field(default_factory=list)
+    second_order: list[float | None] = field(default_factory=list)
+    """The envelope, where κ > 0."""
+    corner_frequency: float | None = None
+    lines: list[Line] = field(default_factory=list)
+    lag: list[float] = field(default_factory=list)
+    """Lags in axis units, shared by the next seven lists."""
+    acf: list[float | None] = field(default_factory=list)
+    """Of the field; of the power for power input."""
+    ccf: list[float | None] = field(default_factory=list)
+    pseudo_acf: list[float | None] = field(default_factory=list)
+    """Magnitude of the pseudo-correlation."""
+    acf_first_order: list[float | None] = field(default_factory=list)
+    acf_second_order: list[float | None] = field(default_factory=list)
+    ccf_first_order: list[float | None] = field(default_factory=list)
+    ccf_second_order: list[float | None] = field(default_factory=list)
+    correlation_lag: float | None = None
+    cloud_re: list[float] = field(default_factory=list)
+    """Recent field samples, in units of the stirred RMS."""
+    cloud_im: list[float] = field(default_factory=list)
+    power_db: list[float] = field(default_factory=list)
+    """Power relative to its mean, shared by the next two lists."""
+    power_cdf: list[float | None] = field(default_factory=list)
+    power_cdf_model: list[float | None] = field(default_factory=list)
+    """The Rice distribution with the measured K."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the curves as JSON-ready values, with no NaN or infinity."""
+        return _plain_fields(self)
+
+
+def _plain_fields(record: Any) -> dict[str, Any]:
+    return {item.name: _plain(getattr(record, item.name)) for item in fields(record)}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if isinstance(value, Estimate):
+        return value.to_dict()
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    return _plain_fields(value) if is_dataclass(value) else value

@@ -1,0 +1,1 @@
+"""The `stirscope` command. Nothing here is public but the commands and their flags."""

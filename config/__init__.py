@@ -1,0 +1,1 @@
+"""Settings: their models, units and TOML files."""

@@ -1,0 +1,63 @@
+"""What every source of samples offers the daemon: blocks, and notices of what went wrong."""
+
+import threading
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, Protocol
+
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Stream:
+    """What samples mean. Blocks may be averaged together only if their streams are equal."""
+
+    input: Literal["field", "power"]
+    step: float
+    """Sample spacing, in `axis_unit`."""
+    axis_unit: Literal["s", "deg", "sample"] = "s"
+    frequency: float | None = None
+    """Carrier frequency in Hz, where known."""
+    setup: str = ""
+    """Any other setting that changes the samples, such as IF bandwidth and source power."""
+
+
+@dataclass(frozen=True)
+class Block:
+    """Evenly spaced samples: complex for field, linear power for power. NaN marks a bad one."""
+
+    samples: NDArray[Any]
+    stream: Stream
+    continues: bool = False
+    """Whether the first sample follows the previous block's last by exactly one step."""
+    start: float | None = None
+    """Position of the first sample in `axis_unit`, where known. Only differences mean anything."""
+
+
+@dataclass(frozen=True)
+class Notice:
+    """Something that happened at the source, which the daemon publishes as an event."""
+
+    code: str
+    message: str
+    level: Literal["info", "warning", "error"] = "warning"
+    lost_samples: int = 0
+    """Samples that were measured, or asked for, and are discarded."""
+    details: Mapping[str, str | float] = field(default_factory=dict)
+
+
+class Source(Protocol):
+    """An instrument or a recording."""
+
+    def read(self, stop: threading.Event) -> Iterator[Block | Notice]:
+        """Yield until `stop` is set or the data end, then release everything.
+
+        One thread iterates. An instrument reports a fault as a notice and tries again for ever.
+        It sends `connected` (details: identity, driver) and `disconnected` as the link changes.
+        """
+
+    def tune(self, frequency: float) -> None:
+        """Ask, from any thread, for later blocks at this carrier in Hz.
+
+        Raises ValueError if the source cannot be tuned.
+        """

@@ -1,0 +1,1 @@
+"""A simulated chamber, and SCPI servers that stand in for instruments."""
