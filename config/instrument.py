@@ -1,0 +1,127 @@
+"""The `[instrument]` section: where samples come from, and what to ask for."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from .base import Section
+from .units import Duration, Frequency, PowerDbm
+
+PLACEHOLDER = re.compile(r"\{([^{}]*)\}")
+PLACEHOLDERS = ("frequency", "sample_rate", "interval", "points", "sweep_time")
+
+
+def _one_line(command: str) -> str:
+    if not (command.strip() and command.isascii() and command.isprintable()):
+        raise ValueError("a command must be one line of plain ASCII")
+    return command
+
+
+def _known_placeholders(command: str) -> str:
+    for name in PLACEHOLDER.findall(command):
+        if name not in PLACEHOLDERS:
+            known = ", ".join(f"{{{known}}}" for known in PLACEHOLDERS)
+            raise ValueError(f"{{{name}}} is not a placeholder; use {known}")
+    return command
+
+
+def _no_reply(command: str) -> str:
+    if "?" in command:
+        raise ValueError("this must be a command, not a query: nothing would read its reply")
+    return command
+
+
+def _not_a_bare_address(resource: str) -> str:
+    resource = resource.strip()
+    if not resource:
+        raise ValueError('give a VISA resource name, such as "TCPIP::192.168.0.5::5025::SOCKET"')
+    if address := re.fullmatch(r"(\d+(?:\.\d+){3}|localhost|[\w.-]+(?=:\d))(?::(\d+))?", resource):
+        name = f"TCPIP::{address[1]}::{address[2] or 5025}::SOCKET"
+        raise ValueError(f'this is an address, not a VISA resource name; write "{name}"')
+    return resource
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+ResourceName = Annotated[str, AfterValidator(_not_a_bare_address)]
+Query = Annotated[str, AfterValidator(_one_line)]
+Command = Annotated[Query, AfterValidator(_no_reply)]
+Template = Annotated[Command, AfterValidator(_known_placeholders)]
+Carrier = Annotated[Frequency, Field(gt=0)]
+
+
+class ScpiSettings(Section):
+    """An instrument that has no driver, described by its commands."""
+
+    input: Literal["field", "power"]
+    configure: tuple[Template, ...] = ()
+    trigger: tuple[Command, ...] = ()
+    data_query: Query
+    format: Literal["ascii", "float32", "float64"] = "ascii"
+    byte_order: Literal["little", "big"] = "little"
+    layout: Literal["interleaved", "split"] = "interleaved"
+    unit: Literal["W", "mW", "dBm"] = "W"
+    max_points: int = Field(default=10001, ge=16, le=2**24)
+    points_query: Query | None = None
+    frequency_query: Query | None = None
+    interval_query: Query | None = None
+    rate_query: Query | None = None
+    sweep_time_query: Query | None = None
+    overload_query: Query | None = None
+    overload_mask: int = Field(default=0xFFFF, ge=1)
+    watch: tuple[Query, ...] = ()
+    restore: tuple[Command, ...] = ()
+
+    @model_validator(mode="after")
+    def _one_timing_query(self) -> Self:
+        if [self.interval_query, self.rate_query, self.sweep_time_query].count(None) != 2:
+            raise ValueError(
+                "give exactly one of interval_query, rate_query and sweep_time_query: "
+                "the sample interval must come from the instrument"
+            )
+        return self
+
+
+class InstrumentSettings(Section):
+    """An instrument, or a SigMF recording that stands in for one."""
+
+    resource: ResourceName
+    frequency: Annotated[tuple[Carrier, ...], BeforeValidator(_as_list)] = ()
+    """Carriers in Hz, to dwell on in turn. A single one needs no brackets."""
+    sample_rate: Annotated[Frequency, Field(ge=1e-3, le=1e11)] | None = None
+    driver: str | None = None
+    dwell: Annotated[Duration, Field(gt=0)] = 10.0
+    sweep_time: Annotated[Duration, Field(gt=0, le=86400)] | None = None
+    gap_free: bool = False
+    parameter: str = Field(default="S21", pattern=r"^S[1-9][1-9]$")
+    power: PowerDbm | None = None
+    if_bandwidth: Annotated[Frequency, Field(gt=0)] | None = None
+    reference_level: PowerDbm | None = None
+    setup: tuple[Command, ...] = ()
+    timeout: Annotated[Duration, Field(ge=0.05, le=3600)] = 5.0
+    visa_library: str = "@py"
+    scpi: ScpiSettings | None = None
+    realtime: bool = True
+    """For a recording: replay at the pace at which it was made."""
+
+    @property
+    def is_recording(self) -> bool:
+        """Whether `resource` is a path, and so no VISA resource name."""
+        return "::" not in self.resource
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.is_recording:
+            return self
+        if not self.frequency:
+            raise ValueError('frequency is missing; add a line such as frequency = "2.45 GHz"')
+        if self.sample_rate is None:
+            raise ValueError('sample_rate is missing; add a line such as sample_rate = "10 kHz"')
+        if self.driver == "scpi" and self.scpi is None:
+            raise ValueError('driver "scpi" needs [instrument.scpi]; see `stirscope init scpi`')
+        if self.scpi is not None and self.driver not in (None, "scpi"):
+            raise ValueError(f'[instrument.scpi] has no effect with driver "{self.driver}"')
+        return self
