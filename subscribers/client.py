@@ -1,0 +1,176 @@
+"""Listening to daemons."""
+
+import math
+import time
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+import zmq
+
+from ..acquire.messages import MESSAGE_TYPES, Message, Packet, WireError, decode
+from ..acquire.sockets import Endpoint, connect
+from ..config.address import DEFAULT_ADDRESS
+
+SILENCE = 4.0
+"""Seconds without a message after which a daemon counts as lost. It sends a status each second."""
+# Windows delivers Ctrl-C only between two polls.
+_POLL_SECONDS = 0.1
+
+
+@dataclass
+class _Link:
+    """The connection to one daemon."""
+
+    address: str
+    endpoint: Endpoint
+    active: float
+    """When it was opened or last carried anything."""
+    heard: float = -math.inf
+    """When it last carried a valid message."""
+    run: str = ""
+    sequence: int = 0
+
+
+class Subscription:
+    """The messages of one or more daemons. Iterate over it, or call `receive`, from one thread.
+
+    It connects in the background, and again whenever a daemon comes back.
+    """
+
+    def __init__(self, addresses: Iterable[str], topics: Iterable[str], key: Path | None) -> None:
+        self.skipped = 0
+        """Messages that could not be read: stray bytes, oversized, or of an unknown version."""
+        self.missed = 0
+        """Messages that were published after the first one of a run, but never arrived."""
+        self.refused = 0
+        """Handshakes that failed: a wrong key, or a port that is not a daemon's."""
+        self._topics = set(topics)
+        if unknown := self._topics - set(MESSAGE_TYPES):
+            raise ValueError(f"unknown topics {sorted(unknown)}: use {', '.join(MESSAGE_TYPES)}")
+        self._key = key
+        self._held: dict[str, Packet] = {}
+        self._context = zmq.Context()
+        self._links: list[_Link] = []
+        try:
+            for address in dict.fromkeys(addresses):
+                self._links.append(_Link(address, self._open(address), time.monotonic()))
+        except ValueError:
+            self.close()
+            raise
+
+    @property
+    def connected(self) -> bool:
+        """Whether a message of every daemon was received within the last few seconds."""
+        return not self.silent
+
+    @property
+    def silent(self) -> list[str]:
+        """The addresses from which no message was received within the last few seconds."""
+        return [link.address for link in self._links if time.monotonic() - link.heard > SILENCE]
+
+    def wait_connected(self, timeout: float | None = None) -> bool:
+        """Wait until every daemon has been heard, so that all it publishes from now on arrives."""
+        for _ in _attempts(timeout):
+            if waiting := [link for link in self._links if link.address not in self._held]:
+                self._fetch(waiting, _POLL_SECONDS if self.silent else 0)
+            if self.connected or len(self._held) == len(self._links):
+                return True
+        return False
+
+    def receive(self, timeout: float | None = None) -> Message | None:
+        """Return the next message, or None after `timeout` seconds."""
+        received = self.receive_packet(timeout)
+        return received[1].message if received else None
+
+    def receive_packet(self, timeout: float | None = None) -> tuple[str, Packet] | None:
+        """Like `receive`, but with the daemon's address and the message's JSON."""
+        for remaining in _attempts(timeout):
+            while self._held or self._fetch(self._links, min(remaining, _POLL_SECONDS)):
+                address = next(iter(self._held))
+                packet = self._held.pop(address)
+                if packet.message.topic in self._topics:
+                    return address, packet
+                if not self._held and remaining:
+                    break
+        return None
+
+    def close(self) -> None:
+        """Disconnect."""
+        while self._links:
+            self._links.pop().endpoint.close()
+        self._context.term()
+
+    def __iter__(self) -> Iterator[Message]:
+        return self
+
+    def __next__(self) -> Message:
+        if message := self.receive():
+            return message
+        raise StopIteration
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _open(self, address: str) -> Endpoint:
+        endpoint = connect(self._context, zmq.SUB, address, self._key)
+        # Every topic, since statuses show that the daemon lives and sequences run over all.
+        endpoint.socket.subscribe(b"")
+        return endpoint
+
+    def _fetch(self, links: list[_Link], timeout: float) -> bool:
+        """Hold at most one message of each link, so that none can starve the others."""
+        sockets = [link.endpoint.socket for link in links]
+        ready = zmq.select(sockets, [], [], timeout)[0]
+        for link in links:
+            self.refused += link.endpoint.refusals()
+            if link.endpoint.socket in ready:
+                self._read(link)
+            elif time.monotonic() - link.active > SILENCE:
+                # ZeroMQ neither notices a pulled cable nor retries after a protocol error.
+                stale, link.endpoint = link.endpoint, self._open(link.address)
+                stale.close()
+                link.active = time.monotonic()
+        return bool(self._held)
+
+    def _read(self, link: _Link) -> None:
+        frames = link.endpoint.socket.recv_multipart()
+        link.active = time.monotonic()
+        try:
+            message = decode(frames)
+        except WireError:
+            self.skipped += 1
+            return
+        if message.run == link.run:
+            self.missed += max(0, message.sequence - link.sequence - 1)
+        link.heard, link.run, link.sequence = link.active, message.run, message.sequence
+        self._held[link.address] = Packet(message, frames[1])
+
+
+def _attempts(timeout: float | None) -> Iterator[float]:
+    """Yield the seconds that remain, at least once, until none do."""
+    deadline = time.monotonic() + (math.inf if timeout is None else timeout)
+    yield max(0.0, deadline - time.monotonic())
+    while (remaining := deadline - time.monotonic()) > 0:
+        yield remaining
+
+
+def subscribe(
+    address: str | Iterable[str] = DEFAULT_ADDRESS,
+    *,
+    topics: str | Iterable[str] = tuple(MESSAGE_TYPES),
+    key: str | Path | None = None,
+) -> Subscription:
+    """Listen to the daemon at an address, or to several. Raises ValueError on a bad argument.
+
+    `key` is the client's .key_secret file for an encrypted daemon, whose daemon.key lies beside it.
+    """
+    return Subscription(
+        [address] if isinstance(address, str) else list(address) or [DEFAULT_ADDRESS],
+        [topics] if isinstance(topics, str) else topics,
+        Path(key) if key else None,
+    )
