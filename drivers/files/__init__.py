@@ -1,0 +1,1 @@
+"""Readers of saved measurements, and the writing and replay of recordings."""
