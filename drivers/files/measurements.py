@@ -1,0 +1,269 @@
+"""Finds the measurements among files and folders, and reads each with the right reader."""
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from ..source import Block
+from . import arrays, sigmf, touchstone
+from .citi import read_citi
+from .delimited import read_delimited
+from .iqtar import read_iqtar
+from .reading import (
+    MAX_STEPPED_VALUES,
+    FileError,
+    FrequencySweepError,
+    Reading,
+    ReadOptions,
+    Table,
+    listing,
+    require_at_most,
+)
+from .revolutions import Revolution, group_revolutions
+from .tables import Contents, frequency_sweep, interpret
+
+_CITI = (".cti", ".citi")
+_TEXT = (".csv", ".tsv", ".txt", ".dat", ".prn", ".asc")
+_IN_FOLDERS = (*_CITI, *_TEXT, *arrays.SUFFIXES, ".sigmf-meta", ".sigmf", ".tar")
+_NUMBER = re.compile(r"(\d+(?:\.\d+)?)")
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """The files that are analysed together."""
+
+    name: str
+    paths: list[Path]
+
+
+def find_measurements(paths: list[Path], options: ReadOptions) -> list[Measurement]:
+    """Group files: a folder of stirrer positions or of a recording's parts is one measurement."""
+    found = []
+    for path in _without_twins([match for given in paths for match in _expand(given)]):
+        files = files_in(path) if os.path.isdir(path) else []  # noqa: PTH112 (never raises)
+        if not files or options.ensemble or _belong_together(files, options):
+            found.append(Measurement(str(path), [file.absolute() for file in files or [path]]))
+        else:
+            found += [Measurement(str(file), [file.absolute()]) for file in files]
+    if options.ensemble and len(found) > 1:
+        files = [path for measurement in found for path in measurement.paths]
+        return [Measurement(f"{found[0].name} and {len(found) - 1} more", files)]
+    return found
+
+
+def files_in(folder: Path) -> list[Path]:
+    """Return the data files of a folder, with `10` after `9`."""
+    files = []
+    with suppress(OSError):
+        files = [p for p in folder.iterdir() if p.is_file() and not p.name.startswith((".", "~"))]
+    networks = [path for path in files if touchstone.SUFFIX.fullmatch(path.suffix)]
+    others = [path for path in files if path.suffix.lower() in _IN_FOLDERS]
+    return sorted(networks if len(networks) > len(others) else networks + others, key=_natural)
+
+
+def read_measurement(paths: list[Path], reading: Reading) -> Contents:
+    """Return the blocks of one or several stir sweeps, or the revolutions of stepped data."""
+    with explaining():
+        if len(paths) == 1:
+            contents = _read(paths[0], reading)
+        elif _is_one_recording(paths):
+            contents = sigmf.read_sigmf(paths, reading)
+        elif _are_positions(paths, reading.options):
+            contents = _read_positions(sorted(paths, key=_natural), reading)
+        else:
+            contents = _read_ensemble(paths, reading)
+    return contents if isinstance(contents, list) else _explained(contents)
+
+
+@contextmanager
+def explaining() -> Iterator[None]:
+    """Turn the system's errors into FileError."""
+    try:
+        yield
+    except OSError as error:
+        raise FileError(f"it cannot be read: {error.strerror or error}") from error
+
+
+def _explained(blocks: Iterator[Block]) -> Iterator[Block]:
+    with explaining():
+        yield from blocks
+
+
+def _expand(path: Path) -> list[Path]:
+    """Expand wildcards, which the shells of Windows leave to the program."""
+    with suppress(OSError, ValueError):
+        if re.search(r"[*?]", path.name) and not path.exists():
+            return sorted(path.parent.glob(path.name), key=_natural) or [path]
+    return [path]
+
+
+def _without_twins(paths: list[Path]) -> list[Path]:
+    """Drop a SigMF data file whose metadata file is named too."""
+    named = set(paths)
+    return [
+        p for p in paths if p.suffix != ".sigmf-data" or p.with_suffix(".sigmf-meta") not in named
+    ]
+
+
+def _natural(path: Path) -> list[str | float]:
+    pieces = _NUMBER.split(path.name.lower())
+    return [float(piece) if index % 2 else piece for index, piece in enumerate(pieces)]
+
+
+def _belong_together(files: list[Path], options: ReadOptions) -> bool:
+    return _is_one_recording(files) or (len(files) > 1 and _are_positions(files, options))
+
+
+def _is_one_recording(paths: list[Path]) -> bool:
+    with suppress(FileError, OSError):
+        if all(path.suffix == ".sigmf-meta" for path in paths):
+            names = {sigmf.open_sigmf(path).recording for path in (paths[0], paths[-1])}
+            return len(names) == 1 and None not in names
+    return False
+
+
+def _are_positions(paths: list[Path], options: ReadOptions) -> bool:
+    """Whether the files are frequency sweeps of one format, judged by three of them."""
+    suffixes = [path.suffix.lower() for path in paths]
+    if suffixes.count(max(set(suffixes), key=suffixes.count)) < 0.75 * len(paths):
+        return False
+    for path in (paths[0], paths[len(paths) // 2], paths[-1]):
+        try:
+            _read(path, Reading(options))
+        except FrequencySweepError:
+            return True
+        except (FileError, OSError):
+            continue
+        break
+    return False
+
+
+def _read(path: Path, reading: Reading) -> Contents:
+    if path.is_dir():
+        raise FileError("the folder holds no data files (its subfolders are not searched)")
+    if not path.is_file():
+        raise FileError("it is not a regular file" if path.exists() else "there is no such file")
+    if path.suffix.lower() in sigmf.SUFFIXES:
+        return sigmf.read_sigmf([path], reading)
+    if path.suffix.lower() == ".tar":
+        return read_iqtar(path, reading)
+    return interpret(_table(path, reading), reading)
+
+
+def _table(path: Path, reading: Reading) -> Table:
+    suffix = path.suffix.lower()
+    if not path.stat().st_size:
+        raise FileError("it is empty")
+    if touchstone.SUFFIX.fullmatch(suffix):
+        table = touchstone.read_touchstone(path)
+    elif suffix in _CITI:
+        table = read_citi(path, reading)
+    elif suffix in arrays.SUFFIXES:
+        table = arrays.read_arrays(path, reading)
+    else:
+        return read_delimited(path, reading)
+    names = reading.options.header.split(",") if reading.options.header else table.names
+    if len(names) != len(table.names):
+        raise FileError(f"it has {len(table.names)} columns, but --header names {len(names)}")
+    return replace(table, names=[name.strip() for name in names])
+
+
+def _member(reading: Reading, index: int, count: int) -> Reading:
+    """Return the reading of one file of several, which shares the remarks."""
+    return replace(reading, progress=lambda fraction: reading.progress((index + fraction) / count))
+
+
+def _read_ensemble(paths: list[Path], reading: Reading) -> Iterator[Block]:
+    """Yield the blocks of each file in turn. How much time lies between files is not known."""
+    faults = {}
+    for index, path in enumerate(paths):
+        member = _member(reading, index, len(paths))
+        try:
+            with explaining():
+                contents = _read(path, member)
+                if isinstance(contents, list):
+                    raise FileError("stepped measurements cannot be averaged with --ensemble")
+                for number, block in enumerate(contents):
+                    yield block if number else replace(block, continues=False, start=None)
+        except FileError as error:
+            faults[path.name] = error
+        reading.signal = reading.signal or member.signal
+    _report_faults(faults, len(paths), reading)
+
+
+def _read_positions(paths: list[Path], reading: Reading) -> list[Revolution]:
+    """Read one frequency sweep for each stirrer position."""
+    sweeps, faults = {}, {}
+    points = 0
+    for index, path in enumerate(paths):
+        member = _member(reading, index, len(paths))
+        try:
+            with explaining():
+                sweeps[path] = frequency_sweep(_table(path, member), member)
+                points += len(sweeps[path][0])
+        except FileError as error:
+            faults[path.name] = error
+        require_at_most(points, MAX_STEPPED_VALUES, "readings of a stepped measurement")
+        reading.signal = reading.signal or member.signal
+        member.progress(1)
+    if sweeps:
+        usual, usual_values = sorted(sweeps.values(), key=lambda s: len(s[0]))[len(sweeps) // 2]
+    for path, (frequencies, values) in list(sweeps.items()):
+        is_alike = len(frequencies) == len(usual) and np.allclose(frequencies, usual, 1e-7)
+        if not is_alike or np.iscomplexobj(values) != np.iscomplexobj(usual_values):
+            faults[path.name] = FileError("its frequencies or columns differ from the others'")
+            del sweeps[path]
+    _report_faults(faults, len(paths), reading, least=2)
+    positions, in_degrees = _positions(paths, list(sweeps))
+    rows = [sweeps[path][1] if path in sweeps else usual * np.nan for path in positions]
+    return group_revolutions(
+        np.tile(usual, len(rows)),
+        np.repeat(list(positions.values()), len(usual)),
+        np.concatenate(rows),
+        reading,
+        in_degrees=in_degrees,
+    )
+
+
+def _positions(paths: list[Path], readable: list[Path]) -> tuple[dict[Path, float], bool]:
+    """Return each file's number or angle from its name, or else its place in the order."""
+    model = _NUMBER.split(readable[len(readable) // 2].stem.lower())
+    alike = {
+        path: [float(number) for number in pieces[1::2]]
+        for path in paths
+        if (pieces := _NUMBER.split(path.stem.lower()))[::2] == model[::2]
+    }
+    for place in range(len(model) // 2):
+        numbers = {path: found[place] for path, found in alike.items()}
+        if len(set(numbers.values())) < len(numbers):
+            continue
+        steps = np.diff(sorted(numbers.values()))
+        is_even = len(steps) and np.mean(np.abs(steps / np.median(steps) - 1) < 0.2) > 0.7
+        if is_even and set(readable) <= set(alike):
+            before, after = model[2 * place], model[2 * place + 2]
+            is_angle = re.match(r"[ _-]?(deg|°)", after) or re.search(
+                r"(deg|angle)[ _=-]?$", before
+            )
+            return numbers, bool(is_angle)
+    if len(alike) < len(readable) < 2 * len(alike):
+        strays = listing(path.name for path in readable if path not in alike)
+        raise FileError(f"these are not named like the other positions, so move them: {strays}")
+    return {path: float(index) for index, path in enumerate(paths)}, False
+
+
+def _report_faults(
+    faults: dict[str, FileError], count: int, reading: Reading, least: int = 1
+) -> None:
+    if not faults:
+        return
+    name, error = next(iter(faults.items()))
+    if count - len(faults) < least:
+        raise FileError(f"{name}: {error}")
+    reading.warnings["unreadable_files"] = (
+        f"Left out, wholly or from their fault on: {listing(faults)}. {name}: {error}."
+    )
