@@ -108,12 +108,15 @@ def test_small_kappa_forms_approach_the_exact_ones(name, kappa):
     arguments = (np.linspace(0.01, 10, 50), *DENSITIES[name], kappa)
     approximate, envelope = getattr(models, f"{name}_small_kappa"), f"{name}_envelope"
     crest = getattr(models, envelope)(*arguments)
-    # The ripple's phase is off by w√κ/2, and w reaches 2.5 here.
-    ripple = getattr(models, envelope)(1e3, *arguments[1:]) if name != "psdf" else 0
+    ripple = abs(getattr(models, envelope)(1e3, *arguments[1:]))
+    if name == "psdf":
+        ripple *= 12 / 1e3  # Its ripple grows with frequency.
+    # For κ > 0 the decay is right to first order, but the ripple's height only to leading order,
+    # and its phase is off by w√κ/2, with w up to 2.5. For κ < 0 all is to leading order.
+    allowed = (1e-6 if kappa >= 0 else 3e-4) * np.abs(crest) + 3e-4 * ripple
+    assert (np.abs(approximate(*arguments, envelope=True) - crest) < allowed).all()
     error = approximate(*arguments) - getattr(models, name)(*arguments)
-    assert (np.abs(error) < 3 * 1e-4 * np.abs(crest) + 1.25 * 1e-2 * abs(ripple)).all()
-    closer = 1e-5 if kappa > 0 else 3e-4
-    np.testing.assert_allclose(approximate(*arguments, envelope=True), crest, rtol=closer)
+    assert (np.abs(error) < allowed + 0.0125 * ripple).all()
 
 
 @pytest.mark.parametrize("omega", [1e-7, 0.3, 40])
@@ -186,9 +189,9 @@ def test_asymptotes_describe_the_envelope(name, kappa):
     assert decaying(0) == pytest.approx(found.dc_level)
     assert (decaying(1e-6) - decaying(0)) / 1e-6 == pytest.approx(found.dc_slope, 1e-4, 1e-7)
     assert found.hf_level == pytest.approx(found.level_drop * found.dc_level)
-    span = np.linspace(0, 60, 600) + (0 if kappa >= 0 else 1000)
-    early, late = (np.abs(decaying(span + shift)).max() for shift in (0, span[0] + 10))
-    assert math.log(early / late) / (span[0] + 10) == pytest.approx(found.decay_rate, rel=5e-3)
+    a = ACF_A if name == "asdf" else CCF_A
+    poles = np.roots([-kappa * a**2, 0, a, 0, 1])
+    assert found.decay_rate == pytest.approx(poles.imag[poles.imag > 1e-6].min())
     if kappa <= 0:
         assert found.corner_frequency is found.corner_time is None
     elif name == "asdf":
@@ -259,8 +262,12 @@ def test_impossible_parameters_are_refused_by_name(function, arguments, cause):
 
 def test_example_draws_the_figures(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "argv", ["paper_figures.py", str(tmp_path / "figures.png")])
-    runpy.run_path(str(ROOT / "examples/paper_figures.py"), run_name="__main__")
+    drawn = runpy.run_path(str(ROOT / "examples/paper_figures.py"), run_name="__main__")
     assert (tmp_path / "figures.png").stat().st_size > 20_000
+    ends = [axes.lines[0].get_ydata()[-1] for axes in drawn["figure"].axes]
+    # The paper's HF levels for κ = 1e-4: √(2κ/λ₂), 6λ₁²/λ₃, and κϖ/λ₂ with a little more.
+    assert ends[:2] == pytest.approx([math.sqrt(2e-4) / 100, 6 * 0.5**2 / 8.55**3], rel=2e-3)
+    assert ends[2] == pytest.approx(1e-4 * 1e4 / 1000**2, rel=0.02)
 
 
 def test_docs_name_every_model_and_their_example_runs():
