@@ -1,0 +1,148 @@
+"""The present state of each daemon that a view follows."""
+
+import math
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from ..acquire.messages import EventMessage, Message, ResultMessage, StatusMessage, Verdict
+from ..acquire.verdict import Judgement, worst
+from .client import SILENCE, Subscription
+from .readings import Plain
+
+_EVENTS_KEPT = 20
+_CARRIERS_KEPT = 1000
+_POLL_SECONDS = 0.1
+
+
+class Condition(NamedTuple):
+    """What to say of a chamber first."""
+
+    verdict: Verdict
+    headline: str
+    reasons: list[str]
+    live: bool = False
+    """Whether the last results still hold."""
+
+
+@dataclass
+class Feed:
+    """The latest of everything from the daemon at one address. Dicts are keyed by carrier."""
+
+    address: str
+    name: str = ""
+    status: StatusMessage | None = None
+    results: dict[float | None, Plain] = field(default_factory=dict)
+    """The newest comes last."""
+    spectra: dict[float | None, Plain] = field(default_factory=dict)
+    events: deque[Plain] = field(default_factory=lambda: deque(maxlen=_EVENTS_KEPT))
+    heard: float = -math.inf
+    run: str = ""
+    stopped: bool = False
+
+    @property
+    def title(self) -> str:
+        """The daemon's name, or its address until it is heard."""
+        return self.name or self.address
+
+    @property
+    def up(self) -> bool:
+        """Whether the daemon is running and can be heard."""
+        return not self.stopped and time.monotonic() - self.heard <= SILENCE
+
+    def take(self, message: Message) -> None:
+        """Note a message."""
+        if message.run != self.run:
+            self.run, self.status, self.stopped = message.run, None, False
+            self.results, self.spectra = {}, {}
+        self.name, self.heard = message.source, time.monotonic()
+        if isinstance(message, StatusMessage):
+            self.status = message
+            for latest in (self.results, self.spectra):
+                for abandoned in set(latest) - set(message.frequencies):
+                    del latest[abandoned]
+        elif isinstance(message, EventMessage):
+            self.events.append(message.to_dict())
+            self.stopped |= message.code == "stopped"
+        else:
+            latest = self.results if isinstance(message, ResultMessage) else self.spectra
+            latest.pop(message.frequency, None)
+            latest[message.frequency] = message.to_dict()
+            if len(latest) > _CARRIERS_KEPT:
+                del latest[next(iter(latest))]
+
+    def by_carrier(self) -> list[Plain]:
+        """Return the latest results in order of carrier frequency."""
+        return sorted(self.results.values(), key=lambda result: result["frequency"] or 0)
+
+    def condition(self) -> Condition:
+        """Return the daemon's verdict, or what keeps it from having one."""
+        status = self.status
+        if not self.run:
+            return _unknown("Waiting", f"No daemon has been heard at {self.address}.")
+        if self.stopped:
+            return _unknown("Daemon stopped", f"The daemon at {self.address} has shut down.")
+        if not self.up:
+            silence = time.monotonic() - self.heard
+            return _unknown("Daemon lost", f"Nothing from {self.address} for {silence:.0f} s.")
+        if status is None:
+            return Condition("unknown", "Connecting", [], live=True)
+        if not status.connected:
+            return _unknown("No instrument", "The instrument does not answer the daemon.")
+        if status.stale:
+            age = "yet" if status.data_age is None else f"for {status.data_age:.0f} s"
+            return _unknown("Stale data", f"The instrument has sent no samples {age}.")
+        return Condition(status.verdict, status.verdict.title(), status.verdict_reasons, live=True)
+
+
+class Board:
+    """A feed for each address of a subscription. Other threads read them under `lock`."""
+
+    def __init__(self, subscription: Subscription) -> None:
+        self.subscription = subscription
+        self.feeds = {address: Feed(address) for address in subscription.addresses}
+        self.lock = threading.Lock()
+
+    def receive(self) -> tuple[Feed, Message] | None:
+        """Wait a moment for a message, and note it."""
+        if (received := self.subscription.receive_packet(_POLL_SECONDS)) is None:
+            return None
+        feed, message = self.feeds[received[0]], received[1].message
+        with self.lock:
+            feed.take(message)
+        return feed, message
+
+    def judgement(self) -> Judgement:
+        """Return the worst verdict over the daemons. One that cannot be heard is unknown."""
+        conditions = [(feed.title, feed.condition()) for feed in self.feeds.values()]
+        return worst(
+            Judgement(condition.verdict, [f"{title}: {reason}" for reason in condition.reasons])
+            for title, condition in conditions
+        )
+
+    @contextmanager
+    def following(self, listener: Callable[[Feed, Message], None] | None = None) -> Iterator[None]:
+        """Receive on a thread of its own. `listener` hears each message, under the lock."""
+        stop = threading.Event()
+
+        def follow() -> None:
+            while not stop.is_set():
+                if (received := self.receive()) and listener:
+                    with self.lock:
+                        listener(*received)
+
+        thread = threading.Thread(target=follow, name="board", daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            stop.set()
+            thread.join()
+
+
+def _unknown(headline: str, reason: str) -> Condition:
+    return Condition("unknown", headline, [reason])

@@ -1,0 +1,200 @@
+"""A result as labelled text, in the units that people read. Every view takes its text from here."""
+
+import math
+import sys
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, TextIO
+
+Plain = Mapping[str, Any]
+"""A result or a spectrum, as `to_dict` gives it."""
+
+MISSING = "—"
+_SUPERSCRIPTS = " ¹²³⁴⁵⁶"
+_SUBSCRIPTS = "₀₁₂₃₄₅₆"
+_PREFIXES = {-3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G"}
+_SPELLINGS = {
+    **{"κ": "kappa", "λ": "lambda", "ϖ": "omega", "τ": "tau", "σ": "sigma", "ρ": "rho", "π": "pi"},
+    **{"Δ": "d", "µ": "u", "√": "sqrt ", "′": "'", "″": "''", "°": " deg", "≈": "~", "×": "x"},
+    **{"≤": "<=", "≥": ">=", "−": "-", "—": "-", "–": "-", "·": "*", "…": "...", "±": "+/-"},
+    **{mark: f"^{power}" for power, mark in enumerate(_SUPERSCRIPTS) if power},
+    **{mark: str(index) for index, mark in enumerate(_SUBSCRIPTS)},
+}
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """How one of a result's estimates is shown."""
+
+    label: str
+    kind: Literal["plain", "db", "cycles", "radians", "span", "moment", "density"] = "plain"
+    order: int = 0
+
+    @property
+    def factor(self) -> float:
+        """What turns the result's value into one in `unit`: people read cycles, not radians."""
+        return {"radians": 1 / math.tau, "density": math.tau}.get(self.kind, 1.0)
+
+    def unit(self, axis_unit: str) -> str:
+        """Return the unit, without a prefix."""
+        match self.kind:
+            case "cycles" | "radians":
+                return frequency_unit(axis_unit)
+            case "moment":
+                power = _SUPERSCRIPTS[self.order]
+                return f"(rad/{axis_unit}){power}" if self.order > 1 else f"rad/{axis_unit}"
+            case "span":
+                return "samples" if axis_unit == "sample" else axis_unit
+            case "density":
+                return "/Hz" if axis_unit == "s" else f"{axis_unit}/cycle"
+        return "dB" if self.kind == "db" else ""
+
+
+QUANTITIES = {
+    "kappa": Quantity("Kurtosis κ"),
+    "stir_bandwidth": Quantity("Stir bandwidth", "cycles"),
+    "corner_frequency": Quantity("Corner frequency", "radians"),
+    "k_factor": Quantity("K-factor"),
+    "independent_samples": Quantity("Independent samples"),
+    "snr_db": Quantity("SNR", "db"),
+    **{f"lambda{m}": Quantity(f"λ{_SUBSCRIPTS[m]}", "moment", m) for m in range(1, 7)},
+    "kappa_cross": Quantity("Cross kurtosis κ″"),
+    "kappa3": Quantity("Third deviation κ′₃"),
+    "correlation_lag": Quantity("Correlation lag", "span"),
+    "inflection_time": Quantity("Inflection time", "span"),
+    "corner_time": Quantity("Corner time", "span"),
+    "level_drop": Quantity("Level drop"),
+    "noise_floor": Quantity("Noise floor", "density"),
+    "circularity": Quantity("Non-circularity"),
+    "revolution_period": Quantity("Revolution", "span"),
+    "repeatability": Quantity("Repeatability"),
+    "carrier_offset": Quantity("Carrier offset", "cycles"),
+}
+HEADLINES = tuple(QUANTITIES)[:6]
+DETAILS = tuple(QUANTITIES)[6:]
+SUMMARY = ("lambda2", *HEADLINES)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """An estimate in words."""
+
+    key: str
+    label: str
+    value: str
+    """With its unit, or `MISSING`."""
+    note: str
+    """The 95 % interval, or the reason why there is no value."""
+    truth: str = ""
+    """The true value, where one was given."""
+
+
+def frequency_unit(axis_unit: str) -> str:
+    """Return the name of one cycle per axis unit."""
+    return "Hz" if axis_unit == "s" else f"cycles/{axis_unit}"
+
+
+def carrier_text(hertz: float | None) -> str:
+    """Return a frequency such as "2.45 GHz", with all its digits; "" for None."""
+    if hertz is None:
+        return ""
+    scale, unit = _prefixed(hertz, "Hz")
+    return f"{hertz / scale:.12g} {unit}"
+
+
+def readings(
+    result: Plain, keys: Iterable[str] = HEADLINES, truth: Plain | None = None
+) -> list[Reading]:
+    """Return the estimates named by `keys`, with as many digits as their intervals support."""
+    return [_reading(key, result[key], result["axis_unit"], truth or {}) for key in keys]
+
+
+def findings(result: Plain) -> list[Reading]:
+    """Return what a result holds beside its own estimates and warnings."""
+    axis_unit, found = result["axis_unit"], []
+    for key, estimate in (result["power"] or {}).items():
+        own = _reading(key, estimate, axis_unit, {})
+        found.append(Reading(f"power.{key}", f"{own.label} of the power", own.value, own.note))
+    if (raw := result["raw"]["kappa"]) is not None:
+        note = "From finite differences, noise included"
+        found.append(Reading("raw.kappa", "Raw κ", _minus(f"{raw:.3g}"), note))
+    test = result["distribution"]
+    chances = [(name, test[f"{name.lower()}_p"]) for name in ("Rayleigh", "Rice")]
+    note = test["reason"] or ", ".join(f"{n} p = {p:.2g}" for n, p in chances if p is not None)
+    found.append(Reading("distribution", "Distribution", (test["model"] or MISSING).title(), note))
+    for line in result["lines"]:
+        place = _minus(f"{line['frequency']:.5g} {frequency_unit(axis_unit)}")
+        note = ", ".join(filter(None, [_minus(f"{line['level_db']:.1f} dB"), line["name"]]))
+        found.append(Reading("lines", "Interference", place, note))
+    return found
+
+
+def remarks(reasons: list[str], result: Plain | None) -> list[str]:
+    """Return a verdict's reasons, and then those of a result's warnings that they leave out."""
+    warnings = [warning["message"] for warning in result["warnings"]] if result else []
+    return reasons + [text for text in warnings if not any(text in said for said in reasons)]
+
+
+def summary_lines(result: Plain, keys: Iterable[str] = SUMMARY) -> list[str]:
+    """Return an aligned table of readings and then the warnings, ready for standard output."""
+    rows = [[for_console(t) for t in (r.label, r.value, r.note)] for r in readings(result, keys)]
+    label_width, value_width = (max(len(row[column]) for row in rows) for column in (0, 1))
+    table = [f"{label:{label_width}}  {value:{value_width}}  {note}" for label, value, note in rows]
+    warnings = [f"warning ({item['code']}): {item['message']}" for item in result["warnings"]]
+    return table + [for_console(warning) for warning in warnings]
+
+
+def for_console(text: str, stream: TextIO | None = None) -> str:
+    """Make control characters visible, and spell out symbols that the stream cannot encode."""
+    encoding = getattr(stream or sys.stdout, "encoding", None) or "utf-8"
+
+    def shown(character: str) -> str:
+        if character.isprintable() and character.encode(encoding, "ignore"):
+            return character
+        return _SPELLINGS.get(character) or ascii(character)[1:-1]
+
+    return "".join(map(shown, text))
+
+
+def _reading(key: str, estimate: Plain, axis_unit: str, truth: Plain) -> Reading:
+    quantity = QUANTITIES[key]
+    value, low, high, true = (
+        None if number is None or not math.isfinite(number) else number * quantity.factor
+        for number in (*map(estimate.get, ("value", "low", "high")), truth.get(key))
+    )
+    scale, unit = _prefixed(value or true or 0, quantity.unit(axis_unit))
+    bounded = low is not None and high is not None
+    width = ((high or 0) - (low or 0)) / scale if bounded else 0
+
+    def digits(number: float | None) -> str:
+        return _rounded((number or 0) / scale, (value or true or 0) / scale, width)
+
+    def shown(number: float | None) -> str:
+        return MISSING if number is None else f"{digits(number)} {unit}".strip()
+
+    if value is None:
+        note = estimate.get("reason") or "no value"
+    else:
+        note = f"{digits(low)} to {shown(high)}" if bounded else ""
+    return Reading(key, quantity.label, shown(value), note, shown(true) if key in truth else "")
+
+
+def _prefixed(value: float, unit: str) -> tuple[float, str]:
+    if unit not in ("Hz", "s") or not 0 < abs(value) < math.inf:
+        return 1.0, unit
+    lowest, highest = (0, 3) if unit == "Hz" else (-3, 0)
+    thousands = min(max(math.floor(math.log10(abs(value)) / 3), lowest), highest)
+    return 1000.0**thousands, _PREFIXES[thousands] + unit
+
+
+def _rounded(number: float, value: float, width: float) -> str:
+    """Write `number` to the second digit of the interval's width, and to five digits at most."""
+    size = math.floor(math.log10(max(abs(value), min(width, 1e300)) or 1))
+    last = max(math.floor(math.log10(width)) - 1, size - 4) if 0 < width < math.inf else size - 3
+    if -4 <= size < 6:
+        return _minus(f"{number:z.{max(0, -last)}f}")
+    return _minus(f"{number / 10.0 ** max(size, -300):z.{size - last}f}e{size}")
+
+
+def _minus(text: str) -> str:
+    return text.replace("-", "−")

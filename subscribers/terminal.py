@@ -1,0 +1,183 @@
+"""Results in a terminal: a live table, plain lines or lines of JSON."""
+
+import json
+import sys
+import threading
+import time
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from rich.console import Console, Group, RenderableType
+from rich.live import Live
+from rich.table import Table
+from rich.text import Text
+
+from ..acquire.messages import EventMessage, Message, ResultMessage, Verdict
+from .board import Board, Feed
+from .client import SILENCE, Subscription
+from .readings import (
+    HEADLINES,
+    QUANTITIES,
+    SUMMARY,
+    Plain,
+    carrier_text,
+    for_console,
+    readings,
+    remarks,
+)
+
+_COLOURS = {"pass": "green", "warn": "yellow", "fail": "red", "unknown": "white"}
+_REDRAW_SECONDS = 0.25
+_EVENTS_SHOWN = 3
+
+Show = Callable[[tuple[Feed, Message] | None], None]
+
+
+class Outcome(NamedTuple):
+    """How watching ended."""
+
+    results: int
+    verdict: Verdict
+    """The worst over the daemons."""
+    reasons: list[str]
+
+
+def watch(
+    subscription: Subscription,
+    stop: threading.Event,
+    *,
+    truth: Plain | None = None,
+    json_lines: bool = False,
+    count: int | None = None,
+    until: Collection[Verdict] = (),
+    fresh_verdict: bool = False,
+) -> Outcome:
+    """Show results until `stop` is set, `count` were shown, or the verdict is among `until`.
+
+    `truth` holds a simulator's true values under a result's keys. With `fresh_verdict`, wait
+    after the last counted result for a verdict that takes it into account.
+    """
+    board, console, shown = Board(subscription), Console(), 0
+    live = console.is_terminal and not console.is_dumb_terminal and not json_lines
+    with _table(board, console, truth) if live else _lines(board, truth, json_lines) as show:
+        while not stop.is_set() and shown != count and board.judgement().verdict not in until:
+            received = board.receive()
+            show(received)
+            shown += bool(received and isinstance(received[1], ResultMessage))
+    if fresh_verdict and shown == count:
+        # A result's verdict is of one carrier only. That of the chamber comes with a status.
+        earlier = [(feed, feed.status) for feed in board.feeds.values()]
+        while not stop.is_set() and any(feed.up and feed.status is old for feed, old in earlier):
+            board.receive()
+    return Outcome(shown, *board.judgement())
+
+
+@contextmanager
+def _lines(board: Board, truth: Plain | None, json_lines: bool) -> Iterator[Show]:
+    """Print results on standard output, and all else on standard error."""
+    started, said = time.monotonic(), dict.fromkeys(board.feeds, "")
+
+    def tell(text: str) -> None:
+        print(for_console(text, sys.stderr), file=sys.stderr, flush=True)
+
+    def show(received: tuple[Feed, Message] | None) -> None:
+        match received:
+            case _, ResultMessage() as message:
+                result = message.to_dict()
+                print(json.dumps(result) if json_lines else _line(result, truth), flush=True)
+            case feed, EventMessage() as event:
+                tell(f"{feed.title}: {event.level}: {event.message}")
+        for feed in board.feeds.values():
+            condition = feed.condition()
+            due = feed.run or time.monotonic() - started > SILENCE
+            # Events tell of changes of verdict, but no daemon can tell that it is lost.
+            state = "" if condition.live or feed.stopped else condition.headline
+            if due and said[feed.address] != state:
+                said[feed.address] = state
+                if state:
+                    tell(" ".join([f"{feed.title}: {state}.", *condition.reasons]))
+
+    yield show
+
+
+def _line(result: Plain, truth: Plain | None) -> str:
+    values = [
+        f"{reading.label} {reading.value}" + (f" (true {reading.truth})" if reading.truth else "")
+        for reading in readings(result, SUMMARY, truth)
+    ]
+    codes = [f"[{warning['code']}]" for warning in result["warnings"]]
+    head = [result["time"][11:19], result["source"], carrier_text(result["frequency"])]
+    return for_console("  ".join(filter(None, [*head, result["verdict"], *values, *codes])))
+
+
+@contextmanager
+def _table(board: Board, console: Console, truth: Plain | None) -> Iterator[Show]:
+    drawn = 0.0
+
+    def draw() -> None:
+        nonlocal drawn
+        parts = [part for feed in board.feeds.values() for part in _chamber(feed, truth)]
+        live.update(Group(*parts), refresh=True)
+        drawn = time.monotonic()
+
+    def show(_: object) -> None:
+        if time.monotonic() - drawn > _REDRAW_SECONDS:
+            draw()
+
+    with Live(console=console, auto_refresh=False) as live:
+        yield show
+        draw()
+
+
+def _chamber(feed: Feed, truth: Plain | None) -> Iterator[RenderableType]:
+    condition = feed.condition()
+    newest = next(reversed(feed.results.values()), None)
+    heading = Text.assemble(
+        "\n",
+        _text(f" {condition.headline.upper()} ", f"bold reverse {_COLOURS[condition.verdict]}"),
+        _text(f"  {feed.title}", "bold"),
+    )
+    if newest:
+        alone = len(feed.results) == 1
+        carrier = carrier_text(newest["frequency"]) if alone else ""
+        yield heading + _text(f"  {carrier}  {newest['time'][11:19]} UTC")
+        table = _one_carrier(newest, truth) if alone else _carriers(feed)
+        table.row_styles = [] if condition.live else ["dim"]
+        yield table
+    else:
+        yield heading
+    for remark in remarks(condition.reasons, newest if condition.live else None):
+        yield _text(f"! {remark}", "yellow")
+    for event in list(feed.events)[-_EVENTS_SHOWN:]:
+        yield _text(f"{event['time'][11:19]} {event['message']}", "dim")
+
+
+def _one_carrier(result: Plain, truth: Plain | None) -> Table:
+    table = Table(box=None, header_style="dim", pad_edge=False)
+    for heading in ("", "Measured", *(["True"] if truth else [])):
+        table.add_column(heading, no_wrap=True)
+    table.add_column("95 % interval")
+    for reading in readings(result, SUMMARY, truth):
+        true = [_text(reading.truth, "cyan")] if truth else []
+        table.add_row(
+            _text(reading.label), _text(reading.value, "bold"), *true, _text(reading.note)
+        )
+    return table
+
+
+def _carriers(feed: Feed) -> Table:
+    table = Table(box=None, header_style="dim", pad_edge=False)
+    for heading in ("Carrier", "Verdict", *(QUANTITIES[key].label for key in HEADLINES)):
+        table.add_column(_text(heading), overflow="fold")
+    for result in feed.by_carrier():
+        table.add_row(
+            _text(carrier_text(result["frequency"])),
+            _text(result["verdict"], _COLOURS[result["verdict"]]),
+            *(_text(reading.value) for reading in readings(result)),
+        )
+    return table
+
+
+def _text(text: str, style: str = "") -> Text:
+    return Text(for_console(text), style)
