@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from .base import Section
-from .units import Duration, Frequency, PowerDbm
+from .units import Frequency, PositiveDuration, PowerDbm
 
 PLACEHOLDER = re.compile(r"\{([^{}]*)\}")
 PLACEHOLDERS = ("frequency", "sample_rate", "interval", "points", "sweep_time")
@@ -50,7 +50,6 @@ ResourceName = Annotated[str, AfterValidator(_not_a_bare_address)]
 Query = Annotated[str, AfterValidator(_one_line)]
 Command = Annotated[Query, AfterValidator(_no_reply)]
 Template = Annotated[Command, AfterValidator(_known_placeholders)]
-Carrier = Annotated[Frequency, Field(gt=0)]
 
 
 class ScpiSettings(Section):
@@ -89,19 +88,19 @@ class InstrumentSettings(Section):
     """An instrument, or a SigMF recording that stands in for one."""
 
     resource: ResourceName
-    frequency: Annotated[tuple[Carrier, ...], BeforeValidator(_as_list)] = ()
+    frequency: Annotated[tuple[Frequency, ...], BeforeValidator(_as_list)] = ()
     """Carriers in Hz, to dwell on in turn. A single one needs no brackets."""
     sample_rate: Annotated[Frequency, Field(ge=1e-3, le=1e11)] | None = None
     driver: str | None = None
-    dwell: Annotated[Duration, Field(gt=0)] = 10.0
-    sweep_time: Annotated[Duration, Field(gt=0, le=86400)] | None = None
+    dwell: PositiveDuration = 10.0
+    sweep_time: Annotated[PositiveDuration, Field(le=86400)] | None = None
     gap_free: bool = False
     parameter: str = Field(default="S21", pattern=r"^S[1-9][1-9]$")
     power: PowerDbm | None = None
-    if_bandwidth: Annotated[Frequency, Field(gt=0)] | None = None
+    if_bandwidth: Frequency | None = None
     reference_level: PowerDbm | None = None
     setup: tuple[Command, ...] = ()
-    timeout: Annotated[Duration, Field(ge=0.05, le=3600)] = 5.0
+    timeout: Annotated[PositiveDuration, Field(ge=0.05, le=3600)] = 5.0
     visa_library: str = "@py"
     scpi: ScpiSettings | None = None
     realtime: bool = True

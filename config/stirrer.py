@@ -6,13 +6,13 @@ from pydantic import Field, model_validator
 
 from .base import Section
 from .instrument import ResourceName
-from .units import Duration
+from .units import PositiveDuration
 
 
 class StirrerSettings(Section):
     """The stirrer is only read, unless `rotate` is set."""
 
-    period: Annotated[Duration, Field(gt=0)] | None = None
+    period: PositiveDuration | None = None
     """Seconds per revolution, where known."""
     resource: ResourceName | None = None
     driver: Literal["ets-2090", "ets-emcenter", "maturo", "innco"] | None = None
@@ -21,7 +21,7 @@ class StirrerSettings(Section):
     rotate: bool = False
     speed: int | None = Field(default=None, ge=1, le=8)
     """The controller's speed step."""
-    timeout: Annotated[Duration, Field(ge=0.05, le=3600)] = 2.0
+    timeout: Annotated[PositiveDuration, Field(ge=0.05, le=3600)] = 2.0
     visa_library: str = "@py"
 
     @model_validator(mode="after")

@@ -1,0 +1,137 @@
+"""Reads an array of numbers however it is framed, and trusts nothing in it."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .faults import LinkFault, SetupFault, excerpt
+from .link import Link
+
+_MARKER = 9e37
+"""SCPI writes NaN as 9.91E37 and infinity as 9.9E37."""
+_SMALLEST, _LARGEST = 1e-30, 1e12
+"""No reading lies outside these, while about half of all byte-swapped numbers do."""
+_TEXT_START = b"+-.0123456789 "
+_CHARACTERS_PER_NUMBER = 40
+_LARGEST_SKIPPED = 2**25
+_TERMINATOR_WAIT = 0.1
+_ORDER_SAMPLE = 1024
+
+
+@dataclass
+class Numbers:
+    """The content of a reply, with NaN for each number that is no reading."""
+
+    values: NDArray[Any]
+    invalid: bool = False
+    """Whether there is any NaN."""
+    oddities: list[str] = field(default_factory=list)
+    """What was unusual about the reply, but did no harm."""
+
+
+def read_numbers(
+    link: Link, query: str, dtype: str | None, counts: range, *, header_optional: bool = False
+) -> Numbers:
+    """Return the answer to `query`: a number in `counts` of NumPy type `dtype`, or text if None."""
+    link.write(query)
+    first = link.await_reply()
+    oddities: list[str] = []
+    if dtype and (first == b"#" or (header_optional and first not in _TEXT_START)):
+        values = _read_binary(link, np.dtype(dtype), counts, oddities)
+    else:
+        values = _read_text(link, counts)
+        if dtype:
+            oddities.append("text where binary was asked for")
+    if len(values) not in counts:
+        raise _wrong_length(link, f"{len(values)} numbers", counts)
+    implausible = _implausible(values)
+    if implausible is not None:
+        values[implausible] = np.nan
+    return Numbers(values, implausible is not None, oddities)
+
+
+def _read_text(link: Link, counts: range) -> NDArray[Any]:
+    line = link.read_line(_CHARACTERS_PER_NUMBER * 4 * counts[-1])
+    try:
+        return np.array(line.decode("ascii").strip().rstrip(",").split(","), float)
+    except ValueError:
+        message = f"the reply to {link.last_sent} is not a list of numbers: {excerpt(line)}"
+        raise LinkFault("bad_block", message) from None
+
+
+def _read_binary(link: Link, dtype: Any, counts: range, oddities: list[str]) -> NDArray[Any]:
+    size = _read_header(link, oddities)
+    if size is None and len(counts) > 1:
+        raise LinkFault("bad_block", f"the reply to {link.last_sent} does not state its length")
+    size = counts[0] * dtype.itemsize if size is None else size
+    if size > max(counts[-1] * dtype.itemsize, _LARGEST_SKIPPED):
+        raise LinkFault("bad_block", f"the reply to {link.last_sent} announces {size} bytes")
+    payload = link.read(size)
+    if not _read_terminator(link):
+        oddities.append("no terminator after the block")
+    if size % dtype.itemsize:
+        raise _wrong_length(link, f"{size / dtype.itemsize} numbers", counts)
+    values = np.frombuffer(payload, dtype)
+    if _garbled(values):
+        values = values.view(dtype.newbyteorder())
+        if _garbled(values):
+            raise SetupFault("bad_block", f"the reply to {link.last_sent} holds no readings")
+        oddities.append("the other byte order than was asked for")
+    return values.astype(dtype.newbyteorder("="), copy=False)
+
+
+def _read_header(link: Link, oddities: list[str]) -> int | None:
+    """Return the payload's size in bytes, or None if the reply does not state it."""
+    if link.await_reply() != b"#":
+        return None
+    kind = bytes(link.read(2)[1:])
+    if kind == b"0":
+        oddities.append("a #0 header")
+        return None
+    if kind == b"(":
+        oddities.append("a #(n) header")
+        digits = link.read_line(20, ends=b")")
+    else:
+        digits = link.read(int(kind)) if kind.isdigit() else bytearray()
+    if not digits.isdigit() or len(digits) > 20:
+        raise LinkFault("bad_block", f"the reply to {link.last_sent} has a broken header")
+    return int(digits)
+
+
+def _read_terminator(link: Link) -> bool:
+    if link.peek(_TERMINATOR_WAIT) == b"\r":
+        link.read(1)
+    if not link.peek(_TERMINATOR_WAIT / 10):
+        return False
+    if link.read(1) != b"\n":
+        raise LinkFault("bad_block", f"the reply to {link.last_sent} runs on past its end")
+    return True
+
+
+def _wrong_length(link: Link, found: str, counts: range) -> SetupFault:
+    expected = f"{counts[0]}" if len(counts) == 1 else f"{counts[0]} to {counts[-1]}"
+    return SetupFault("bad_block", f"the reply to {link.last_sent} holds {found}, not {expected}")
+
+
+def _implausible(values: NDArray[Any]) -> NDArray[np.bool_] | None:
+    """Return a mask of the numbers that are no readings, or None if there are none."""
+    if not len(values):
+        return None
+    with np.errstate(invalid="ignore"):
+        size = np.abs(values)
+        if size.min() >= _SMALLEST and size.max() <= _LARGEST:
+            return None
+        mask: NDArray[np.bool_] = ~((size >= _SMALLEST) & (size <= _LARGEST) | (size == 0))
+    return mask if mask.any() else None
+
+
+def _garbled(values: NDArray[Any]) -> bool:
+    """Whether a tenth of the numbers, markers aside, are no readings, as in the wrong byte order."""
+    sample = values[:: len(values) // _ORDER_SAMPLE + 1]
+    with np.errstate(invalid="ignore"):
+        marker = (np.abs(sample) > _MARKER) & (np.abs(sample) < 1e38) | ~np.isfinite(sample)
+        sample = sample[~marker & (sample != 0)]
+    mask = _implausible(sample)
+    return mask is not None and bool(mask.mean() > 0.1)

@@ -1,0 +1,112 @@
+"""Turns an instrument's sweeps into blocks, letting through only those that pass every check."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..config.instrument import InstrumentSettings
+from .blocks import Numbers
+from .driver import Driver, Plan, Ready, StreamDriver
+from .faults import SetupFault, SweepFault
+from .source import Block, Notice, Stream
+
+_LARGEST_BLOCK = 2**18
+
+
+class Reader:
+    """Remembers what one sweep must be compared with: the sweep, stream and oddities before it."""
+
+    def __init__(self, settings: InstrumentSettings) -> None:
+        self._asked_rate = settings.sample_rate or 0.0
+        self._previous: NDArray[Any] = np.empty(0)
+        self._oddities: list[str] = []
+        self._step: float | None = None
+        self._in_flight = 0
+        self._clock_holds = True
+        self._joins: Stream | None = None
+
+    def restart(self) -> None:
+        """Note that the next block does not follow the last."""
+        self._joins = None
+
+    def abandon(self) -> int:
+        """Return how many samples were asked for and will never be delivered."""
+        lost, self._in_flight = self._in_flight, 0
+        self.restart()
+        return lost
+
+    def next_items(self, driver: Driver, plan: Plan) -> Iterator[Block | Notice]:
+        """Measure once. Raises the faults that call for more than another sweep."""
+        ready = driver.acquire(plan)
+        while driver.notices:
+            yield driver.notices.pop(0)
+        self._in_flight = ready.count
+        numbers = self._fetch(driver, plan, ready.count)
+        samples = driver.samples(numbers.values)
+        self._in_flight = len(samples)
+        overflowed = isinstance(driver, StreamDriver) and driver.overflowed(plan, len(samples))
+        previous, self._previous = self._previous, numbers.values
+        try:
+            driver.inspect()
+            if _repeats(numbers.values, previous):
+                raise SweepFault("stale_data", "the instrument sent the same samples again")
+        except SweepFault as fault:
+            yield fault.notice(self.abandon())
+            return
+        self._in_flight = 0
+        yield from self._remarks(numbers, samples, ready.step)
+        if overflowed:
+            # No manual says whether the oldest or the newest samples give way.
+            self.restart()
+            yield Notice(
+                "instrument_overrun", "the instrument's buffer filled up, so there is a gap"
+            )
+        # Rounded, so that the same settings always give an equal stream.
+        stream = Stream(driver.input, float(f"{ready.step:.9g}"), "s", plan.frequency, plan.setup)
+        yield from self._blocks(samples, stream, ready)
+        self._joins = stream if isinstance(driver, StreamDriver) and not overflowed else None
+
+    def _fetch(self, driver: Driver, plan: Plan, count: int) -> Numbers:
+        try:
+            return driver.fetch(plan, count)
+        except SetupFault:
+            driver.setup.verify()  # A changed setting is the better explanation.
+            raise
+
+    def _remarks(self, numbers: Numbers, samples: NDArray[Any], step: float) -> Iterator[Notice]:
+        for oddity in numbers.oddities:
+            if oddity not in self._oddities:
+                yield Notice("unusual_reply", f"the instrument sent {oddity}; it was read", "info")
+        self._oddities = numbers.oddities
+        if numbers.invalid:
+            message = "the instrument marked samples as not a number or infinite; they are gaps"
+            yield Notice(
+                "invalid_samples", message, details={"count": int(np.isnan(samples).sum())}
+            )
+        if step != self._step and not math.isclose(1 / step, self._asked_rate, rel_tol=0.05):
+            message = f"the sample rate is {1 / step:.6g} Hz, for {self._asked_rate:.6g} Hz asked"
+            yield Notice("sample_rate", message, "info")
+        self._step = step
+
+    def _blocks(self, samples: NDArray[Any], stream: Stream, ready: Ready) -> Iterator[Block]:
+        self._clock_holds &= ready.start is not None
+        start = ready.start if self._clock_holds else None
+        for offset in range(0, len(samples), _LARGEST_BLOCK):
+            yield Block(
+                samples[offset : offset + _LARGEST_BLOCK],
+                stream,
+                continues=offset > 0 or stream == self._joins,
+                start=None if start is None else start + offset * stream.step,
+            )
+
+
+def _repeats(values: NDArray[Any], previous: NDArray[Any]) -> bool:
+    """Whether a sweep equals the one before, as noise never allows. A constant is let through."""
+    return (
+        np.array_equal(values[:64], previous[:64], equal_nan=True)
+        and np.array_equal(values, previous, equal_nan=True)
+        and len(np.unique(values[:64])) > 2
+    )

@@ -1,0 +1,78 @@
+"""Finds the driver for an instrument, among ours and those that other packages offer."""
+
+import re
+from importlib.metadata import entry_points
+
+from ..config.base import SettingsError
+from ..config.instrument import InstrumentSettings
+from .described import Described
+from .driver import Driver
+from .faults import SetupFault, excerpt
+from .network_analysers import CopperMountain, KeysightE5071c, KeysightPna, RsZnb
+from .power_sensors import KeysightU2000x, RsNrp
+from .signal_analysers import KeysightXSeries, RsFsw
+
+ENTRY_POINT_GROUP = "stirscope.drivers"
+BUILT_IN: dict[str, type[Driver]] = {
+    "keysight-pna": KeysightPna,
+    "keysight-e5071c": KeysightE5071c,
+    "rs-znb": RsZnb,
+    "copper-mountain": CopperMountain,
+    "rs-fsw": RsFsw,
+    "keysight-xseries": KeysightXSeries,
+    "rs-nrp": RsNrp,
+    "keysight-u2000x": KeysightU2000x,
+    "scpi": Described,
+}
+
+
+def driver_names() -> list[str]:
+    """Return our drivers' names, and then other packages'."""
+    offered = sorted(entry_points(group=ENTRY_POINT_GROUP).names - BUILT_IN.keys())
+    return [*BUILT_IN, *offered]
+
+
+def load_driver(name: str) -> type[Driver]:
+    """Return the driver of this name, or raise SettingsError."""
+    if name in BUILT_IN:
+        return BUILT_IN[name]
+    if name not in (names := driver_names()):
+        raise SettingsError(f"there is no driver {name!r}; choose from {', '.join(names)}")
+    try:
+        family = entry_points(group=ENTRY_POINT_GROUP)[name].load()
+    except Exception as error:
+        raise SettingsError(f"the package that offers {name!r} is broken: {error!r}") from error
+    if not (isinstance(family, type) and issubclass(family, Driver)):
+        raise SettingsError(f"{name!r} is not a subclass of stirscope.drivers.Driver")
+    return family
+
+
+def check_driver_name(settings: InstrumentSettings) -> None:
+    """Raise SettingsError if the settings name a driver that cannot be loaded."""
+    try:
+        if settings.driver is not None:
+            load_driver(settings.driver)
+    except SettingsError as error:
+        raise SettingsError(f"instrument.driver: {error}") from error
+
+
+def choose_driver(settings: InstrumentSettings, identity: str) -> tuple[str, type[Driver]]:
+    """Return the driver that the settings name, or else the first to know this `*IDN?` answer."""
+    if name := "scpi" if settings.scpi else settings.driver:
+        return name, load_driver(name)
+    fields = ",".join(field.strip() for field in identity.split(","))
+    broken = ""
+    for name in driver_names():
+        try:
+            family = load_driver(name)
+        except SettingsError as error:
+            broken += f" Also, {error}."
+            continue
+        if family.identity and re.search(family.identity, fields, re.IGNORECASE):
+            return name, family
+    raise SetupFault(
+        "setup_failed",
+        f"no driver knows {excerpt(identity, 200)}. Set instrument.driver to one of "
+        f"{', '.join(driver_names())}; `stirscope init scpi` shows how to describe any other "
+        f"instrument.{broken}",
+    )

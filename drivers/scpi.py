@@ -1,0 +1,117 @@
+"""Commands, queries and the error queue."""
+
+import math
+import re
+from typing import NamedTuple
+
+from .faults import LinkFault, SetupFault, excerpt
+from .link import Link
+
+_ERROR_ENTRY = re.compile(r"""([-+]?\d{1,9})\s*,\s*(["'].*|[A-Za-z].*)""")
+_MOST_ERRORS = 120
+_LONGEST_ANSWER = 2**23
+_PROMPT = 0.25
+"""Seconds after which a query is suspected of having been rejected."""
+_OUT_OF_TURN = (-410, -420)
+"""Errors that come of not waiting for a reply, or of waiting for one in vain."""
+
+
+class Error(NamedTuple):
+    """An entry of the error queue."""
+
+    code: int
+    entry: str
+
+
+def words(errors: list[Error]) -> str:
+    """Return the instrument's own words."""
+    return "; ".join(excerpt(error.entry, 200) for error in errors[:5])
+
+
+def number(reply: str, query: str) -> float:
+    """Return the number in a reply."""
+    try:
+        if math.isfinite(value := float(reply)) and abs(value) < 9e37:
+            return value
+    except ValueError:
+        pass
+    raise SetupFault("setup_failed", f"{query} was answered with {excerpt(reply)}, not a number")
+
+
+class Scpi:
+    """An SCPI conversation over a link."""
+
+    def __init__(self, link: Link) -> None:
+        self.link = link
+        self.refusal = ""
+        """What the instrument said of the last query or command that it rejected."""
+        self.remarks: list[Error] = []
+        """Warnings that came with commands that were carried out."""
+
+    def write(self, command: str) -> None:
+        """Send a command, without checking that it was accepted."""
+        self.link.write(command)
+
+    def query(self, query: str, extra_time: float = 0) -> str:
+        """Return the answer to a query that the instrument is known to accept."""
+        self.link.write(query)
+        return self._answer(extra_time)
+
+    def ask(self, query: str) -> str | None:
+        """Return the answer to a query, or None if the instrument rejects it.
+
+        A rejected query gets no reply, so the error queue tells it from a slow one.
+        """
+        self.link.write(query)
+        if self.link.peek(min(_PROMPT, self.link.timeout)):
+            return self._answer()
+        errors = [error for error in self.errors() if error.code not in _OUT_OF_TURN]
+        return None if self._refused(errors) else self.query(query)
+
+    def ask_number(self, query: str) -> float:
+        """Return the number that answers a query, or raise with the instrument's own words."""
+        if (reply := self.ask(query)) is None:
+            raise SetupFault("setup_failed", f"the instrument refused {query}: {self.refusal}")
+        return number(reply, query)
+
+    def accepts(self, command: str, extra_time: float = 0) -> bool:
+        """Send a command, and return whether it was carried out."""
+        self.write(command)
+        return not self._refused(self.errors(extra_time))
+
+    def require(self, command: str, extra_time: float = 0) -> None:
+        """Send a command, and raise with the instrument's own words if it is rejected."""
+        if not self.accepts(command, extra_time):
+            raise SetupFault("setup_failed", f"the instrument refused {command}: {self.refusal}")
+
+    def errors(self, extra_time: float = 0) -> list[Error]:
+        """Empty the error queue. Answers to earlier queries that are still on the way are skipped."""
+        errors: list[Error] = []
+        reply = self.query("SYST:ERR?", extra_time)
+        for _ in range(_MOST_ERRORS):
+            if reply in ("0", "+0") and not self.link.peek(_PROMPT):
+                return errors
+            if not (entry := _ERROR_ENTRY.fullmatch(reply)):
+                reply = self._answer()
+            elif code := int(entry[1]):
+                errors.append(Error(code, reply))
+                reply = self.query("SYST:ERR?")
+            else:
+                return errors
+        raise LinkFault("instrument_error", f"the error queue does not end: {excerpt(reply)}")
+
+    def _refused(self, errors: list[Error]) -> bool:
+        # Positive codes are the maker's own, and mostly warnings. -231 reports an overload.
+        refusals = [error for error in errors if error.code < 0 and error.code != -231]
+        self.remarks = [*self.remarks, *(error for error in errors if error not in refusals)][-5:]
+        if refusals:
+            self.refusal = words(refusals)
+        return bool(refusals)
+
+    def _answer(self, extra_time: float = 0) -> str:
+        # A block's terminator may come so late that it was thought missing.
+        for _ in range(2):
+            self.link.await_reply(extra_time)
+            if line := self.link.read_line(_LONGEST_ANSWER).decode("latin-1").strip():
+                break
+        return line
