@@ -99,6 +99,9 @@ class Counters:
     log_failures: int = 0
     unlogged_messages: int = 0
     """Messages that could wait no longer for a failing log."""
+    recorded_samples: int = 0
+    unrecorded_samples: int = 0
+    """Samples that were to be recorded, but the disk was too slow or failed."""
 
 
 @dataclass(frozen=True)
@@ -125,6 +128,8 @@ class StatusMessage(Envelope):
     driver: str | None = None
     frequency: float | None = None
     """The newest block's carrier, in Hz."""
+    frequencies: list[float | None] = field(default_factory=list)
+    """The carriers that have an estimate now."""
     sample_rate: float | None = None
     """The newest block's, in Hz."""
     data_age: float | None = None
@@ -194,8 +199,13 @@ def decode(frames: Sequence[bytes]) -> Message:
     try:
         return adapter(topic).validate_python(content)
     except ValidationError as error:
-        first = error.errors()[0]
-        raise WireError(f"{'.'.join(map(str, first['loc']))}: {first['msg']}") from None
+        raise WireError(first_objection(error)) from None
+
+
+def first_objection(error: ValidationError) -> str:
+    """Return one line on the first key that is wrong."""
+    first = error.errors()[0]
+    return f"{'.'.join(map(str, first['loc']))}: {first['msg']}".lstrip(": ")[:300]
 
 
 def parse_object(body: bytes, limit: int) -> dict[str, Any]:

@@ -1,12 +1,14 @@
 """ZeroMQ sockets as both ends need them: bounded, optionally encrypted, and watched."""
 
 import errno
+import math
+import time
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
 
 import zmq
-from zmq.auth.thread import ThreadAuthenticator
+from zmq.utils.monitor import parse_monitor_message
 
 from ..config.address import Address
 from ..config.base import SettingsError
@@ -19,6 +21,7 @@ _HANDSHAKE_FAILED = (
     | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
     | zmq.EVENT_HANDSHAKE_FAILED_AUTH
 )
+_LINK_CHANGED = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED
 
 
 class Endpoint:
@@ -26,6 +29,10 @@ class Endpoint:
 
     def __init__(self, context: zmq.SyncContext, kind: int, address: Address) -> None:
         self.address = address
+        self.refusals = 0
+        """Handshakes that had failed at the last `refresh`."""
+        self.linked = False
+        """For a client: whether its connection stood at the last `refresh`."""
         self.socket = context.socket(kind)
         self.socket.linger = 0
         self.socket.maxmsgsize = MAX_FRAME_BYTES
@@ -36,20 +43,24 @@ class Endpoint:
         self.socket.zap_domain = b"stirscope"
         # The queue has no limit because ZeroMQ would block on a full one; its owner empties it.
         name = f"inproc://monitor-{uuid.uuid4()}"
-        self.socket.monitor(name, _HANDSHAKE_FAILED)
+        self.socket.monitor(name, _HANDSHAKE_FAILED | _LINK_CHANGED)
         self._monitor = context.socket(zmq.PAIR)
         self._monitor.rcvhwm = 0
         self._monitor.connect(name)
 
     def bind(self, setting: str, keys: Path | None) -> None:
         """Listen, with the daemon's key from the folder `keys` if given. Raises SettingsError."""
-        if keys:
-            pair = read_key_pair(keys / f"{DAEMON}.key_secret")
-            self.socket.curve_publickey, self.socket.curve_secretkey = pair
-            self.socket.curve_server = True
         try:
+            if keys:
+                pair = read_key_pair(keys / f"{DAEMON}.key_secret")
+                self.socket.curve_publickey, self.socket.curve_secretkey = pair
+                self.socket.curve_server = True
             self.socket.bind(str(self.address))
+        except SettingsError:
+            self.close()
+            raise
         except zmq.ZMQError as error:
+            self.close()
             if error.errno in (zmq.EADDRINUSE, errno.EADDRINUSE):
                 problem = f"port {self.address.port} is already in use, perhaps by another daemon"
                 raise SettingsError(f"{setting}: {problem}: stop it or choose another") from None
@@ -66,13 +77,12 @@ class Endpoint:
                 return
             yield self.socket.recv_multipart()
 
-    def refusals(self) -> int:
-        """Return how many handshakes have failed since the last call."""
-        count = 0
+    def refresh(self) -> None:
+        """Catch up with what has happened to the connections."""
         while self._monitor.poll(0):
-            self._monitor.recv_multipart()
-            count += 1
-        return count
+            event = parse_monitor_message(self._monitor.recv_multipart())["event"]
+            self.refusals += bool(event & _HANDSHAKE_FAILED)
+            self.linked = event == zmq.EVENT_HANDSHAKE_SUCCEEDED
 
     def close(self, linger: float = 0) -> None:
         """Close, giving unsent messages `linger` seconds."""
@@ -98,10 +108,20 @@ def connect(context: zmq.SyncContext, kind: int, text: str, key: Path | None) ->
     return endpoint
 
 
+def countdown(timeout: float | None) -> Iterator[float]:
+    """Yield the seconds that remain, at least once, until none do."""
+    deadline = time.monotonic() + (math.inf if timeout is None else timeout)
+    yield max(0.0, deadline - time.monotonic())
+    while (remaining := deadline - time.monotonic()) > 0:
+        yield remaining
+
+
 class AllowedClients:
     """Lets only the named clients into the encrypted sockets of a context."""
 
     def __init__(self, context: zmq.SyncContext, keys: Path, names: tuple[str, ...]) -> None:
+        from zmq.auth.thread import ThreadAuthenticator  # It loads asyncio.
+
         self._keys = {read_public_key(keys / f"{name}.key") for name in names}
         self._authenticator = ThreadAuthenticator(context)
         self._authenticator.start()

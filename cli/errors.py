@@ -15,10 +15,20 @@ FAILURE = 1
 _STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP")
 
 
+def printable(text: str) -> str:
+    """Make control characters visible, so that no text can command the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+def say(message: str) -> None:
+    """Print a line on standard output, whatever its encoding."""
+    encoding = sys.stdout.encoding or "utf-8"
+    print(printable(message).encode(encoding, "backslashreplace").decode(encoding), flush=True)
+
+
 def note(message: str) -> None:
-    """Print a line on standard error, with control characters made visible."""
-    shown = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in message)
-    print(shown, file=sys.stderr, flush=True)
+    """Print a line on standard error."""
+    print(printable(message), file=sys.stderr, flush=True)
 
 
 def fail(message: str, status: int = BAD_INPUT) -> NoReturn:
@@ -45,18 +55,28 @@ def stop_on_signal(duration: float | None = None) -> Iterator[threading.Event]:
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
         numbers.remove(signal.SIGHUP)  # Under nohup.
     previous = {number: signal.signal(number, handle) for number in numbers}
-    timer = threading.Timer(min(duration or 0, threading.TIMEOUT_MAX), stop.set)
-    if duration is not None:
-        timer.start()
     try:
-        yield stop
+        with stop_after(duration, stop):
+            yield stop
     finally:
-        timer.cancel()
         for number, handler in previous.items():
             signal.signal(number, handler)
 
 
-def wait_for(stop: threading.Event) -> None:
+@contextmanager
+def stop_after(duration: float | None, stop: threading.Event) -> Iterator[None]:
+    """Set `stop` once the body has run for `duration` seconds, unless that is None."""
+    timer = threading.Timer(min(duration or 0, threading.TIMEOUT_MAX), stop.set)
+    if duration is not None:
+        timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+
+
+def wait_for(stop: threading.Event, duration: float | None = None) -> None:
     """Block until `stop` is set, in short waits, since Windows cannot interrupt a long one."""
-    while not stop.wait(0.2):
-        pass
+    with stop_after(duration, stop):
+        while not stop.wait(0.2):
+            pass

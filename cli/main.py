@@ -1,6 +1,10 @@
 """The entry point. Commands import what is heavy only when they run, so that help is quick."""
 
+import os
+
 import typer
+
+from . import analyze, control, daemon, demo, log
 
 app = typer.Typer(
     help="Live stir spectrum, kurtosis and corner frequency of a reverberation chamber.",
@@ -8,8 +12,17 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+app.command()(demo.demo)
+app.command()(daemon.run)
+app.command()(control.ctl)
+app.command()(control.keys)
+app.command()(log.log)
+app.command()(log.export)
+app.command()(analyze.analyze)
 
 
 def main() -> None:
     """Run the command line."""
+    # Before NumPy loads: its threads gain nothing on small products, and spin between them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     app()

@@ -17,7 +17,8 @@ class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
-def _beside_settings(path: Path, info: ValidationInfo) -> Path:
+def beside_settings(path: Path, info: ValidationInfo) -> Path:
+    """Resolve a path against the folder of the settings file that is being read."""
     folder: Path = (info.context or {}).get("folder", Path())
     if any(ord(character) < 32 for character in str(path)):
         raise ValueError(
@@ -26,5 +27,5 @@ def _beside_settings(path: Path, info: ValidationInfo) -> Path:
     return folder / os.path.expanduser(path)  # noqa: PTH111 (Path's raises on an unknown user)
 
 
-SettingsPath = Annotated[Path, AfterValidator(_beside_settings)]
+SettingsPath = Annotated[Path, AfterValidator(beside_settings)]
 """A path that is relative to the settings file, not to where the daemon was started."""

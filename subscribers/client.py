@@ -2,6 +2,7 @@
 
 import math
 import time
+import weakref
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import Self
 import zmq
 
 from ..acquire.messages import MESSAGE_TYPES, Message, Packet, WireError, decode
-from ..acquire.sockets import Endpoint, connect
+from ..acquire.sockets import Endpoint, connect, countdown
 from ..config.address import DEFAULT_ADDRESS
 
 SILENCE = 4.0
@@ -53,6 +54,8 @@ class Subscription:
         self._held: dict[str, Packet] = {}
         self._context = zmq.Context()
         self._links: list[_Link] = []
+        self._close = weakref.finalize(self, _disconnect, self._context, self._links)
+        self._close.atexit = False  # Another thread may still be receiving then.
         try:
             for address in dict.fromkeys(addresses):
                 self._links.append(_Link(address, self._open(address), time.monotonic()))
@@ -61,22 +64,22 @@ class Subscription:
             raise
 
     @property
-    def connected(self) -> bool:
-        """Whether a message of every daemon was received within the last few seconds."""
-        return not self.silent
+    def addresses(self) -> list[str]:
+        """The daemons' addresses, as they were given."""
+        return [link.address for link in self._links]
 
     @property
-    def silent(self) -> list[str]:
-        """The addresses from which no message was received within the last few seconds."""
-        return [link.address for link in self._links if time.monotonic() - link.heard > SILENCE]
+    def connected(self) -> bool:
+        """Whether every daemon is being heard, so that all it publishes from now on arrives."""
+        return self.wait_connected(0)
 
     def wait_connected(self, timeout: float | None = None) -> bool:
-        """Wait until every daemon has been heard, so that all it publishes from now on arrives."""
-        for _ in _attempts(timeout):
-            if waiting := [link for link in self._links if link.address not in self._held]:
-                self._fetch(waiting, _POLL_SECONDS if self.silent else 0)
-            if self.connected or len(self._held) == len(self._links):
-                return True
+        """Wait until `connected`, for at most `timeout` seconds. No message is used up."""
+        for remaining in countdown(timeout):
+            self._fetch([link for link in self._links if link.address not in self._held], 0)
+            if all(map(self._alive, self._links)):
+                return bool(self._links)
+            time.sleep(min(remaining, _POLL_SECONDS / 10))
         return False
 
     def receive(self, timeout: float | None = None) -> Message | None:
@@ -86,7 +89,9 @@ class Subscription:
 
     def receive_packet(self, timeout: float | None = None) -> tuple[str, Packet] | None:
         """Like `receive`, but with the daemon's address and the message's JSON."""
-        for remaining in _attempts(timeout):
+        for remaining in countdown(timeout):
+            if not self._links:
+                break
             while self._held or self._fetch(self._links, min(remaining, _POLL_SECONDS)):
                 address = next(iter(self._held))
                 packet = self._held.pop(address)
@@ -98,9 +103,7 @@ class Subscription:
 
     def close(self) -> None:
         """Disconnect."""
-        while self._links:
-            self._links.pop().endpoint.close()
-        self._context.term()
+        self._close()
 
     def __iter__(self) -> Iterator[Message]:
         return self
@@ -122,12 +125,24 @@ class Subscription:
         endpoint.socket.subscribe(b"")
         return endpoint
 
+    def _alive(self, link: _Link) -> bool:
+        self._refresh(link)
+        recent = link.address in self._held or time.monotonic() - link.heard <= SILENCE
+        return link.endpoint.linked and recent
+
+    def _refresh(self, link: _Link) -> None:
+        before = link.endpoint.refusals
+        link.endpoint.refresh()
+        self.refused += link.endpoint.refusals - before
+        if not link.endpoint.linked:
+            link.heard = -math.inf
+
     def _fetch(self, links: list[_Link], timeout: float) -> bool:
         """Hold at most one message of each link, so that none can starve the others."""
         sockets = [link.endpoint.socket for link in links]
         ready = zmq.select(sockets, [], [], timeout)[0]
         for link in links:
-            self.refused += link.endpoint.refusals()
+            self._refresh(link)
             if link.endpoint.socket in ready:
                 self._read(link)
             elif time.monotonic() - link.active > SILENCE:
@@ -151,12 +166,10 @@ class Subscription:
         self._held[link.address] = Packet(message, frames[1])
 
 
-def _attempts(timeout: float | None) -> Iterator[float]:
-    """Yield the seconds that remain, at least once, until none do."""
-    deadline = time.monotonic() + (math.inf if timeout is None else timeout)
-    yield max(0.0, deadline - time.monotonic())
-    while (remaining := deadline - time.monotonic()) > 0:
-        yield remaining
+def _disconnect(context: zmq.SyncContext, links: list[_Link]) -> None:
+    while links:
+        links.pop().endpoint.close()
+    context.term()
 
 
 def subscribe(

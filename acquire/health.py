@@ -1,0 +1,59 @@
+"""What is known of the instrument, from its blocks and notices."""
+
+import time
+
+from ..drivers.source import Block, Notice
+from .messages import Counters
+
+_PATIENCE_SECONDS = 5.0
+
+
+class InstrumentHealth:
+    """Tells whether the instrument answers, and whether its next block is overdue."""
+
+    def __init__(self, counters: Counters, sweep_time: float | None) -> None:
+        self.connected = False
+        self.identity: str | None = None
+        self.driver: str | None = None
+        self._counters = counters
+        self._sweep_time = sweep_time or 0.0
+        self._block_time = 0.0
+        self._arrival: float | None = None
+        self._started = time.monotonic()
+        self._trouble = ""
+
+    @property
+    def data_age(self) -> float | None:
+        """Seconds since the newest block."""
+        return None if self._arrival is None else time.monotonic() - self._arrival
+
+    @property
+    def stale(self) -> bool:
+        """Whether results have stopped describing the present."""
+        measuring = 2 * max(self._sweep_time, self._block_time) if self.connected else 0
+        return time.monotonic() - (self._arrival or self._started) > _PATIENCE_SECONDS + measuring
+
+    @property
+    def stale_reason(self) -> str:
+        """Why, as far as the instrument has said."""
+        return f"No samples are arriving. {self._trouble}".strip()
+
+    def see_block(self, block: Block) -> None:
+        """Note a block's arrival."""
+        self._arrival, self._trouble = time.monotonic(), ""
+        if block.stream.axis_unit == "s":
+            self._block_time = max(self._block_time, len(block.samples) * block.stream.step)
+
+    def see_notice(self, notice: Notice) -> None:
+        """Note what the source, or the ring after it, says."""
+        if notice.code == "connected":
+            self.connected = True
+            self.identity = str(notice.details.get("identity", "")) or None
+            self.driver = str(notice.details.get("driver", "")) or None
+        elif notice.code == "disconnected":
+            self.connected = False
+            self._counters.disconnections += 1
+        if notice.level != "info" and not notice.code.startswith(
+            ("log_", "recording_", "stirrer_")
+        ):
+            self._trouble = notice.message

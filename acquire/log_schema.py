@@ -1,0 +1,141 @@
+"""The quality log's file format, and opening such a file. See docs/log.md."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+APPLICATION_ID = int.from_bytes(b"STIR")
+TABLES = {"result": "results", "event": "events", "spectrum": "spectra"}
+
+_VERSION_1 = (
+    """CREATE TABLE runs (
+        run TEXT PRIMARY KEY,
+        source TEXT NOT NULL,
+        started TEXT NOT NULL,
+        last_time TEXT NOT NULL,
+        last_sequence INTEGER NOT NULL,
+        ended TEXT,
+        identity TEXT,
+        status TEXT
+    )""",
+    """CREATE TABLE holes (
+        run TEXT NOT NULL,
+        source TEXT NOT NULL,
+        time TEXT NOT NULL,
+        first_sequence INTEGER NOT NULL,
+        last_sequence INTEGER,
+        PRIMARY KEY (run, first_sequence)
+    )""",
+    *(
+        statement
+        for table in ("results", "events", "spectra")
+        for statement in (
+            f"""CREATE TABLE {table} (
+                run TEXT NOT NULL,
+                sequence INTEGER NOT NULL,
+                source TEXT NOT NULL,
+                time TEXT NOT NULL,
+                frequency REAL,
+                json TEXT NOT NULL,
+                PRIMARY KEY (run, sequence)
+            )""",
+            f"CREATE INDEX {table}_by_time ON {table} (time, source, frequency)",
+        )
+    ),
+    """CREATE VIEW marks AS
+        SELECT run, source, time, json_extract(json, '$.message') AS text
+        FROM events WHERE json_extract(json, '$.code') = 'mark'""",
+)
+
+MIGRATIONS: list[tuple[str, ...]] = [_VERSION_1]
+"""Entry n takes a file from version n to n + 1. Append to the list; never edit a released entry."""
+
+
+class LogError(ValueError):
+    """A file cannot serve as a quality log."""
+
+
+def open_log(path: Path, *, write: bool) -> sqlite3.Connection:
+    """Open a log; to write, create or upgrade it first.
+
+    Raises LogError, leaving the file untouched, if it is not a log that this version knows, and
+    sqlite3.OperationalError for what may pass, such as a lock or a full disk.
+    """
+    if path.is_dir():
+        raise LogError(f"{path} is a folder: name a file such as quality.sqlite")
+    if not (path.parent if write else path).exists():
+        raise LogError(f"there is no {f'folder {path.parent}' if write else f'file {path}'}")
+    if path.exists():
+        # Closing a connection that may write would fold a foreign file's journal into it.
+        reader = _connect(path, "ro")
+        try:
+            version = _version(reader, path)
+            if not (write or version):
+                raise LogError(f"{path} is not a stirscope log: it is empty")
+        except BaseException:
+            reader.close()
+            raise
+        if not write:
+            return reader
+        reader.close()
+    database = _connect(path, "rwc")
+    try:
+        # Larger than the default page, of which a result would waste a good part.
+        database.execute("PRAGMA page_size = 16384")
+        database.execute("PRAGMA journal_mode = WAL")
+        database.execute("PRAGMA journal_size_limit = 16777216")
+        _migrate(database, path)
+    except BaseException:
+        database.close()
+        raise
+    return database
+
+
+@contextmanager
+def transaction(database: sqlite3.Connection) -> Iterator[None]:
+    """Write all or nothing."""
+    database.execute("BEGIN IMMEDIATE")
+    with database:
+        yield
+
+
+def _connect(path: Path, mode: str) -> sqlite3.Connection:
+    # SQLite takes no host in a URI, so that of a Windows share goes into the path.
+    location = path.absolute().as_uri().removeprefix("file:")
+    uri = f"file:{location}" if location.startswith("///") else f"file://{location}"
+    timeout = 0.25 if mode == "rwc" else 1
+    return sqlite3.connect(
+        f"{uri}?mode={mode}", timeout, uri=True, isolation_level=None, check_same_thread=False
+    )
+
+
+def _version(database: sqlite3.Connection, path: Path) -> int:
+    try:
+        owner, version, tables = database.execute(
+            "SELECT *, (SELECT count(*) FROM sqlite_master) "
+            "FROM pragma_application_id, pragma_user_version"
+        ).fetchone()
+    except sqlite3.OperationalError:
+        raise
+    except sqlite3.DatabaseError as error:
+        raise LogError(f"{path} is not a stirscope log: {error}") from None
+    if owner != APPLICATION_ID and (owner or version or tables):
+        raise LogError(f"{path} is not a stirscope log, but another program's database")
+    if version > len(MIGRATIONS):
+        raise LogError(
+            f"{path} has format {version}, which is newer than this stirscope's "
+            f"{len(MIGRATIONS)}: upgrade stirscope or name another file"
+        )
+    return int(version)
+
+
+def _migrate(database: sqlite3.Connection, path: Path) -> None:
+    while _version(database, path) < len(MIGRATIONS):
+        with transaction(database):
+            # Read again under the lock, as another process may have been quicker.
+            if (version := _version(database, path)) < len(MIGRATIONS):
+                for statement in MIGRATIONS[version]:
+                    database.execute(statement)
+                database.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+                database.execute(f"PRAGMA user_version = {version + 1}")

@@ -1,0 +1,160 @@
+"""The preallocated ring buffer between the reader's thread and the pipeline's."""
+
+import threading
+from collections import deque
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..drivers.source import Block, Notice
+
+_MAX_ENTRIES = 8192
+_MAX_NOTICES = 1024
+# Bounds the time that the pipeline spends on one block.
+_MAX_PIECE_BYTES = 2**21
+_ALIGNMENT = 16
+_OVERRUN_ADVICE = "The analysis fell behind: lower the sample rate or raise analysis.buffer."
+
+
+class _Slot(NamedTuple):
+    block: Block
+    """Its samples are a view of the ring."""
+    begin: int
+    """Counts bytes since the start, without wrapping."""
+
+
+@dataclass
+class _Overrun:
+    samples: int
+
+
+@dataclass
+class RingCounts:
+    """Samples and notices, by their fate."""
+
+    input_samples: int = 0
+    overrun_samples: int = 0
+    buffered_samples: int = 0
+    discarded_samples: int = 0
+    """Those that notices say were lost before the ring."""
+    dropped_notices: int = 0
+
+
+def cut(block: Block, begin: int, end: int | None = None) -> Block:
+    """Return the part of a block from sample `begin` to `end`, without copying."""
+    start = None if block.start is None else block.start + begin * block.stream.step
+    return Block(block.samples[begin:end], block.stream, block.continues or begin > 0, start)
+
+
+class Ring:
+    """A queue of blocks and notices, in their order. Any thread may notify; one puts blocks.
+
+    A block that does not fit is dropped and counted. The reader of the ring then gets an `overrun`
+    notice in its place, and the next block is marked as not continuing.
+    """
+
+    def __init__(self, capacity: int) -> None:
+        self._capacity = capacity - capacity % _ALIGNMENT
+        # Written once now, so that the process does not seem to grow during the first lap.
+        self._bytes = np.full(self._capacity, 0, np.uint8)
+        self._changed = threading.Condition()
+        self._queue: deque[_Slot | Notice | _Overrun] = deque()
+        self._unread: deque[_Slot] = deque()
+        self._notices = 0
+        self._end = 0
+        self._broken = False
+        self._counts = RingCounts()
+
+    @property
+    def fill(self) -> float:
+        """The share of the ring that waits to be read."""
+        with self._changed:
+            return (self._end - self._unread[0].begin) / self._capacity if self._unread else 0.0
+
+    def counts(self) -> RingCounts:
+        """Return the counts at one instant."""
+        with self._changed:
+            return replace(self._counts)
+
+    def put(self, block: Block, wait_until: threading.Event | None = None) -> None:
+        """Copy a block in. Never waits for room, unless given an event that ends the wait."""
+        length = min(_MAX_PIECE_BYTES, self._capacity // 4) // block.samples.itemsize
+        for begin in range(0, len(block.samples), length):
+            piece = cut(block, begin, begin + length)
+            with self._changed:
+                while (place := self._room(piece.samples.nbytes)) is None:
+                    if wait_until is None or wait_until.is_set():
+                        break
+                    self._changed.wait(0.1)
+                self._counts.input_samples += len(piece.samples)
+                if place is None:
+                    self._drop(len(piece.samples))
+                else:
+                    self._store(piece, place)
+                self._changed.notify_all()
+
+    def notify(self, notice: Notice) -> None:
+        """Queue a notice behind the blocks that came before it."""
+        with self._changed:
+            self._counts.discarded_samples += int(notice.lost_samples)
+            if self._notices < _MAX_NOTICES:
+                self._notices += 1
+                self._queue.append(notice)
+                self._changed.notify_all()
+            else:
+                self._counts.dropped_notices += 1
+
+    def get(self, timeout: float) -> Block | Notice | None:
+        """Return the oldest item, or None after `timeout` seconds."""
+        with self._changed:
+            if not self._changed.wait_for(lambda: self._queue, timeout):
+                return None
+            item = self._queue.popleft()
+            if isinstance(item, _Overrun):
+                return Notice("overrun", _OVERRUN_ADVICE, lost_samples=item.samples)
+            if isinstance(item, Notice):
+                self._notices -= 1
+                return item
+            self._unread.popleft()
+            self._counts.buffered_samples -= len(item.block.samples)
+            self._changed.notify_all()
+            return replace(item.block, samples=item.block.samples.copy())
+
+    def close(self) -> list[Notice]:
+        """Return the notices that are left. Blocks that are left count as an overrun."""
+        with self._changed:
+            left = list(iter(lambda: self.get(0), None))
+            lost = sum(len(item.samples) for item in left if isinstance(item, Block))
+            self._counts.overrun_samples += lost
+        late = [Notice("overrun", "Stopped before all samples were analysed.", lost_samples=lost)]
+        return [item for item in left if isinstance(item, Notice)] + (late if lost else [])
+
+    def _room(self, size: int) -> int | None:
+        """Return where `size` bytes fit in one stretch, if anywhere."""
+        begin = self._end + -self._end % _ALIGNMENT
+        if begin % self._capacity + size > self._capacity:
+            begin += -begin % self._capacity
+        oldest = self._unread[0].begin if self._unread else begin
+        fits = begin + size - oldest <= self._capacity and len(self._unread) < _MAX_ENTRIES
+        return begin if fits else None
+
+    def _store(self, block: Block, begin: int) -> None:
+        offset, size = begin % self._capacity, block.samples.nbytes
+        view: NDArray[Any] = self._bytes[offset : offset + size].view(block.samples.dtype)
+        view[:] = block.samples
+        continues = block.continues and not self._broken
+        slot = _Slot(Block(view, block.stream, continues, block.start), begin)
+        self._queue.append(slot)
+        self._unread.append(slot)
+        self._end, self._broken = begin + size, False
+        self._counts.buffered_samples += len(view)
+
+    def _drop(self, count: int) -> None:
+        self._counts.overrun_samples += count
+        self._broken = True
+        if self._queue and isinstance(last := self._queue[-1], _Overrun):
+            last.samples += count
+        else:
+            self._queue.append(_Overrun(count))

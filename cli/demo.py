@@ -1,0 +1,86 @@
+"""`stirscope demo`: every part together, around a simulated chamber."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from .errors import FAILURE, fail, note, stop_after, stop_on_signal
+from .options import JsonLines, Seconds
+
+if TYPE_CHECKING:
+    from ..config import Settings
+
+# Some 800 independent samples in a revolution resolve this κ, and so the corner, in one turn.
+CHAMBER: dict[str, Any] = {"kappa": 0.4, "period": 2.0, "bandwidth": 500.0, "k_factor": 0.05}
+_DRIVER = "keysight-pna"
+
+
+def demo(
+    duration: Seconds = None,
+    no_browser: Annotated[
+        bool, typer.Option("--no-browser", help="Only print the dashboard's address.")
+    ] = False,
+    json_lines: JsonLines = False,
+    log: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Keep the quality log in this file.")
+    ] = None,
+) -> None:
+    """Measure a simulated chamber, and show the results beside its true values."""
+    with stop_on_signal() as stop, ExitStack() as stack:
+        from ..acquire.daemon import Daemon, DaemonError
+        from ..simulators import Chamber, simulate
+        from ..subscribers import subscribe
+        from ..subscribers.dashboard import serve_dashboard
+        from ..subscribers.terminal import watch
+        from ..subscribers.web import open_browser
+
+        if stop.is_set():
+            return
+        chamber = Chamber(**CHAMBER)
+        truth = vars(chamber.truth(realised=True))
+        simulator = stack.enter_context(simulate(_DRIVER, chamber))
+        log = log or Path(
+            stack.enter_context(TemporaryDirectory(prefix="stirscope-")), "log.sqlite"
+        )
+        try:
+            with (
+                Daemon(_settings(simulator.resource, chamber.frequency, log), stop) as daemon,
+                subscribe(daemon.address) as subscription,
+                serve_dashboard([daemon.address], truth=truth) as url,
+                stop_after(duration, stop),
+            ):
+                note(f"Dashboard  {url}")
+                note(f"Publisher  {daemon.address}\nControl    {daemon.control_address}")
+                note(f"Simulator  {simulator.resource}\nLog        {log}")
+                if json_lines:
+                    names = ("lambda2", "kappa", "corner_frequency")
+                    note("True       " + ", ".join(f"{name} {truth[name]:.6g}" for name in names))
+                if not (no_browser or json_lines):
+                    open_browser(url)
+                watch(subscription, stop, truth=truth, json_lines=json_lines)
+        except ValueError as error:
+            fail(str(error))
+        except DaemonError as error:
+            fail(str(error), FAILURE)
+
+
+def _settings(resource: str, frequency: float, log: Path) -> "Settings":
+    from ..config import Settings
+
+    any_port = "tcp://127.0.0.1:*"
+    return Settings.model_validate(
+        {
+            "name": "demo",
+            "instrument": {
+                "resource": resource,
+                "frequency": frequency,
+                "sample_rate": "10 kHz",
+                "sweep_time": "1 s",
+            },
+            "publish": {"address": any_port, "control": any_port, "result_interval": 0.5},
+            "log": {"path": log},
+        }
+    )

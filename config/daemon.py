@@ -1,0 +1,110 @@
+"""The sections that shape the daemon: `[analysis]`, `[publish]`, `[log]` and `[verdict]`."""
+
+import math
+import re
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from .address import DEFAULT_ADDRESS, DEFAULT_CONTROL, Address
+from .base import Section, SettingsPath
+from .units import ByteSize, Duration, PositiveDuration, parse_quantity
+
+
+def _memory(value: Any) -> Any:
+    if isinstance(value, str) and value.strip().lower() in ("auto", "all"):
+        return value.strip().lower()
+    try:
+        if (seconds := parse_quantity(value, "s")) > 0:
+            return seconds
+    except ValueError:
+        pass
+    raise ValueError(f'{value!r} is no memory: write "auto", "all" or a time such as "30 s"')
+
+
+def _limit(value: Any) -> Any:
+    if value is None or value is False or str(value).strip().lower() == "off":
+        return None
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise ValueError(f'{value!r} is no limit: write a number without quotes, or "off"')
+    return value
+
+
+def check_key_name(name: str) -> str:
+    """Return a client's name if it can be that of its key files. Raises ValueError."""
+    if not re.fullmatch(r"\w[\w.-]{0,63}", name) or name.endswith((".key", ".key_secret")):
+        raise ValueError(f'{name!r} cannot name a client: use a plain word such as "laptop"')
+    return name
+
+
+ListenAddress = Annotated[str, AfterValidator(lambda text: str(Address.parse(text)))]
+Limit = Annotated[float | None, BeforeValidator(_limit)]
+
+
+class AnalysisSettings(Section):
+    """What is averaged. Times are in seconds."""
+
+    memory: Annotated[Literal["auto", "all"] | float, BeforeValidator(_memory)] = "auto"
+    revolutions: float = Field(default=4.0, ge=2, le=1e6)
+    fallback_memory: PositiveDuration = 180.0
+    threshold: float = Field(default=1 / math.e, gt=0, lt=1)
+    remove_carrier_offset: bool = False
+    buffer: Annotated[ByteSize, Field(ge=2**16, le=2**33)] = 2**25
+
+
+class PublishSettings(Section):
+    """Where and how often the daemon publishes, and to whom."""
+
+    address: ListenAddress = DEFAULT_ADDRESS
+    control: ListenAddress = DEFAULT_CONTROL
+    result_interval: Annotated[Duration, Field(ge=0.01)] = 1.0
+    spectrum_interval: Annotated[Duration, Field(ge=0.01)] = 1.0
+    history: ByteSize = 2**23
+    keys: SettingsPath | None = None
+    allowed_clients: tuple[Annotated[str, AfterValidator(check_key_name)], ...] = ()
+    unencrypted: bool = False
+
+    @model_validator(mode="after")
+    def _guarded(self) -> Self:
+        address, control = Address.parse(self.address), Address.parse(self.control)
+        recipe = "run `stirscope keys` and set keys and allowed_clients"
+        if address == control and address.port:
+            raise ValueError("address and control are the same: give each a port of its own")
+        if bool(self.keys) != bool(self.allowed_clients):
+            raise ValueError(f"keys and allowed_clients go together: {recipe}")
+        if not (control.is_loopback or self.keys):
+            raise ValueError(f'control "{self.control}" is open to the network: {recipe}')
+        if not (address.is_loopback or self.keys or self.unencrypted):
+            raise ValueError(
+                f'address "{self.address}" is open to the network: {recipe}, '
+                "or set unencrypted = true to let anyone listen"
+            )
+        return self
+
+
+class LogSettings(Section):
+    """The quality log. Times are in seconds."""
+
+    path: SettingsPath = Field(default=Path("quality.sqlite"), validate_default=True)
+    spectrum_interval: PositiveDuration = 60.0
+    retention: PositiveDuration | None = None
+
+
+class VerdictSettings(Section):
+    """What a good chamber must show. A limit of None is not checked."""
+
+    kappa_min: Limit = None
+    kappa_max: Limit = 1.0
+    k_factor_max: Limit = 1.0
+    independent_samples_min: Limit = 50.0
+    snr_db_min: Limit = 20.0
+    repeatability_min: Limit = None
+    hold: Duration = 3.0
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        low, high = self.kappa_min, self.kappa_max
+        if low is not None and high is not None and low >= high:
+            raise ValueError(f"kappa_min ({low:g}) must be below kappa_max ({high:g})")
+        return self

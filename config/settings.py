@@ -1,0 +1,98 @@
+"""The whole settings file, and reading it."""
+
+import codecs
+import re
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, Field, ValidationError, ValidationInfo, field_validator
+
+from .base import Section, SettingsError, beside_settings
+from .daemon import AnalysisSettings, LogSettings, PublishSettings, VerdictSettings
+from .instrument import InstrumentSettings
+from .mistakes import explain_syntax, explain_values
+from .record import RecordSettings
+from .stirrer import StirrerSettings
+
+_MAX_BYTES = 2**20
+
+
+def _readable(name: str) -> str:
+    if not (name.strip() and name.isprintable() and len(name) <= 100):
+        raise ValueError('write one line of at most 100 characters, such as "chamber-a"')
+    return name.strip()
+
+
+class Settings(Section):
+    """Everything that a daemon is told. See docs/settings.md."""
+
+    name: Annotated[str, AfterValidator(_readable)] = "chamber"
+    instrument: InstrumentSettings
+    stirrer: StirrerSettings | None = None
+    analysis: AnalysisSettings = Field(default_factory=AnalysisSettings)
+    publish: PublishSettings = Field(default_factory=PublishSettings)
+    log: LogSettings | None = None
+    verdict: VerdictSettings = Field(default_factory=VerdictSettings)
+    record: RecordSettings = Field(default={}, validate_default=True)
+
+    @field_validator("instrument")
+    @classmethod
+    def _locate(cls, instrument: InstrumentSettings, info: ValidationInfo) -> InstrumentSettings:
+        if not instrument.is_recording:
+            return instrument
+        path = beside_settings(Path(instrument.resource), info)
+        return instrument.model_copy(update={"resource": str(path)})
+
+
+def load_settings(path: str | Path) -> Settings:
+    """Read a TOML file. Raises SettingsError with one message that names the key and the fix."""
+    path = Path(path)
+    try:
+        return Settings.model_validate(_read_toml(path), context={"folder": path.absolute().parent})
+    except ValidationError as error:
+        raise SettingsError(f"{path}: {explain_values(error, Settings)}") from None
+    except SettingsError as error:
+        raise SettingsError(f"{path}: {error}") from None
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            data = file.read(_MAX_BYTES + 1)
+    except FileNotFoundError:
+        raise SettingsError("there is no such file: `stirscope init` writes one") from None
+    except OSError as error:
+        raise SettingsError(f"cannot read it: {error.strerror}") from None
+    text = _decode(data)
+    if len(data) > _MAX_BYTES or "\0" in text:
+        raise SettingsError("this is not a settings file: `stirscope init` writes one")
+    try:
+        content = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise SettingsError(explain_syntax(error, text)) from None
+    _check_decoded(content, "")
+    return content
+
+
+def _decode(data: bytes) -> str:
+    """Undo what editors and web pages do to a text. Bytes of a legacy code page become U+FFFD."""
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in data[:2]:
+        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    else:
+        encoding = "utf-8"
+    text = data.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\x1a")
+    return re.sub(r"\r+\n?", "\n", text).replace("\N{NO-BREAK SPACE}", " ")
+
+
+def _check_decoded(value: Any, key: str) -> None:
+    """Refuse to guess a code page. In a comment it does not matter; in a value it does."""
+    if isinstance(value, dict):
+        for name, item in value.items():
+            _check_decoded(item, f"{key}.{name}".lstrip("."))
+    elif "\N{REPLACEMENT CHARACTER}" in str(value):
+        raise SettingsError(f"{key}: a character is in an unknown encoding: save the file as UTF-8")
