@@ -17,6 +17,12 @@ class Estimate:
     high: float | None = None
     reason: str | None = None
 
+    def limits(self) -> tuple[float, float, float]:
+        """Return the value and its low and high limits. Raises ValueError if there is none."""
+        if self.value is None or self.low is None or self.high is None:
+            raise ValueError(self.reason)
+        return self.value, self.low, self.high
+
     def to_dict(self) -> dict[str, Any]:
         """Return `{value, low, high}` or `{value: None, reason}`."""
         if self.value is None:

@@ -1,0 +1,210 @@
+"""Find where the stir content ends, the floor beside it, and the tail that sinks under it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ._periodogram import BINS, MIRROR, Floats, Periodogram
+
+_DYNAMIC_RANGE = 1e-9  # Below this share of the power, the stages' own leakage shows.
+_STEEP = -3.0  # Stir content falls faster than ϖ⁻³ in the end, and floors do not.
+_STEP = 2 ** (1 / 12)
+_ROOT2 = math.sqrt(2)
+
+
+@dataclass(frozen=True)
+class Profile:
+    """All the stages as one spectrum over positive frequency: the mean of both sides."""
+
+    edges: Floats
+    level: Floats
+    odd: Floats
+    """Half the difference of the two sides."""
+    pseudo: NDArray[np.complex128]
+    cells: Floats
+    """How many independent values each bin adds."""
+
+    @classmethod
+    def of(cls, stages: list[Periodogram], field: bool) -> "Profile":
+        """Take each frequency from the stage that resolves it best."""
+        edges, level, odd, pseudo, cells = [np.zeros(1)], [], [], [], []
+        for stage in reversed(stages):
+            last = min(int(stage.passband / stage.bin_width + 1e-6), BINS // 2)
+            bins = np.arange(int(edges[-1][-1] / stage.bin_width + 0.5), last + 1)
+            tops = np.minimum((bins + 0.5) * stage.bin_width, np.pi)
+            widths = np.diff(tops, prepend=edges[-1][-1])
+            positive, negative = stage.density[bins], stage.density[MIRROR[bins]]
+            edges.append(tops)
+            level.append((positive + negative) / 2)
+            odd.append((positive - negative) / 2)
+            pseudo.append(stage.pseudo[bins])
+            cells.append(widths * stage.length / (2 * np.pi) * (1 + field))
+        return cls(*map(np.concatenate, (edges, level, odd, pseudo, cells)))
+
+    @cached_property
+    def omega(self) -> Floats:
+        return (self.edges[1:] + self.edges[:-1]) / 2
+
+    @cached_property
+    def widths(self) -> Floats:
+        return np.diff(self.edges)
+
+    @cached_property
+    def _area_above(self) -> Floats:
+        return _sum_above(self.level * self.widths)
+
+    @cached_property
+    def _cells_above(self) -> Floats:
+        return _sum_above(self.cells)
+
+    def area(self, low: ArrayLike, high: ArrayLike) -> Floats:
+        """Integrate the level between frequencies."""
+        return self._between(self._area_above, low, high)
+
+    def mean(self, low: ArrayLike, high: ArrayLike) -> Floats:
+        """Average the level between frequencies."""
+        return np.asarray(self.area(low, high) / np.subtract(high, low))
+
+    def scatter(self, low: ArrayLike, high: ArrayLike) -> Floats:
+        """Return the relative standard deviation of `mean`."""
+        return np.asarray(np.maximum(self._between(self._cells_above, low, high), 1) ** -0.5)
+
+    def share_above(self, omega: float, order: int) -> float:
+        """Return the share of a moment that lies above a frequency, the floor included."""
+        terms = self.level * self.widths * self.omega**order
+        return float(terms[self.omega > omega].sum() / terms.sum())
+
+    def _between(self, above: Floats, low: ArrayLike, high: ArrayLike) -> Floats:
+        start, end = (np.interp(np.asarray(x, float), self.edges, above) for x in (low, high))
+        return np.asarray(start - end)
+
+
+def _sum_above(terms: Floats) -> Floats:
+    # Summed from the top, the faint end of the spectrum keeps its digits.
+    return np.append(np.cumsum(terms[::-1])[::-1], 0.0)
+
+
+@dataclass(frozen=True)
+class Band:
+    """The stir content. Frequencies are in rad per input sample; levels are two-sided."""
+
+    bulk: float
+    """Where there is most power per octave."""
+    cut: float
+    """The measured spectrum counts up to here; beyond, the tail does."""
+    floor: float
+    floor_error: float
+    has_floor: bool
+    tail_level: float = 0.0
+    """The tail is this times exp((cut − ϖ)/tail_length)."""
+    tail_length: float = 1.0
+
+
+def find_band(profile: Profile, repeats: float) -> Band | None:
+    """Go up from the bulk of the power to the floor. None if nothing stands above the rest."""
+    rolls_off = profile.mean(0.9 * np.pi, np.pi) < 0.6 * profile.mean(0.7 * np.pi, 0.8 * np.pi)
+    top = 0.8 * np.pi if rolls_off else np.pi
+    bulk = _bulk(profile, top, repeats)
+    if bulk is None:
+        return None
+    unseen = _DYNAMIC_RANGE * float(profile.area(0, np.pi)) / np.pi
+    grid = bulk * _STEP ** np.arange(max(math.log(top / bulk / 1.1, _STEP), 1))
+    knee = _knee(profile, grid, top, unseen)
+    band = _with_floor(profile, grid, knee, top, unseen)
+    if band:
+        return band
+    return Band(bulk, np.pi, 0.0, float(profile.mean(top * 0.85, top)) / 2, has_floor=False)
+
+
+def _bulk(profile: Profile, top: float, repeats: float) -> float | None:
+    lowest = min(profile.edges[1], top / 8)
+    grid = lowest * _STEP ** np.arange(0, math.log(top / 1.5 / lowest, _STEP), 2)
+    low, high = grid / _ROOT2, grid * _ROOT2
+    beyond = np.linspace(top / 2, top, 5)
+    noise = float(np.sort(profile.mean(beyond[:-1], beyond[1:]))[1])
+    level = profile.mean(low, high)
+    scatter = np.minimum(profile.scatter(low, high) * math.sqrt(repeats), 1.0)
+    scatter = np.hypot(scatter, 2 * profile.scatter(top / 2, top))
+    stands_out = level > noise * np.maximum(2.0, (1 + 1.6 * scatter) ** 3)
+    if not stands_out.any():
+        return None
+    return float(grid[np.argmax(np.where(stands_out, (level - noise) * grid, 0))])
+
+
+def _knee(profile: Profile, grid: Floats, top: float, unseen: float) -> float:
+    """Return the end of the last steep fall before the first plateau."""
+    half_octave = np.minimum(grid * _ROOT2, top)
+    behind = profile.mean(grid / _ROOT2, grid) + unseen
+    here = profile.mean(grid, half_octave) + unseen
+    ahead = profile.mean(np.minimum(half_octave, top / 1.1), np.minimum(2 * half_octave, top))
+    fallen = np.maximum.accumulate(behind) > 4 * here
+    plateau = fallen & (here < 1.3 * (ahead + unseen))
+    end = int(np.argmax(plateau)) + 1 if plateau.any() else len(grid)
+    slope = (np.log(here / behind) / np.log(np.sqrt(half_octave * _ROOT2 / grid)))[:end]
+    steep = np.flatnonzero(slope <= max(_STEEP, 0.6 * slope.min(), slope.min()))
+    return float(grid[steep[-1]])
+
+
+def _with_floor(
+    profile: Profile, grid: Floats, knee: float, top: float, unseen: float
+) -> Band | None:
+    start = min(1.15 * knee, knee + 0.2)
+    end = min(2.6 * start, top)
+    if end < 1.12 * start:
+        return None
+    edges = start * (end / start) ** np.linspace(0, 1, 5)
+    low, high = edges[:-1], edges[1:]
+    levels, scatter = profile.mean(low, high), profile.scatter(low, high)
+    band = Band(float(grid[0]), start, 0.0, 0.0, has_floor=True)
+    for _ in range(3):  # The tail reaches into the floor, and the floor defines the tail.
+        fall = np.exp((band.cut - edges) / band.tail_length)
+        tail = band.tail_level * band.tail_length * -np.diff(fall) / (high - low)
+        if tail[-1] > 0.25 * levels[-1]:
+            return None
+        floor, error = _floor(np.maximum(levels - tail, levels / 4), scatter)
+        band = _with_tail(profile, grid[grid < start], start, floor, error, unseen)
+    return band
+
+
+def _floor(levels: Floats, scatter: Floats) -> tuple[float, float]:
+    """Average the nearest stretches that agree. A slope or a bump adds to the error."""
+    for count in range(len(levels), 0, -1):
+        weights = scatter[:count] ** -2
+        floor = float(levels[:count] @ weights / weights.sum())
+        if (np.abs(levels[:count] / floor - 1) < 3.5 * scatter[:count] + 0.02).all():
+            break
+    error = floor / math.sqrt(weights.sum())
+    if count < len(levels):
+        error = math.hypot(error, 0.7 * min(abs(levels[count] - floor), floor))
+    return floor, error
+
+
+def _with_tail(
+    profile: Profile, grid: Floats, start: float, floor: float, error: float, unseen: float
+) -> Band:
+    cuts = np.append(grid, start)
+    width = cuts / 6
+    excess = profile.mean(cuts - width, cuts) - floor
+    lost = floor * np.maximum(0.6, 3 * profile.scatter(cuts - width, cuts)) + unseen
+    # The first dip may be chance; the cut follows the last stretch that stands out.
+    standing = np.flatnonzero(excess > lost)
+    last = min(standing[-1] + 1, len(cuts) - 1) if len(standing) else len(cuts) - 1
+    cut, span, outer = float(cuts[last]), float(width[last]), float(excess[last])
+    inner = float(profile.mean(cut - 2.5 * span, cut - span)) - floor
+    if outer <= 0 or inner <= 0:
+        return Band(float(cuts[0]), cut, floor, error, has_floor=True)
+    length = cut / 3
+    for _ in range(3):  # Solve for the exponential that has these two means.
+        bend = _mean_of_exponential(1.5 * span / length) / _mean_of_exponential(span / length)
+        length = 1.25 * span / max(math.log(inner / outer / bend), 3.75 * span / cut)
+    level = outer / _mean_of_exponential(span / length) * math.exp(-span / length / 2)
+    return Band(float(cuts[0]), cut, floor, error, True, level, length)
+
+
+def _mean_of_exponential(lengths: float) -> float:
+    """Return the mean over so many decay lengths, relative to the value in the middle."""
+    half = min(lengths / 2, 3.0)
+    return math.sinh(half) / half

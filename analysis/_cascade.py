@@ -1,0 +1,259 @@
+"""The streaming part of the estimator: stages of short FFTs, each at a quarter of the last's rate.
+
+A stage works in chunks whose ends depend only on the count of samples, so the sums are the same
+to the last bit however the stream was cut. A snapshot digests what is pending on the side.
+"""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._centring import Centred
+from ._decimator import FACTOR, PASSBAND, TAPS, decimate
+from ._differences import Differences, difference_sums
+from ._ledger import BATCHES, Batch, Ledger
+from ._periodogram import (
+    BIN_NUMBERS,
+    BINS,
+    SHORTEST_WINDOW,
+    Periodogram,
+    periodogram_sums,
+    weight_of,
+)
+from ._snapshot import Snapshot, StageView
+from ._trace import KEPT, History, Piece
+
+_DENSE_HOP, _LONG_RUN_HOP, _FLOOR_HOP = BINS // 4, BINS // 2, 4 * BINS
+_LONG_RUN = 1 << 20
+_CHUNKS = 1 << 16, 1 << 15, 1 << 14, 1 << 12  # Small where a snapshot costs more than the stream.
+_HANDOVER = round(PASSBAND / FACTOR / (2 * np.pi) * BINS)
+
+
+@dataclass
+class Clock:
+    """What all the stages share. Lengths are in input samples."""
+
+    memory: float = math.inf
+    dead: float = 0.0
+    run: int = 0
+    last_gap: int = 0
+    last_untimed_gap: int = 0
+    reference: complex | None = None
+    """Sums are taken about this value, which is near the mean."""
+
+
+@dataclass
+class _Digest:
+    piece: Piece
+    decimated: NDArray[Any]
+    decimated_first: float
+    spectrum: Batch | None = None
+    window_class: int = 0
+    differences: Batch | None = None
+
+
+@dataclass
+class _Stage:
+    stride: int
+    clock: Clock
+    buffer: NDArray[Any]
+    filled: int = 0
+    carried: int = 0
+    """How many samples at the buffer's start have been digested before."""
+    first: float = 0.0
+    """The input sample number of the buffer's start."""
+    digested: int = 0
+    hop: int = _DENSE_HOP
+    # Short windows leak far, so each octave of window length is summed apart.
+    spectra: defaultdict[int, Ledger] = field(default_factory=lambda: defaultdict(Ledger))
+    history: History = field(default_factory=History)
+
+    def room(self) -> int:
+        """Return how many more samples complete the chunk."""
+        span = min(max(self.digested, 1 << 14), self.clock.memory / self.stride) / BATCHES
+        chunk = min(1 << max(int(span), _DENSE_HOP).bit_length() - 1, len(self.buffer) - BINS)
+        return max(BINS + chunk - self.filled, -self.filled % FACTOR)
+
+    def digest(self, samples: NDArray[Any], first: float, reference: complex) -> _Digest:
+        """Work out what a run of samples adds, with no change to the stage."""
+        centred = Centred.of(samples)
+        carried, count = self.carried, len(samples)
+        new, end = first + carried * self.stride, first + count * self.stride
+        skipped = max(carried, count - KEPT)
+        piece = Piece(
+            samples[skipped:].copy(), first + skipped * self.stride, self.clock.dead, self.clock.run
+        )
+        start = carried and carried - TAPS + FACTOR
+        digest = _Digest(
+            piece,
+            centred.restore(decimate(centred.values[start:])),
+            first + (start + (TAPS - 1) / 2) * self.stride,
+        )
+        if count >= SHORTEST_WINDOW:
+            length = min(count, BINS)
+            sums = periodogram_sums(centred, length, self.hop, carried > 0, reference)
+            digest.spectrum = Batch(first + carried / 2 * self.stride, end, sums)
+            digest.window_class = length.bit_length()
+        if self.stride == 1:
+            digest.differences = Batch(new, end, difference_sums(centred, carried, reference))
+        return digest
+
+    def commit(self, digest: _Digest) -> None:
+        """Add a digest of the buffer, and keep the buffer's end for the next chunk."""
+        self.history.add(digest.piece)
+        self.digested += self.filled - self.carried
+        if digest.spectrum:
+            self.spectra[digest.window_class].add(digest.spectrum, self.clock.memory)
+            self.hop = self._next_hop(digest.spectrum)
+        if self.filled >= BINS:
+            self.buffer[:BINS] = self.buffer[self.filled - BINS : self.filled]
+            self.first += (self.filled - BINS) * self.stride
+            self.filled = self.carried = BINS
+
+    def _next_hop(self, latest: Batch) -> int:
+        """Spend fewer transforms once the run is long, and fewer still on a mere floor."""
+        if min(self.digested * self.stride, self.clock.memory) < _LONG_RUN:
+            return _DENSE_HOP
+        if self.digested < _LONG_RUN // 64:
+            return _LONG_RUN_HOP
+        power, bins = latest.sums[:BINS].real, np.abs(BIN_NUMBERS)
+        floor = np.sort(power[(bins > _HANDOVER) & (bins <= FACTOR * _HANDOVER)])[_HANDOVER]
+        excess = power[np.abs(bins - _HANDOVER) <= 1].mean() - 1.5 * floor
+        handed_on = (power * bins**4)[(bins > 3) & (bins < _HANDOVER)].sum()
+        return _FLOOR_HOP if excess * _HANDOVER**5 < 0.025 * handed_on else _LONG_RUN_HOP
+
+
+class Cascade:
+    """Takes finite samples of one kind, and gives snapshots of their statistics."""
+
+    def __init__(self, dtype: np.dtype[Any], memory: float) -> None:
+        self.dtype = dtype
+        self.clock = Clock(memory)
+        self.count = 0
+        self._untimed = False
+        self._differences = Ledger()
+        self._stages = [self._new_stage(0)]
+
+    def _new_stage(self, depth: int) -> _Stage:
+        chunk = _CHUNKS[min(depth, len(_CHUNKS) - 1)]
+        return _Stage(FACTOR**depth, self.clock, np.empty(BINS + chunk, self.dtype))
+
+    def widen(self, dtype: np.dtype[Any]) -> None:
+        """Go on in a wider type."""
+        self.dtype = dtype
+        for stage in self._stages:
+            stage.buffer = stage.buffer.astype(dtype)
+
+    def update(self, samples: NDArray[Any]) -> None:
+        """Continue the run."""
+        if not self._stages[0].filled:
+            self.clock.last_gap = self.count
+            if self._untimed:
+                self.clock.last_untimed_gap, self._untimed = self.count, False
+        self._feed(0, samples, self.count)
+        self.count += len(samples)
+
+    def gap(self, length: float | None) -> None:
+        """End the run. `length` is the count of missing samples, where known."""
+        if self._stages[0].filled:
+            for depth, stage in enumerate(self._stages):  # The list may grow meanwhile.
+                if stage.filled > stage.carried:
+                    self._process(depth)
+                stage.filled = stage.carried = 0
+            self.clock.run += 1
+        if length is None:
+            self._untimed = True
+        else:
+            self.clock.dead += length
+
+    def _feed(self, depth: int, samples: NDArray[Any], first: float) -> None:
+        if depth == len(self._stages):
+            self._stages.append(self._new_stage(depth))
+        stage = self._stages[depth]
+        if not stage.filled:
+            stage.first = first
+        while len(samples):
+            room = stage.room()
+            taken = samples[:room]
+            stage.buffer[stage.filled : stage.filled + len(taken)] = taken
+            stage.filled += len(taken)
+            samples = samples[room:]
+            if len(taken) == room:
+                self._process(depth)
+
+    def _process(self, depth: int) -> None:
+        stage = self._stages[depth]
+        samples = stage.buffer[: stage.filled]
+        self.clock.reference = self._reference()
+        digest = stage.digest(samples, stage.first, self.clock.reference)
+        stage.commit(digest)
+        if digest.differences:
+            self._differences.add(digest.differences, self.clock.memory)
+        if len(digest.decimated):
+            self._feed(depth + 1, digest.decimated, digest.decimated_first)
+
+    def _reference(self) -> complex:
+        top = self._stages[0]
+        if self.clock.reference is None:
+            return Centred.of(top.buffer[: top.filled]).offset if top.filled else 0j
+        return self.clock.reference
+
+    def snapshot(self) -> Snapshot:
+        """Gather everything within the memory, pending samples included."""
+        reference, oldest = self._reference(), self.count - self.clock.memory
+        digests = self._pending(reference)
+        batches = self._differences.since(oldest)
+        if digests[0][1] and digests[0][1].differences:
+            batches.append(digests[0][1].differences)
+        plain = Differences.of([batch.sums for batch in batches], reference)
+        views = [_view(*pair, oldest, plain.mean - reference) for pair in digests]
+        return Snapshot(
+            plain,
+            [view for view in views if view],
+            field=self.dtype.kind == "c",
+            reference=reference,
+            end=self.count,
+            last_gap=self.clock.last_gap,
+            last_untimed_gap=self.clock.last_untimed_gap,
+        )
+
+    def _pending(self, reference: complex) -> list[tuple[_Stage, _Digest | None]]:
+        pending: list[tuple[_Stage, _Digest | None]] = []
+        above: _Digest | None = None
+        while len(pending) < len(self._stages) or (above and len(above.decimated)):
+            depth = len(pending)
+            stage = self._stages[depth] if depth < len(self._stages) else self._new_stage(depth)
+            samples, first = stage.buffer[: stage.filled], stage.first
+            if above and len(above.decimated):
+                first = first if stage.filled else above.decimated_first
+                samples = np.concatenate([samples, above.decimated])
+            above = (
+                stage.digest(samples, first, reference) if len(samples) > stage.carried else None
+            )
+            pending.append((stage, above))
+        return pending
+
+
+def _view(stage: _Stage, digest: _Digest | None, oldest: float, mean: complex) -> StageView | None:
+    classes = {key: ledger.since(oldest) for key, ledger in stage.spectra.items()}
+    if digest and digest.spectrum and (digest.spectrum.first >= oldest or stage.stride == 1):
+        classes.setdefault(digest.window_class, []).append(digest.spectrum)
+    totals = {key: sum(batch.sums for batch in held) for key, held in classes.items() if held}
+    weights = {key: weight_of(np.asarray(total)) for key, total in totals.items()}
+    used: list[int] = []
+    for key in sorted(weights, reverse=True):
+        # A shorter class joins if it is needed, or if it is large enough to be worth its leakage.
+        if sum(weights[k] for k in used) < 3 * sum(weights[k] for k in weights if k <= key):
+            used.append(key)
+    if not used:
+        return None
+    total = np.sum([totals[key] for key in used], axis=0)
+    return StageView(
+        Periodogram.of(total, mean, stage.stride),
+        classes[max(used, key=weights.__getitem__)],
+        [*stage.history.pieces, *([digest.piece] if digest else [])],
+    )

@@ -1,0 +1,48 @@
+"""Running sums kept in a few dozen batches, so that old data can be forgotten."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import NDArray
+
+BATCHES = 16
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Sums over the input samples numbered from `first` up to `end`."""
+
+    first: float
+    end: float
+    sums: NDArray[Any]
+
+
+class Ledger:
+    """Between one and three times `BATCHES` batches, however long the run."""
+
+    def __init__(self) -> None:
+        self._batches: list[Batch] = []
+
+    def add(self, batch: Batch, memory: float = math.inf) -> None:
+        """Take in the newest sums, and forget those more than `memory` samples old."""
+        batches = [*self.since(batch.end - memory), batch]
+        if len(batches) > 2 * BATCHES:
+            longest = min(memory, batch.end - batches[0].first) / BATCHES
+            batches = _merged(batches, longest)
+        self._batches = batches
+
+    def since(self, first: float) -> list[Batch]:
+        """Return the batches that hold nothing from before sample `first`."""
+        return [batch for batch in self._batches if batch.first >= first]
+
+
+def _merged(batches: list[Batch], longest: float) -> list[Batch]:
+    merged = batches[:1]
+    for batch in batches[1:]:
+        last = merged[-1]
+        if batch.end - last.first <= longest:
+            merged[-1] = Batch(last.first, batch.end, last.sums + batch.sums)
+        else:
+            merged.append(batch)
+    return merged

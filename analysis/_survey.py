@@ -1,0 +1,152 @@
+"""Sort the spectrum into stir content, floor and lines."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ._band import Band, Profile, find_band
+from ._centring import Centred
+from ._content import Content
+from ._lines import Tone, find_tones, without_tones
+from ._periodogram import BINS, Periodogram, periodogram_sums
+from ._repetition import Repetition, find_repetition, repeat_count
+from ._setup import Setup
+from ._snapshot import Snapshot
+
+_FEW_RUNS = 8
+
+
+@dataclass(frozen=True)
+class Stir:
+    """The stir content, and where it lies."""
+
+    band: Band
+    content: Content
+    rate: float
+    """A first figure for √λ₂."""
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Frequencies are in rad per input sample, and lengths in input samples."""
+
+    snapshot: Snapshot
+    stages: list[Periodogram]
+    """As measured, lines included."""
+    profile: Profile
+    """With the lines taken out."""
+    tones: list[Tone]
+    repetition: Repetition
+    period: float | None
+    repeats: float
+    stir: Stir | None
+
+
+def survey(snapshot: Snapshot, setup: Setup) -> Survey:
+    """Survey a snapshot that has at least one stage."""
+    if setup.copies > 1:
+        snapshot = _as_one_copy(snapshot, setup.copies)
+    stages = _usable(snapshot, setup.period)
+    repetition = _repetition(snapshot, stages, setup)
+    period, found = setup.period, repetition.period.value
+    # A symmetric stirrer repeats within its revolution.
+    if found and (period is None or found < 0.9 * period):
+        period = found
+        stages = _usable(snapshot, period)
+    repeats = repeat_count(snapshot, period, repetition.distinct)
+    tones = find_tones(stages, repeats)
+    cleaned = [without_tones(stage, tones) for stage in stages] if tones else stages
+    profile = Profile.of(cleaned, snapshot.field)
+    band = find_band(profile, repeats)
+    stir = _stir(snapshot, cleaned, profile, band, tones, repeats) if band else None
+    return Survey(snapshot, stages, profile, tones, repetition, period, repeats, stir)
+
+
+def _as_one_copy(snapshot: Snapshot, copies: int) -> Snapshot:
+    """Copies of a revolution repeat its noise too, so they count as one in every way."""
+    views = [
+        replace(view, periodogram=replace(view.periodogram, length=snapshot.end / copies))
+        for view in snapshot.stages
+    ]
+    return replace(
+        snapshot, plain=replace(snapshot.plain, count=snapshot.end // copies), stages=views
+    )
+
+
+def _usable(snapshot: Snapshot, period: float | None) -> list[Periodogram]:
+    """Keep each stage that resolves more than the one before, short of resolving the comb."""
+    stages: list[Periodogram] = []
+    for view in snapshot.stages:
+        stage = view.periodogram.smoothed(period) if period else view.periodogram
+        if stages and stage.resolution > 0.85 * stages[-1].resolution:
+            break
+        stages.append(stage)
+        if stage is not view.periodogram:
+            break
+    return stages
+
+
+def _repetition(snapshot: Snapshot, stages: list[Periodogram], setup: Setup) -> Repetition:
+    if setup.copies > 1:
+        return Repetition.none("The record is a single revolution.")
+    band = find_band(Profile.of(stages, snapshot.field), 1.0)
+    return find_repetition(snapshot, band.bulk if band else 1.0)
+
+
+def _stir(
+    snapshot: Snapshot,
+    stages: list[Periodogram],
+    profile: Profile,
+    band: Band,
+    tones: list[Tone],
+    repeats: float,
+) -> Stir | None:
+    inside = profile.omega < band.cut
+    omega, mass = profile.omega[inside], ((profile.level - band.floor) * profile.widths)[inside]
+    if not mass.sum() > 0 < mass @ omega**2:
+        return None
+    rate = math.sqrt(mass @ omega**2 / mass.sum())
+    fourth = np.cumsum(mass * omega**4)
+    needed = float(omega[np.argmax(fourth >= 0.99 * fourth[-1])])
+
+    def worth(depth: int) -> float:
+        stage = stages[depth]
+        holds = stage.passband >= needed and stages[depth - 1].passband >= band.cut
+        blur = (stage.resolution / rate) ** 2
+        return stage.length / (1 + 4 * blur + 16 * blur**2) if holds or not depth else 0.0
+
+    depth = max(range(len(stages)), key=worth)
+    stage = stages[depth] if tones else _evenly_weighted(snapshot, stages[depth], rate)
+    content = Content.of(
+        stage,
+        stages[depth - 1] if depth else None,
+        band,
+        profile,
+        tones,
+        field=snapshot.field,
+        repeats=repeats,
+        count=snapshot.plain.count,
+        reach=0.0 if stage is stages[depth] else 3 * stage.resolution,
+    )
+    return Stir(band, content, rate) if content.power.value > 0 else None
+
+
+def _evenly_weighted(snapshot: Snapshot, stage: Periodogram, rate: float) -> Periodogram:
+    """Go over a short record again with a shorter window, which wastes less of its ends."""
+    length = round(min(max(8 * math.pi / (rate * stage.stride), 48), BINS))
+    if stage.length > 0.9 * snapshot.plain.count or length > 0.7 * BINS / stage.blur:
+        return stage
+    trace = snapshot.trace(stage.stride).since(snapshot.start)
+    runs = [run for run in trace.runs() if run.stop - run.start >= length]
+    if (
+        len(runs) > _FEW_RUNS
+        or sum(run.stop - run.start for run in runs) * stage.stride < stage.length
+    ):
+        return stage
+    sums = sum(
+        periodogram_sums(Centred.of(trace.values[run]), length, length // 5, False, 0j)
+        for run in runs
+    )
+    again = Periodogram.of(np.asarray(sums), 0j, stage.stride)
+    return again if again.length > stage.length else stage

@@ -1,0 +1,89 @@
+"""The latest samples of a stage, kept for the tests that need more than a spectrum."""
+
+from collections import deque
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+KEPT = 1 << 14
+_MOST_PIECES = 512
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Successive samples. `first` counts input samples; `dead` is the gaps' length before it."""
+
+    samples: NDArray[Any]
+    first: float
+    dead: float
+    run: int
+
+
+class History:
+    """A bounded queue of the latest pieces."""
+
+    def __init__(self) -> None:
+        self.pieces: deque[Piece] = deque()
+        self._count = 0
+
+    def add(self, piece: Piece) -> None:
+        """Keep a piece, and drop those that are no longer needed."""
+        self.pieces.append(piece)
+        self._count += len(piece.samples)
+        while self._count - len(self.pieces[0].samples) >= KEPT or len(self.pieces) > _MOST_PIECES:
+            self._count -= len(self.pieces.popleft().samples)
+
+
+@dataclass(frozen=True)
+class Trace:
+    """Recent samples less the long-run mean, with their places in the stream."""
+
+    stride: int
+    values: NDArray[Any]
+    index: NDArray[np.float64]
+    """How many input samples came before each value."""
+    dead: NDArray[np.float64]
+    """The length of the gaps before each value, as far as it is known."""
+    run: NDArray[np.int64]
+    """Values with the same number have no gap between them."""
+
+    @classmethod
+    def of(cls, pieces: list[Piece], stride: int, mean: complex) -> "Trace":
+        """Join pieces, of which there must be at least one."""
+        sizes = [len(piece.samples) for piece in pieces]
+        samples = np.concatenate([piece.samples for piece in pieces])[-KEPT:]
+        first, dead, run = np.array([(piece.first, piece.dead, piece.run) for piece in pieces]).T
+        first -= stride * (np.cumsum(sizes) - sizes)
+
+        def spread(values: NDArray[Any]) -> NDArray[Any]:
+            return np.repeat(values, sizes)[-KEPT:]
+
+        index = spread(first) + stride * np.arange(sum(sizes) - len(samples), sum(sizes))
+        centre = np.complex128(mean) if np.iscomplexobj(samples) else np.float64(mean.real)
+        return cls(stride, samples - centre, index, spread(dead), spread(run.astype(np.int64)))
+
+    def __getitem__(self, part: slice) -> "Trace":
+        return Trace(
+            self.stride, self.values[part], self.index[part], self.dead[part], self.run[part]
+        )
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def since(self, first: float) -> "Trace":
+        """Return the values from input sample `first` on."""
+        return self[int(np.searchsorted(self.index, first)) :]
+
+    def runs(self) -> list[slice]:
+        """Return the stretches that have no gap."""
+        edges = [0, *(np.flatnonzero(self.run[1:] != self.run[:-1]) + 1).tolist(), len(self)]
+        return [slice(edges[i], edges[i + 1]) for i in range(len(edges) - 1)]
+
+    def slopes(self) -> NDArray[Any]:
+        """Return each value less the one before, and zero across gaps."""
+        slopes = np.zeros_like(self.values)
+        np.subtract(self.values[1:], self.values[:-1], out=slopes[1:])
+        slopes[1:][self.run[1:] != self.run[:-1]] = 0
+        return slopes

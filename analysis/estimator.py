@@ -1,0 +1,188 @@
+"""The streaming estimator."""
+
+import math
+from typing import Any, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ._assessment import Assessment, assess
+from ._cascade import Cascade
+from ._curves import curves
+from ._offset import offset_to_mix
+from ._setup import Setup
+from .result import AxisUnit, Result, Spectrum
+
+_LARGEST = 1e18  # No reading is this large; instruments send 9.91e37 for "not a number".
+_SHORTEST_MEMORY = 1024
+_FIRST_OFFSET_CHECK = 4096
+
+
+class StirEstimator:
+    """Estimates the stir spectrum and all that follows from it, as the samples come.
+
+    `step` is the spacing of the samples in `axis_unit`. The estimator averages all that it is
+    given, or with `memory` the latest so many axis units of samples. `period` is the stirrer's
+    revolution in axis units, found from the data if left out. Both may be reassigned.
+    `threshold` is the power correlation that defines the correlation lag.
+    """
+
+    def __init__(
+        self,
+        step: float = 1.0,
+        *,
+        axis_unit: AxisUnit = "s",
+        memory: float | None = None,
+        period: float | None = None,
+        threshold: float = 1 / math.e,
+        remove_carrier_offset: bool = False,
+    ) -> None:
+        if not 1e-30 < step < 1e30:
+            raise ValueError(f"step must be a positive number, not {step}")
+        if axis_unit not in get_args(AxisUnit):
+            raise ValueError(f"axis_unit must be one of {get_args(AxisUnit)}, not {axis_unit!r}")
+        if not 0 < threshold < 1:
+            raise ValueError(f"threshold must be between 0 and 1, not {threshold}")
+        self._step, self._axis_unit, self._threshold = float(step), axis_unit, threshold
+        self._remove_offset = remove_carrier_offset
+        self._cascade = Cascade(np.dtype(np.complex64), math.inf)
+        self._samples = self._gaps = 0
+        self._in_run = False
+        self._mixed = 0.0
+        self._next_offset_check = _FIRST_OFFSET_CHECK
+        self._assessment: Assessment | None = None
+        self.memory = memory
+        self.period = 360.0 if period is None and axis_unit == "deg" else period
+
+    @property
+    def memory(self) -> float | None:
+        """How many axis units of samples are averaged; None for all. Gaps do not count."""
+        return self._memory
+
+    @memory.setter
+    def memory(self, memory: float | None) -> None:
+        self._memory = _positive_or_none("memory", memory)
+        samples = math.inf if self._memory is None else self._memory / self._step
+        self._cascade.clock.memory = max(samples, _SHORTEST_MEMORY)
+        self._assessment = None
+
+    @property
+    def period(self) -> float | None:
+        """The stirrer's revolution in axis units, as given; None to find it from the data."""
+        return self._period
+
+    @period.setter
+    def period(self, period: float | None) -> None:
+        self._period = _positive_or_none("period", period)
+        self._assessment = None
+
+    def update(self, block: ArrayLike) -> None:
+        """Take in samples: complex for field, real for linear power. NaN and infinity are gaps."""
+        samples = self._checked(block)
+        if not len(samples):
+            return
+        self._assessment = None
+        with np.errstate(all="ignore"):
+            if abs(np.vdot(samples, samples)) < _LARGEST**2:
+                self._take(samples)
+                return
+            valid = np.abs(samples) < _LARGEST
+        edges = [0, *(np.flatnonzero(valid[1:] != valid[:-1]) + 1).tolist(), len(samples)]
+        for start, end in zip(edges, edges[1:], strict=False):
+            if valid[start]:
+                self._take(samples[start:end])
+            else:
+                self._gap(end - start)
+
+    def gap(self, duration: float | None = None) -> None:
+        """Say that the next block does not continue the last.
+
+        `duration` is the time missed, in axis units. It helps to find the revolution period.
+        """
+        if duration is not None and not 0 <= duration < math.inf:
+            raise ValueError(f"duration must be 0 or more, not {duration}")
+        self._gap(None if duration is None else duration / self._step)
+        self._assessment = None
+
+    def result(self) -> Result:
+        """Return the estimates from the samples so far."""
+        return self._assessed().result
+
+    def spectrum(self) -> Spectrum:
+        """Return the spectra, correlations and distribution that go with `result`."""
+        return curves(self._assessed())
+
+    def _checked(self, block: ArrayLike) -> NDArray[Any]:
+        samples = np.asarray(block)
+        if samples.dtype.kind not in "iufc":
+            raise TypeError(f"samples must be real or complex numbers, not {samples.dtype}")
+        if samples.ndim > 1 and samples.size != max(samples.shape):
+            raise ValueError(f"a block must be one-dimensional, not of shape {samples.shape}")
+        if samples.dtype.char not in "fdFD" or not samples.dtype.isnative:
+            samples = samples.astype(complex if samples.dtype.kind == "c" else float)
+        if np.ma.isMaskedArray(block):
+            samples = np.where(np.ma.getmaskarray(block), np.nan, samples)
+        held = self._cascade.dtype
+        if samples.size and samples.dtype != held:
+            if not self._samples:
+                self._cascade = Cascade(samples.dtype, self._cascade.clock.memory)
+            elif samples.dtype.kind != held.kind and np.isfinite(samples).any():
+                had, got = ("field", "power") if held.kind == "c" else ("power", "field")
+                raise ValueError(f"this estimator holds {had} samples, and the block is {got}")
+            elif samples.dtype.kind == held.kind and samples.itemsize > held.itemsize:
+                self._cascade.widen(samples.dtype)
+        return samples.reshape(-1)
+
+    def _gap(self, length: float | None) -> None:
+        self._in_run = False
+        self._cascade.gap(length)
+
+    def _take(self, samples: NDArray[Any]) -> None:
+        self._gaps += bool(self._samples) and not self._in_run
+        self._in_run = True
+        if self._remove_offset and samples.dtype.kind == "c":
+            self._take_mixed(samples)
+        else:
+            self._cascade.update(samples)
+        self._samples += len(samples)
+
+    def _take_mixed(self, samples: NDArray[Any]) -> None:
+        """Turn the samples back by the offset, and look for a new one at fixed counts."""
+        while len(samples):
+            cascade = self._cascade
+            room = min(self._next_offset_check - cascade.count, 1 << 16)
+            taken, samples = samples[:room], samples[room:]
+            if self._mixed:
+                places = cascade.clock.dead + np.arange(cascade.count, cascade.count + len(taken))
+                taken = taken * np.exp(-1j * self._mixed * places)
+            cascade.update(taken)
+            if cascade.count == self._next_offset_check:
+                self._check_offset()
+
+    def _check_offset(self) -> None:
+        cascade = self._cascade
+        self._next_offset_check += int(min(cascade.count, cascade.clock.memory / 2))
+        surveyed = self._assess().survey
+        if surveyed and (offset := offset_to_mix(surveyed, self._setup())):
+            self._mixed += offset
+            self._cascade = Cascade(cascade.dtype, cascade.clock.memory)
+            self._next_offset_check = max(min(cascade.count, 1 << 16), _FIRST_OFFSET_CHECK)
+
+    def _setup(self) -> Setup:
+        period = None if self._period is None else self._period / self._step
+        return Setup(
+            self._step, self._axis_unit, period, self._threshold, self._remove_offset, self._mixed
+        )
+
+    def _assess(self) -> Assessment:
+        return assess(self._cascade.snapshot(), self._setup(), self._samples, self._gaps)
+
+    def _assessed(self) -> Assessment:
+        self._assessment = self._assessment or self._assess()
+        return self._assessment
+
+
+def _positive_or_none(name: str, value: float | None) -> float | None:
+    if value is not None and not value > 0:
+        raise ValueError(f"{name} must be positive or None, not {value}")
+    return None if value is None or value == math.inf else float(value)
