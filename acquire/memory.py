@@ -11,8 +11,9 @@ _FIRST_LOOK_SECONDS = 1.0
 class MemoryPolicy:
     """A few revolutions once their period is known, and the fallback before. Times in seconds.
 
-    A period from the data counts only when two looks agree on it. When two looks find none, the
-    memory doubles, since a stirrer that has slowed shows its period only in a longer record.
+    A period from the data counts only when two looks agree on it. If it vanishes, the memory
+    first stays, so that what came before the change is forgotten. Then it returns to the fallback,
+    since a stirrer that has slowed shows its period only in a longer record.
     """
 
     def __init__(self, settings: AnalysisSettings) -> None:
@@ -20,7 +21,7 @@ class MemoryPolicy:
         self._follows = settings.memory == "auto"
         self._period: float | None = None
         self._last_found: float | None = None
-        self._misses = 0
+        self._lost_at: float | None = None
         self.memory: float | None = None
         if isinstance(settings.memory, float):
             self.memory = settings.memory
@@ -31,21 +32,26 @@ class MemoryPolicy:
         """Take a period from the settings or the stirrer's controller."""
         if self._follows:
             self._period, self.memory = period, self._settings.revolutions * period
+            self._lost_at = None
 
-    def observe(self, period: float | None) -> None:
-        """Take what one look at the data found."""
+    def observe(self, elapsed: float, period: float | None, *, stirred: bool = True) -> None:
+        """Take what one look found, `elapsed` seconds of data into the run."""
         previous, self._last_found = self._last_found, period
-        self._misses = 0 if period else self._misses + 1
-        if period and _agree(period, previous) and not _agree(period, self._period):
-            self.tell(period)
-        elif self._misses >= 2 and self._follows and self.memory:
-            ceiling = max(self.memory, self._settings.fallback_memory)
-            self._period, self._misses, self.memory = None, 0, min(2 * self.memory, ceiling)
+        if period or not stirred:
+            self._lost_at = None
+            if period and _agree(period, previous) and not _agree(period, self._period):
+                self.tell(period)
+        elif self._lost_at is None:
+            self._lost_at = elapsed
+        elif self._period and self.memory and elapsed - self._lost_at >= self.memory:
+            self._period, self.memory = None, max(self.memory, self._settings.fallback_memory)
 
     def next_look(self, elapsed: float) -> float:
         """Return how much more data to wait for, `elapsed` seconds of data into the run."""
         if not (self._follows and self.memory):
             return math.inf
+        if self._period and self._last_found and _agree(self._last_found, self._period):
+            return max(_FIRST_LOOK_SECONDS, self.memory / 2)
         return max(_FIRST_LOOK_SECONDS, min(elapsed / 8, self._period or self.memory / 8))
 
 

@@ -178,7 +178,7 @@ class Packet(NamedTuple):
 
 
 @cache
-def adapter(topic: str) -> TypeAdapter[Message]:
+def adapter(topic: str) -> TypeAdapter[Any]:
     """Return what validates and describes a topic's messages."""
     return TypeAdapter(MESSAGE_TYPES[topic])
 
@@ -197,9 +197,10 @@ def decode(frames: Sequence[bytes]) -> Message:
         raise WireError(f"unknown topic {topic[:40]!r}")
     content = parse_object(frames[1], MAX_MESSAGE_BYTES)
     try:
-        return adapter(topic).validate_python(content)
+        message: Message = adapter(topic).validate_python(content)
     except ValidationError as error:
         raise WireError(first_objection(error)) from None
+    return message
 
 
 def first_objection(error: ValidationError) -> str:

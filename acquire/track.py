@@ -74,8 +74,7 @@ class Track:
             self._samples += count
             block = cut(block, count)
             if self._policy and self._samples >= self._next_look:
-                self._policy.observe(self.estimator.result().revolution_period.value)
-                self._follow()
+                self._look(self._policy)
 
     def overload(self) -> None:
         """Warn of an overload for as long as this moment is within the memory."""
@@ -88,6 +87,13 @@ class Track:
         if self._overloaded_at is None or self.clock - self._overloaded_at > memory:
             return result
         return replace(result, warnings=[*result.warnings, _OVERLOAD])
+
+    def _look(self, policy: MemoryPolicy) -> None:
+        result = self.estimator.result()
+        stirred = all(warning.code != "not_stirred" for warning in result.warnings)
+        elapsed = self._samples * self.stream.step
+        policy.observe(elapsed, result.revolution_period.value, stirred=stirred)
+        self._follow()
 
     def _follow(self) -> None:
         """Apply the policy's memory, and set the sample at which to look for the period again."""

@@ -23,11 +23,31 @@ def _memory(value: Any) -> Any:
     raise ValueError(f'{value!r} is no memory: write "auto", "all" or a time such as "30 s"')
 
 
+def _is_off(value: Any) -> bool:
+    return value is None or value is False or str(value).strip().lower() == "off"
+
+
 def _limit(value: Any) -> Any:
-    if value is None or value is False or str(value).strip().lower() == "off":
+    if _is_off(value):
         return None
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        raise ValueError(f'{value!r} is no limit: write a number without quotes, or "off"')
+    try:
+        return float(str(value))
+    except ValueError:
+        raise ValueError(f'{value!r} is no limit: write a number with no unit, or "off"') from None
+
+
+def _ratio(value: float | None) -> float | None:
+    if value is not None and value <= 0:
+        raise ValueError("K is a ratio, not dB: write 0.1 for -10 dB")
+    return value
+
+
+def _retention(value: Any) -> Any:
+    if _is_off(value):
+        return None
+    # Read as seconds, a number that was meant as days would empty the log.
+    if not str(value).strip()[-1:].isalpha():
+        raise ValueError(f'{value!r} needs a unit, such as "30 d"; or write "off"')
     return value
 
 
@@ -88,7 +108,7 @@ class LogSettings(Section):
 
     path: SettingsPath = Field(default=Path("quality.sqlite"), validate_default=True)
     spectrum_interval: PositiveDuration = 60.0
-    retention: PositiveDuration | None = None
+    retention: Annotated[PositiveDuration | None, BeforeValidator(_retention)] = None
 
 
 class VerdictSettings(Section):
@@ -96,7 +116,7 @@ class VerdictSettings(Section):
 
     kappa_min: Limit = None
     kappa_max: Limit = 1.0
-    k_factor_max: Limit = 1.0
+    k_factor_max: Annotated[Limit, AfterValidator(_ratio)] = 1.0
     independent_samples_min: Limit = 50.0
     snr_db_min: Limit = 20.0
     repeatability_min: Limit = None

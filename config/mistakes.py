@@ -10,6 +10,7 @@ from pydantic import BaseModel, ValidationError
 Key = tuple[str, ...]
 
 _SYNTAX_ADVICE = {
+    r"^```": "remove this line, which belongs to the page that the text was copied from",
     r"[“”„‘’]": 'use straight quotes (")',
     r'=\s*\[?\s*"[^"]*\\': "put a Windows path in 'single quotes'",
     r"=\s*[-+]?\d+,\d": "use a decimal point and no thousands separator",
@@ -72,8 +73,8 @@ def _suggest(key: Key, known: list[Key]) -> str:
     name = key[-1].lower()
     siblings = [other[-1] for other in known if other[:-1] == key[:-1]]
     homes = [".".join(other[:-1]) for other in known if other[-1] == name]
-    close = difflib.get_close_matches(name, siblings, n=1, cutoff=0.8 if homes else 0.6)
-    close = close or [sibling for sibling in siblings if not homes and name in sibling.split("_")]
+    close = [sibling for sibling in siblings if not homes and name in sibling.split("_")]
+    close = close or difflib.get_close_matches(name, siblings, n=1, cutoff=0.8 if homes else 0.6)
     if close:
         return f"did you mean {' or '.join(close)}?"
     if homes:

@@ -3,6 +3,7 @@
 import codecs
 import re
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -19,8 +20,9 @@ _MAX_BYTES = 2**20
 
 
 def _readable(name: str) -> str:
-    if not (name.strip() and name.isprintable() and len(name) <= 100):
-        raise ValueError('write one line of at most 100 characters, such as "chamber-a"')
+    controls = any(unicodedata.category(character) in ("Cc", "Zl", "Zp") for character in name)
+    if controls or not 0 < len(name.strip()) <= 100:
+        raise ValueError('write one line of 1 to 100 characters, such as "chamber-a"')
     return name.strip()
 
 
