@@ -4,7 +4,7 @@ import os
 
 import typer
 
-from . import analyze, control, daemon, demo, log
+from . import analyze, control, daemon, demo, instruments, log, views
 
 app = typer.Typer(
     help="Live stir spectrum, kurtosis and corner frequency of a reverberation chamber.",
@@ -13,11 +13,18 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.command()(demo.demo)
+app.command()(instruments.simulate)
+app.command()(instruments.init)
+app.command()(instruments.check)
 app.command()(daemon.run)
+app.command()(views.watch)
+app.command()(views.dashboard)
+app.command()(views.metrics)
 app.command()(control.ctl)
 app.command()(control.keys)
 app.command()(log.log)
 app.command()(log.export)
+app.command()(views.report)
 app.command()(analyze.analyze)
 
 

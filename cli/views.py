@@ -1,14 +1,20 @@
 """The commands that show results: watch, dashboard, metrics and report."""
 
 from enum import StrEnum
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from .errors import FAILURE, fail, note, stop_on_signal
-from .options import Addresses, JsonLines, Key, Seconds
+from .errors import FAILURE, fail, note, stop_on_signal, wait_for
+from .options import Addresses, Database, End, JsonLines, Key, Seconds, Source, Start, time_range
 
 _VERDICT_STATUSES = {"pass": 0, "warn": 3, "fail": 4, "unknown": 5}
+
+_Port = Annotated[int, typer.Option(min=0, max=65535, metavar="N", help="0 picks a free port.")]
+_Host = Annotated[
+    str, typer.Option(help="Where to listen. Anyone who can reach it can read the results.")
+]
 
 
 class _Goal(StrEnum):
@@ -60,3 +66,77 @@ def watch(
         fail(" ".join([f"{outcome.results} of {count} results came.", *outcome.reasons]), FAILURE)
     if duration is not None and not outcome.results:
         fail(" ".join(["no result came.", *outcome.reasons]), FAILURE)
+
+
+def dashboard(
+    addresses: Addresses = None,
+    port: _Port = 5006,
+    host: _Host = "127.0.0.1",
+    no_browser: Annotated[
+        bool, typer.Option("--no-browser", help="Only print the page's address.")
+    ] = False,
+    duration: Seconds = None,
+    key: Key = None,
+) -> None:
+    """Show live spectra, readings and verdicts in a browser."""
+    with stop_on_signal(duration) as stop:
+        from ..subscribers.dashboard import serve_dashboard
+        from ..subscribers.web import open_browser
+
+        try:
+            with serve_dashboard(addresses or (), port=port, host=host, key=key) as url:
+                print(f"Dashboard at {url}", flush=True)
+                if not no_browser:
+                    open_browser(url)
+                wait_for(stop)
+        except ValueError as error:
+            fail(str(error))
+
+
+def metrics(
+    addresses: Addresses = None,
+    port: _Port = 5558,
+    host: _Host = "127.0.0.1",
+    duration: Seconds = None,
+    key: Key = None,
+) -> None:
+    """Serve readings, verdicts and losses to Prometheus."""
+    with stop_on_signal(duration) as stop:
+        from ..subscribers.metrics import serve_metrics
+
+        try:
+            with serve_metrics(addresses or (), port=port, host=host, key=key) as url:
+                print(f"Metrics at {url}", flush=True)
+                wait_for(stop)
+        except ValueError as error:
+            fail(str(error))
+
+
+def report(
+    database: Database,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", metavar="FILE", help="The page.", show_default="the log's name.html"
+        ),
+    ] = None,
+    source: Source = None,
+    start: Start = None,
+    end: End = None,
+) -> None:
+    """Write the quality log as one self-contained HTML page."""
+    from ..subscribers.readings import for_console
+    from ..subscribers.report import log_page
+
+    try:
+        page = log_page(database, source, *time_range(start, end))
+    except ValueError as error:
+        fail(str(error))
+    path = output or database.with_suffix(".html")
+    try:
+        if path.is_file() and (path.suffix.lower() != ".html" or path.samefile(database)):
+            fail(f"{path} exists and is no web page: name another file after --output")
+        path.write_text(page, encoding="utf-8", errors="replace")
+    except OSError as error:
+        fail(f"cannot write {path}: {error.strerror}")
+    print(for_console(f"Wrote {path}"))

@@ -15,7 +15,7 @@ from .client import SILENCE, Subscription
 from .readings import Plain
 
 _EVENTS_KEPT = 20
-_CARRIERS_KEPT = 1000
+CARRIERS_KEPT = 1000
 _POLL_SECONDS = 0.1
 
 
@@ -72,7 +72,7 @@ class Feed:
             latest = self.results if isinstance(message, ResultMessage) else self.spectra
             latest.pop(message.frequency, None)
             latest[message.frequency] = message.to_dict()
-            if len(latest) > _CARRIERS_KEPT:
+            if len(latest) > CARRIERS_KEPT:
                 del latest[next(iter(latest))]
 
     def by_carrier(self) -> list[Plain]:
@@ -89,8 +89,8 @@ class Feed:
         if not self.up:
             silence = time.monotonic() - self.heard
             return _unknown("Daemon lost", f"Nothing from {self.address} for {silence:.0f} s.")
-        if status is None:
-            return Condition("unknown", "Connecting", [], live=True)
+        if status is None or (status.data_age is None and not status.stale):
+            return Condition("unknown", "Starting", ["The first results are on their way."], True)
         if not status.connected:
             return _unknown("No instrument", "The instrument does not answer the daemon.")
         if status.stale:

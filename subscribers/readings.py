@@ -2,7 +2,8 @@
 
 import math
 import sys
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TextIO
 
@@ -14,9 +15,9 @@ _SUPERSCRIPTS = " ¹²³⁴⁵⁶"
 _SUBSCRIPTS = "₀₁₂₃₄₅₆"
 _PREFIXES = {-3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G"}
 _SPELLINGS = {
-    **{"κ": "kappa", "λ": "lambda", "ϖ": "omega", "τ": "tau", "σ": "sigma", "ρ": "rho", "π": "pi"},
-    **{"Δ": "d", "µ": "u", "√": "sqrt ", "′": "'", "″": "''", "°": " deg", "≈": "~", "×": "x"},
-    **{"≤": "<=", "≥": ">=", "−": "-", "—": "-", "–": "-", "·": "*", "…": "...", "±": "+/-"},
+    **dict(zip("κλϖτσρπ", ["kappa", "lambda", "omega", "tau", "sigma", "rho", "pi"], strict=True)),
+    **dict(zip("Δµ′≈×−—–·", "du'~x---*", strict=True)),
+    **dict(zip("√″°≤≥…±", ["sqrt ", "''", " deg", "<=", ">=", "...", "+/-"], strict=True)),
     **{mark: f"^{power}" for power, mark in enumerate(_SUPERSCRIPTS) if power},
     **{mark: str(index) for index, mark in enumerate(_SUBSCRIPTS)},
 }
@@ -27,7 +28,9 @@ class Quantity:
     """How one of a result's estimates is shown."""
 
     label: str
-    kind: Literal["plain", "db", "cycles", "radians", "span", "moment", "density"] = "plain"
+    kind: Literal["plain", "db", "count", "cycles", "radians", "span", "moment", "density"] = (
+        "plain"
+    )
     order: int = 0
 
     @property
@@ -47,7 +50,7 @@ class Quantity:
                 return "samples" if axis_unit == "sample" else axis_unit
             case "density":
                 return "/Hz" if axis_unit == "s" else f"{axis_unit}/cycle"
-        return "dB" if self.kind == "db" else ""
+        return {"db": "dB", "count": "per rev"}.get(self.kind, "")
 
 
 QUANTITIES = {
@@ -55,7 +58,7 @@ QUANTITIES = {
     "stir_bandwidth": Quantity("Stir bandwidth", "cycles"),
     "corner_frequency": Quantity("Corner frequency", "radians"),
     "k_factor": Quantity("K-factor"),
-    "independent_samples": Quantity("Independent samples"),
+    "independent_samples": Quantity("Independent samples", "count"),
     "snr_db": Quantity("SNR", "db"),
     **{f"lambda{m}": Quantity(f"λ{_SUBSCRIPTS[m]}", "moment", m) for m in range(1, 7)},
     "kappa_cross": Quantity("Cross kurtosis κ″"),
@@ -69,9 +72,11 @@ QUANTITIES = {
     "revolution_period": Quantity("Revolution", "span"),
     "repeatability": Quantity("Repeatability"),
     "carrier_offset": Quantity("Carrier offset", "cycles"),
+    # No result holds this one: reports derive it.
+    "root_lambda2": Quantity("√λ₂", "moment", 1),
 }
 HEADLINES = tuple(QUANTITIES)[:6]
-DETAILS = tuple(QUANTITIES)[6:]
+DETAILS = tuple(QUANTITIES)[6:-1]
 SUMMARY = ("lambda2", *HEADLINES)
 
 
@@ -94,12 +99,15 @@ def frequency_unit(axis_unit: str) -> str:
     return "Hz" if axis_unit == "s" else f"cycles/{axis_unit}"
 
 
+def frequency_text(cycles: float, axis_unit: str, digits: int) -> str:
+    """Return a frequency in cycles per axis unit, such as "1.25 kHz"."""
+    scale, unit = prefixed(cycles, frequency_unit(axis_unit))
+    return _minus(f"{cycles / scale:.{digits}g}") + f" {unit}"
+
+
 def carrier_text(hertz: float | None) -> str:
     """Return a frequency such as "2.45 GHz", with all its digits; "" for None."""
-    if hertz is None:
-        return ""
-    scale, unit = _prefixed(hertz, "Hz")
-    return f"{hertz / scale:.12g} {unit}"
+    return "" if hertz is None else frequency_text(hertz, "s", digits=12)
 
 
 def readings(
@@ -107,6 +115,21 @@ def readings(
 ) -> list[Reading]:
     """Return the estimates named by `keys`, with as many digits as their intervals support."""
     return [_reading(key, result[key], result["axis_unit"], truth or {}) for key in keys]
+
+
+def range_text(key: str, axis_unit: str, low: float, high: float) -> str:
+    """Return a range of one reading's values, such as "1.2 to 3.4 kHz"."""
+    return _reading(key, {"value": high, "low": low, "high": high}, axis_unit, {}).note
+
+
+def description(result: Plain) -> str:
+    """Return what was analysed, such as "S21, 2.45 GHz, 1,601 field samples, 0.001 s apart"."""
+    parts = [result.get("signal"), carrier_text(result.get("frequency"))]
+    parts.append(f"{result['samples']:,} {result['input']} samples")
+    if result["axis_unit"] != "sample":
+        scale, unit = prefixed(result["step"], result["axis_unit"])
+        parts.append(f"{result['step'] / scale:.6g} {unit} apart")
+    return ", ".join(filter(None, parts))
 
 
 def findings(result: Plain) -> list[Reading]:
@@ -123,7 +146,7 @@ def findings(result: Plain) -> list[Reading]:
     note = test["reason"] or ", ".join(f"{n} p = {p:.2g}" for n, p in chances if p is not None)
     found.append(Reading("distribution", "Distribution", (test["model"] or MISSING).title(), note))
     for line in result["lines"]:
-        place = _minus(f"{line['frequency']:.5g} {frequency_unit(axis_unit)}")
+        place = frequency_text(line["frequency"], axis_unit, digits=5)
         note = ", ".join(filter(None, [_minus(f"{line['level_db']:.1f} dB"), line["name"]]))
         found.append(Reading("lines", "Interference", place, note))
     return found
@@ -133,6 +156,39 @@ def remarks(reasons: list[str], result: Plain | None) -> list[str]:
     """Return a verdict's reasons, and then those of a result's warnings that they leave out."""
     warnings = [warning["message"] for warning in result["warnings"]] if result else []
     return reasons + [text for text in warnings if not any(text in said for said in reasons)]
+
+
+def shared_remarks(results: Sequence[Plain], keys: Iterable[str]) -> list[str]:
+    """Return an example of each warning and each missing reading among several carriers."""
+    cases: list[tuple[str, Plain, str]] = []
+    for result in results:
+        cases += [(f"Warning “{w['code']}”", result, w["message"]) for w in result["warnings"]]
+    for key in keys:
+        missing = (result for result in results if result[key]["value"] is None)
+        cases += [(f"{QUANTITIES[key].label} has no value", r, r[key]["reason"]) for r in missing]
+    counts = Counter(subject for subject, _, _ in cases)
+    examples = {subject: (result, text) for subject, result, text in reversed(cases)}
+    return [
+        f"{subject.replace('_', ' ')} at {count} of {len(results)} frequencies. "
+        f"At {carrier_text(examples[subject][0]['frequency'])}: {examples[subject][1]}"
+        for subject, count in counts.items()
+    ]
+
+
+def health(status: Plain) -> list[tuple[str, str]]:
+    """Return labelled facts from a status message, with every counter that is not zero."""
+    rate, stirrer = status.get("sample_rate"), status.get("stirrer") or {}
+    speed = stirrer.get("speed")
+    facts = {
+        "Instrument": status.get("identity"),
+        "Sample rate": rate and frequency_text(rate, "s", digits=6),
+        "Stirrer speed": None if speed is None else f"{speed:.4g} deg/s",
+        "Log": status.get("log"),
+        "Recording": "on" if status.get("recording") else None,
+    }
+    for name, total in status.get("counters", {}).items():
+        facts[name.replace("_", " ").capitalize()] = total and f"{total:,}"
+    return [(label, value) for label, value in facts.items() if value]
 
 
 def summary_lines(result: Plain, keys: Iterable[str] = SUMMARY) -> list[str]:
@@ -162,7 +218,7 @@ def _reading(key: str, estimate: Plain, axis_unit: str, truth: Plain) -> Reading
         None if number is None or not math.isfinite(number) else number * quantity.factor
         for number in (*map(estimate.get, ("value", "low", "high")), truth.get(key))
     )
-    scale, unit = _prefixed(value or true or 0, quantity.unit(axis_unit))
+    scale, unit = prefixed(value or true or 0, quantity.unit(axis_unit))
     bounded = low is not None and high is not None
     width = ((high or 0) - (low or 0)) / scale if bounded else 0
 
@@ -179,7 +235,8 @@ def _reading(key: str, estimate: Plain, axis_unit: str, truth: Plain) -> Reading
     return Reading(key, quantity.label, shown(value), note, shown(true) if key in truth else "")
 
 
-def _prefixed(value: float, unit: str) -> tuple[float, str]:
+def prefixed(value: float, unit: str) -> tuple[float, str]:
+    """Return a scale and a unit, such as 1000 and "kHz", that suit a value in Hz or s."""
     if unit not in ("Hz", "s") or not 0 < abs(value) < math.inf:
         return 1.0, unit
     lowest, highest = (0, 3) if unit == "Hz" else (-3, 0)
@@ -192,7 +249,7 @@ def _rounded(number: float, value: float, width: float) -> str:
     size = math.floor(math.log10(max(abs(value), min(width, 1e300)) or 1))
     last = max(math.floor(math.log10(width)) - 1, size - 4) if 0 < width < math.inf else size - 3
     if -4 <= size < 6:
-        return _minus(f"{number:z.{max(0, -last)}f}")
+        return _minus(f"{round(number, -last):z.{max(0, -last)}f}")
     return _minus(f"{number / 10.0 ** max(size, -300):z.{size - last}f}e{size}")
 
 

@@ -103,7 +103,8 @@ def _lines(board: Board, truth: Plain | None, json_lines: bool) -> Iterator[Show
 
 def _line(result: Plain, truth: Plain | None) -> str:
     values = [
-        f"{reading.label} {reading.value}" + (f" (true {reading.truth})" if reading.truth else "")
+        f"{reading.label} {reading.value}"
+        + (f" (true {reading.truth.split()[0]})" if reading.truth else "")
         for reading in readings(result, SUMMARY, truth)
     ]
     codes = [f"[{warning['code']}]" for warning in result["warnings"]]

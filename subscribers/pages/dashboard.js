@@ -1,0 +1,103 @@
+// Asks the server for the state twice a second, for as long as the page is open.
+
+const POLL_MS = 500;
+const PATIENCE_MS = 4000;
+// Plots that are out of sight are redrawn this seldom, to spare a lab computer.
+const UNSEEN_MS = 10000;
+
+const choice = new URLSearchParams(location.search);
+const plots = new Map();
+let drawings = {};
+let revision = "";
+
+async function get(path) {
+  const response = await fetch(path, { signal: AbortSignal.timeout(PATIENCE_MS) });
+  if (!response.ok) throw new Error(`${path}: ${response.status}`);
+  return response.json();
+}
+
+// Changes only what differs, so that an open menu, the focus and selected text stay.
+function morph(target, model) {
+  const wanted = [...model.childNodes];
+  wanted.forEach((node, index) => {
+    const present = target.childNodes[index];
+    if (!present) target.append(node);
+    else if (present.isEqualNode(node)) return;
+    else if (node.tagName && present.cloneNode().isEqualNode(node.cloneNode())) morph(present, node);
+    else present.replaceWith(node);
+  });
+  while (target.childNodes.length > wanted.length) target.lastChild.remove();
+}
+
+function inSight(figure) {
+  const { top, bottom } = figure.getBoundingClientRect();
+  return bottom > -200 && top < innerHeight + 200;
+}
+
+async function redraw() {
+  for (const [slot, plot] of plots) {
+    const drawing = drawings[slot];
+    const due = !drawing || !plot.drawing || performance.now() - plot.shownAt > UNSEEN_MS;
+    if (drawing !== plot.drawing && (due || inSight(plot.figure))) {
+      plot.shownAt = performance.now();
+      await plot.show(drawing);
+    }
+  }
+}
+
+function show(state) {
+  const parts = new DOMParser().parseFromString(state.html, "text/html").body.children;
+  for (const part of parts) morph(document.getElementById(part.id), part);
+  document.title = state.title;
+  document.body.classList.toggle("old", !state.live);
+  if (state.drawings) [drawings, revision] = [state.drawings, state.revision];
+}
+
+function showOffline(offline) {
+  document.getElementById("offline").hidden = !offline;
+  document.body.classList.toggle("offline", offline);
+  if (offline) document.title = "Dashboard lost – stirscope";
+}
+
+async function poll() {
+  const asked = String(choice);
+  try {
+    if (!plots.size) {
+      const emptyFigures = await get("figures.json");
+      for (const figure of document.querySelectorAll("figure")) {
+        figure.hidden = true;
+        plots.set(figure.dataset.slot, new Plot(figure, emptyFigures));
+      }
+    }
+    const state = await get(`state.json?${asked}&revision=${revision}`);
+    if (asked === String(choice)) show(state);
+    showOffline(false);
+  } catch {
+    showOffline(true);
+  }
+}
+
+function choose(name, value) {
+  choice.delete("carrier");
+  choice.set(name, value);
+  history.replaceState(null, "", `?${choice}`);
+  // No plot may go on showing the earlier choice, not even out of sight.
+  for (const plot of plots.values()) plot.shownAt = -Infinity;
+}
+
+document.addEventListener("click", ({ target }) => {
+  const button = target.closest("[data-chamber]");
+  if (button) choose("chamber", button.dataset.chamber);
+});
+document.addEventListener("change", ({ target }) => {
+  if (target.id === "carrier") choose("carrier", target.value);
+});
+
+(async () => {
+  for (;;) {
+    const pause = new Promise((resolve) => setTimeout(resolve, POLL_MS));
+    await poll();
+    await redraw();
+    await pause;
+  }
+})();

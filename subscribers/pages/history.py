@@ -1,0 +1,193 @@
+"""Drawings of many messages, in bounded memory: against time, and against carrier frequency."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from datetime import datetime
+
+import numpy as np
+
+from ..readings import HEADLINES, QUANTITIES, Plain, prefixed
+from .curves import NO_SPECTRUM, density, density_unit, frequency_label
+from .drawing import Drawing, Kind, Numbers, decibels, numbers, span
+
+SPECTRA_KEPT = 300
+_POINTS_KEPT = 600
+_BINS_PER_DECADE = 30
+_MOST_BINS = 12 * _BINS_PER_DECADE
+_COLOUR_RANGE_DB = 90
+_TIME_LABEL = "Time (UTC)"
+_VALUE, _LOW, _HIGH, _LEAST, _MOST = range(5)
+
+
+def seconds(message: Plain) -> float:
+    """Return a message's time, in seconds since 1970."""
+    return datetime.fromisoformat(message["time"]).timestamp()
+
+
+class Trend:
+    """The headline readings of one carrier since the start.
+
+    As the time grows, neighbouring results are merged into their last value and the hull of their
+    intervals, so that no excursion is thinned away.
+    """
+
+    def __init__(self) -> None:
+        self._width = 1 / 64
+        self._buckets: dict[int, tuple[float, Numbers]] = {}
+        self._newest: Plain = {}
+
+    def add(self, result: Plain) -> None:
+        """Take the next result."""
+        parts = ("value", "low", "high", "value", "value")
+        self._newest = result
+        self._merge(seconds(result), numbers([[*map(result[k].get, parts)] for k in HEADLINES]))
+        while len(self._buckets) > _POINTS_KEPT:
+            earlier, self._buckets, self._width = self._buckets, {}, 2 * self._width
+            for time, row in earlier.values():
+                self._merge(time, row)
+
+    def extremes(self) -> dict[str, tuple[float, float]]:
+        """Return the lowest and the highest value of each reading that ever had one."""
+        table = np.array([row for _, row in self._buckets.values()])
+        lowest, highest = np.fmin.reduce(table[..., _LEAST]), np.fmax.reduce(table[..., _MOST])
+        pairs = zip(HEADLINES, lowest.tolist(), highest.tolist(), strict=True)
+        return {key: (low, high) for key, low, high in pairs if math.isfinite(low)}
+
+    def drawings(self, marks: Sequence[Plain] = ()) -> dict[str, Drawing]:
+        """Return a drawing for each reading, with the operator's marks."""
+        if not self._buckets:
+            return {}
+        times, rows = zip(*(self._buckets[key] for key in sorted(self._buckets)), strict=True)
+        # A point without values breaks the line where results were missing.
+        breaks = np.flatnonzero(np.diff(times) > _longest_pause(numbers(times))) + 1
+        x = 1e3 * np.insert(times, breaks, numbers(times)[breaks])
+        table = np.insert(np.array(rows), breaks, np.nan, axis=0)
+        drawings = {}
+        for index, key in enumerate(HEADLINES):
+            drawing = _estimates("trend", key, self._newest, x, table[:, index])
+            drawing.x_label = _TIME_LABEL
+            drawing.ranges["x"] = span(x, [x[-1] - 10e3], margin=0.02)
+            if drawing.series:
+                texts = [mark["message"] for mark in marks]
+                drawing.add("marks", x=[1e3 * seconds(mark) for mark in marks], text=texts)
+            drawings[f"trend-{key}"] = drawing
+        return drawings
+
+    def _merge(self, time: float, row: Numbers) -> None:
+        key = int(time // self._width)
+        if key in self._buckets:
+            earlier = self._buckets[key][1]
+            row[:, _VALUE] = np.where(np.isnan(row[:, _VALUE]), earlier[:, _VALUE], row[:, _VALUE])
+            row[:, _LOW::2] = np.fmin(row[:, _LOW::2], earlier[:, _LOW::2])
+            row[:, _HIGH::2] = np.fmax(row[:, _HIGH::2], earlier[:, _HIGH::2])
+        self._buckets[key] = time, row
+
+
+class Spectrogram:
+    """The latest spectra of one carrier, on a grid that is the same for all."""
+
+    def __init__(self) -> None:
+        self._rows: deque[tuple[float, int, np.ndarray]] = deque(maxlen=SPECTRA_KEPT)
+        """Each is a time, the number of its first bin, and its levels in dB."""
+        self._axis_unit = "s"
+
+    def add(self, spectrum: Plain) -> None:
+        """Take the next spectrum."""
+        frequency, values = density(spectrum)
+        frequency, values = frequency[values > 0], values[values > 0]
+        if not frequency.size:
+            return
+        bins = np.floor(np.log10(frequency) * _BINS_PER_DECADE).astype(int)
+        first = int(bins.min())
+        counts = np.bincount(bins - first)
+        filled = np.flatnonzero(counts)
+        means = np.bincount(bins - first, values)[filled] / counts[filled]
+        levels = np.interp(np.arange(counts.size), filled, decibels(means))
+        self._rows.append((seconds(spectrum), first, levels.astype(np.float16)))
+        self._axis_unit = spectrum["axis_unit"]
+
+    def drawing(self) -> Drawing:
+        """Return the spectra as an image. It is blank where none came."""
+        title = f"Spectrogram ({density_unit(self._axis_unit)})"
+        drawing = Drawing("spectrogram", title, _TIME_LABEL, frequency_label(self._axis_unit))
+        if not self._rows:
+            drawing.note = NO_SPECTRUM
+            return drawing
+        rows = sorted(self._rows, key=lambda row: row[0])
+        last = max(first + levels.size for _, first, levels in rows)
+        lowest = max(min(first for _, first, _ in rows), last - _MOST_BINS)
+        stack = np.full((len(rows) + 1, last - lowest), np.nan, np.float32)
+        for index, (_, first, levels) in enumerate(rows):
+            kept = levels[max(0, lowest - first) :]
+            stack[index, max(0, first - lowest) :][: kept.size] = kept
+        times = numbers([time for time, _, _ in rows])
+        pause = _longest_pause(times)
+        start, end = times[0] - max(pause / 5, 1e-3), times[-1]
+        # A spectrum describes the time before it.
+        moments = start + (end - start) * (np.arange(SPECTRA_KEPT) + 0.5) / SPECTRA_KEPT
+        following = np.minimum(np.searchsorted(times, moments), len(rows) - 1)
+        image = stack[np.where(times[following] - moments > pause, -1, following)].T
+        bottom, top = 10 ** (numbers([lowest, last]) / _BINS_PER_DECADE)
+        place = {"x": 1e3 * start, "y": bottom, "dw": 1e3 * (end - start), "dh": top - bottom}
+        drawing.add("image", image=[image], **{name: [value] for name, value in place.items()})
+        low, high = span(stack, margin=0)
+        high = 5 * math.ceil(high / 5)
+        colours = max(5 * math.floor(low / 5), high - _COLOUR_RANGE_DB), high
+        drawing.ranges = {"x": (1e3 * start, 1e3 * end), "y": (bottom, top), "colour": colours}
+        return drawing
+
+
+def against_frequency(
+    results: Sequence[Plain],
+    keys: Sequence[str] = HEADLINES,
+    guides: dict[str, tuple[str, Numbers]] | None = None,
+) -> dict[str, Drawing]:
+    """Return a drawing for each reading, from results in order of their carrier frequency.
+
+    `guides` adds to a reading a "limit" or a "fit", with a value for each result.
+    """
+    carriers = numbers([result["frequency"] for result in results])
+    scale, unit = prefixed(float(np.nan_to_num(carriers).max()), "Hz")
+    drawings = {}
+    for key in keys:
+        table = numbers([[*map(result[key].get, ("value", "low", "high"))] for result in results])
+        guide = (guides or {}).get(key)
+        drawing = _estimates("versus", key, results[-1], carriers / scale, table, guide)
+        drawing.x_label = f"Carrier frequency ({unit})"
+        drawing.ranges["x"] = span(carriers / scale, margin=0.04)
+        drawings[f"versus-{key}"] = drawing
+    return drawings
+
+
+def _estimates(
+    kind: Kind,
+    key: str,
+    newest: Plain,
+    x: Numbers,
+    table: Numbers,
+    guide: tuple[str, Numbers] | None = None,
+) -> Drawing:
+    quantity = QUANTITIES[key]
+    unit = quantity.unit(newest["axis_unit"])
+    drawing = Drawing(kind, f"{quantity.label} ({unit})" if unit else quantity.label)
+    value, low, high = quantity.factor * table.T[: _HIGH + 1]
+    if not np.isfinite(value).any():
+        drawing.note = newest[key].get("reason") or "No value."
+        return drawing
+    drawing.add("value", x=x, y=value, low=low, high=high)
+    # The first intervals of a run are far wider than the rest, and may leave the picture.
+    widths = (high - low)[np.isfinite(high - low)]
+    reach = 1.5 * np.median(widths) if widths.size else 0
+    extremes = quantity.factor * table.T[_LEAST:]
+    shown = [value, extremes, np.fmax(low, value - reach), np.fmin(high, value + reach)]
+    if guide:
+        shown.append(quantity.factor * guide[1])
+        drawing.add(guide[0], x=x, y=shown[-1])
+    drawing.ranges["y"] = span(*shown)
+    return drawing
+
+
+def _longest_pause(times: Numbers) -> float:
+    """Return the seconds between two messages beyond which some must have been missing."""
+    return 5 * float(np.median(np.diff(times))) if times.size > 1 else 5.0

@@ -1,0 +1,41 @@
+"""The pages' templates, which escape all text, and the files that go with them."""
+
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+from bokeh.resources import Resources
+from jinja2 import Environment, FunctionLoader, StrictUndefined
+
+from .. import readings
+
+
+def asset(name: str) -> str:
+    """Return the text of a file in this folder."""
+    return files(__package__).joinpath(name).read_text(encoding="utf-8")
+
+
+@cache
+def scripts(page: str) -> str:
+    """Return all that a page runs, with Bokeh's own script from the installed package."""
+    bokeh = Resources(mode="inline", components=["bokeh"], log_level="warn").js_raw
+    return "\n".join([*bokeh, asset("plots.js"), asset(f"{page}.js")])
+
+
+def render(template: str, **values: Any) -> str:
+    """Return a filled template."""
+    return _environment().get_template(template).render(values)
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=FunctionLoader(asset),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals["text"] = readings
+    environment.filters["moment"] = lambda time: time[:19].replace("T", " ")
+    return environment

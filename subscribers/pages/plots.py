@@ -1,0 +1,209 @@
+"""An empty Bokeh figure for each kind of drawing, and drawings in the form that fills them."""
+
+from functools import cache
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from bokeh.core.serialization import Serializer
+from bokeh.embed import json_item
+from bokeh.models import (
+    ColorBar,
+    ColumnDataSource,
+    DatetimeTickFormatter,
+    HoverTool,
+    LinearColorMapper,
+    LogTickFormatter,
+    Range1d,
+)
+from bokeh.plotting import figure
+
+from .drawing import Drawing, Kind
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+_BLUE, _ORANGE, _GREEN, _RED, _PURPLE = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#b0578c"
+_INK, _GREY = "#1c2733", "#8a96a3"
+_FONT = "system-ui, sans-serif"
+_COLUMNS = {
+    "line": ("x", "y"),
+    "dots": ("x", "y"),
+    "estimates": ("x", "y", "low", "high"),
+    "rule": ("x",),
+    "named rule": ("x", "y", "text"),
+    "marks": ("x", "text"),
+    "pointers": ("x", "y", "text"),
+    "image": ("image", "x", "y", "dw", "dh"),
+}
+
+
+class _Series(NamedTuple):
+    legend: str
+    colour: str
+    glyph: str = "line"
+    dash: Literal["solid", "dashed", "dotted"] = "solid"
+    width: float = 2
+
+
+_MEASURED = _Series("Measured", _BLUE, width=2.5)
+_MODELS = {
+    "first_order": _Series("First order", _ORANGE, dash="dashed"),
+    "second_order": _Series("Second order", _GREEN),
+}
+_ESTIMATES = _Series("", _BLUE, "estimates")
+# Each kind's series, from the back to the front.
+_SERIES: dict[Kind, dict[str, _Series]] = {
+    "spectrum": {
+        "density": _MEASURED,
+        **_MODELS,
+        "envelope": _Series("Second order (envelope)", _GREEN),
+        "floor": _Series("Noise floor", _INK, dash="dotted"),
+        "corner": _Series("", _PURPLE, "named rule", "dashed"),
+        "lines": _Series("Interference", _RED, "pointers"),
+    },
+    "cross": {
+        "auto": _Series("ASDF", _GREY, width=1),
+        "pseudo": _Series("Pseudo", _PURPLE, dash="dotted", width=1),
+        "cross": _MEASURED._replace(legend="CSDF", width=2),
+    },
+    "spectrogram": {"image": _Series("", _BLUE, "image")},
+    "correlation": {
+        "measured": _MEASURED,
+        **_MODELS,
+        "pseudo": _Series("Pseudo-ACF", _GREY, width=1),
+        "lag": _Series("Power's 1/e lag", _PURPLE, "rule", "dashed"),
+    },
+    "cloud": {"frame": _Series("", _GREY, width=1), "samples": _Series("", _BLUE, "dots")},
+    "distribution": {
+        "measured": _MEASURED,
+        "rice": _Series("Rice", _ORANGE, dash="dashed"),
+    },
+    "trend": {"value": _ESTIMATES, "marks": _Series("Mark", _PURPLE, "marks", "dashed")},
+    "versus": {
+        "value": _ESTIMATES,
+        "limit": _Series("Required", _RED, dash="dashed"),
+        "fit": _Series("Proportional fit", _ORANGE, dash="dashed"),
+    },
+}
+_SWITCHABLE: tuple[Kind, ...] = ("spectrum", "cross")
+
+
+@cache
+def empty_figures() -> dict[str, Any]:
+    """Return each kind's figure as JSON, and "KIND-linear" where frequency has two scales."""
+    figures = {str(kind): _figure(kind, linear=kind not in _SWITCHABLE) for kind in _SERIES}
+    figures |= {f"{kind}-linear": _figure(kind, linear=True) for kind in _SWITCHABLE}
+    return {name: json_item(plot) for name, plot in figures.items()}
+
+
+def encode(drawing: Drawing) -> dict[str, Any]:
+    """Return a drawing as JSON for plots.js, with its columns in Bokeh's own encoding."""
+    sources, legend = {}, []
+    for name, series in _SERIES[drawing.kind].items():
+        columns = drawing.series.get(name) or {column: [] for column in _COLUMNS[series.glyph]}
+        sources[name] = Serializer(deferred=False).encode(
+            {column: _compact(values) for column, values in columns.items()}
+        )
+        if series.legend and name in drawing.series:
+            style = "pointer" if series.glyph == "pointers" else series.dash
+            legend.append({"text": series.legend, "colour": series.colour, "style": style})
+    content = {name: value for name, value in vars(drawing).items() if name != "series"}
+    return content | {"sources": sources, "legend": legend}
+
+
+def _compact(values: Any) -> Any:
+    if isinstance(values, list):
+        return [np.ascontiguousarray(v) if isinstance(v, np.ndarray) else v for v in values]
+    return np.ascontiguousarray(values)
+
+
+def _figure(kind: Kind, *, linear: bool) -> Any:
+    timed = kind in ("spectrogram", "trend")
+    plot: Any = figure(
+        x_axis_type="datetime" if timed else "linear" if linear else "log",
+        y_axis_type="log" if kind in ("spectrogram", "distribution") else "linear",
+        tools="box_zoom,reset,save",
+        toolbar_location="above",
+        toolbar_inner=True,
+        sizing_mode="stretch_both",
+        match_aspect=kind == "cloud",
+        min_border_right=18,
+        outline_line_color="#c9d1da",
+    )
+    if kind != "cloud":
+        plot.x_range, plot.y_range = Range1d(1, 10, name="x"), Range1d(1, 10, name="y")
+    plot.toolbar.update(logo=None, autohide=True)
+    plot.grid.grid_line_color = "#e6eaef"
+    for name, axis in (("x_axis", plot.xaxis[0]), ("y_axis", plot.yaxis[0])):
+        _style_axis(axis, name)
+    if timed:
+        plot.xaxis[0].formatter = _time_formatter()
+        plot.xaxis[0].ticker.desired_num_ticks = 3
+    if kind in ("trend", "versus"):
+        plot.yaxis[0].ticker.desired_num_ticks = 4
+    for name, series in _SERIES[kind].items():
+        source = ColumnDataSource({column: [] for column in _COLUMNS[series.glyph]}, name=name)
+        if name == "frame":  # Ranges that follow the data need some to start from.
+            source.data = {"x": [-1, 1], "y": [-1, 1]}
+        _add_glyphs(plot, series, source)
+    return plot
+
+
+def _style_axis(axis: Any, name: str) -> None:
+    axis.update(name=name, axis_line_color=None, major_tick_in=0, major_tick_line_color=_GREY)
+    axis.update(minor_tick_line_color=None, axis_label_text_font_style="normal")
+    for part in ("axis_label", "major_label"):
+        style = {"font": _FONT, "font_size": "14px", "color": _INK}
+        axis.update(**{f"{part}_text_{key}": value for key, value in style.items()})
+    if isinstance(axis.formatter, LogTickFormatter):
+        axis.formatter.min_exponent = 5
+
+
+def _time_formatter() -> DatetimeTickFormatter:
+    second, minute = "%H:%M:%S", "%H:%M"
+    return DatetimeTickFormatter(
+        milliseconds=f"{second}.%3N",
+        seconds=second,
+        minsec=second,
+        minutes=minute,
+        hourmin=minute,
+        hours=minute,
+        days="%d %b",
+    )
+
+
+def _add_glyphs(plot: Any, series: _Series, source: ColumnDataSource) -> None:
+    paint = {"color": series.colour, "source": source}
+    stroke = {"line_width": series.width, "line_dash": series.dash, **paint}
+    writing = {"text_font": {"value": _FONT}, "text_font_size": "14px", **paint}
+
+    def explain(renderer: Any, tooltip: str, mode: Literal["mouse", "vline"] = "mouse") -> None:
+        plot.add_tools(HoverTool(renderers=[renderer], tooltips=tooltip, mode=mode, visible=False))
+
+    match series.glyph:
+        case "line":
+            line = plot.line("x", "y", line_join="round", **stroke)
+            if series.colour == _BLUE:
+                explain(line, "@y{%.4g} at @x{%.4g}", "vline")
+                plot.hover[-1].formatters = {"@x": "printf", "@y": "printf"}
+        case "dots":
+            plot.scatter("x", "y", size=3, alpha=0.5, line_width=0, **paint)
+        case "estimates":
+            plot.segment("x", "low", "x", "high", color="#b9d8ec", line_width=4, source=source)
+            plot.line("x", "y", line_width=1.5, **paint)
+            explain(plot.scatter("x", "y", size=4, **paint), "@y (@low to @high)")
+        case "rule":
+            plot.vspan("x", **stroke)
+        case "marks":
+            explain(plot.vspan("x", **stroke), "@text")
+        case "named rule":
+            plot.vspan("x", **stroke)
+            plot.text("x", "y", "text", x_offset=6, text_baseline="top", **writing)
+        case "pointers":
+            plot.scatter("x", "y", marker="inverted_triangle", size=11, **paint)
+            plot.text("x", "y", "text", y_offset=-9, text_align="center", **writing)
+        case "image":
+            colours = LinearColorMapper("Viridis256", low=0, high=1, name="colour")
+            colours.nan_color = "#00000000"
+            plot.image("image", "x", "y", "dw", "dh", color_mapper=colours, source=source)
+            scale = ColorBar(color_mapper=colours, width=12, padding=4, major_tick_in=0)
+            scale.update(major_label_text_font=_FONT, major_label_text_font_size="13px")
+            plot.add_layout(scale, "right")
