@@ -60,7 +60,7 @@ def _load_npy(path: Path) -> Variables:
             fetch()
         except ValueError as error:
             raise (FileError(_PICKLED) if "object" in str(error) else error) from None
-    return {"": fetch}
+    return {"array": fetch}
 
 
 def _load_npz(path: Path) -> Variables:

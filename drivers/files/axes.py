@@ -58,6 +58,13 @@ def choose_axis(
     return _guess_unit(index, column, values[np.isfinite(values)], reading)
 
 
+def in_hertz(column: Column, values: Array, reading: Reading) -> Array:
+    """Return the values of a column of frequencies in Hz."""
+    if not column.unit and not np.any(values > 1e6):
+        reading.note(f"{column.name!r} has no unit and was read in Hz; see --header.")
+    return values * column.scale
+
+
 def _varies(values: Array) -> bool:
     return len(np.unique(values[np.isfinite(values)])) > 1
 

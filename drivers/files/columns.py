@@ -79,6 +79,7 @@ def words(name: str) -> list[str]:
     for pattern, replacement in (
         (r"(°|deg\W?)[cf]\b", " celsius "),
         (r"[°ø]", " deg "),
+        (r"\bd b", "db"),
         (r"db[ (_]+(?=[um]v|m\b)", "db"),
         (r"v(/|[ _]per[ _]|_)m(?![a-z])", "vpm"),
         (r"\bin[-_ ]phase", "inphase"),
@@ -117,3 +118,8 @@ def describe(name: str) -> Column:
         role = None
     is_only_unit = len(parts) == len(units) <= 1 or parts in (["a", "u"], ["1"])
     return Column(name, role, unit, " ".join(rest), is_only_unit)
+
+
+def first_with_role(columns: list[Column], role: Role) -> int | None:
+    """Return the index of the first column that has a role."""
+    return next((index for index, column in enumerate(columns) if column.role == role), None)

@@ -35,7 +35,7 @@ def read_delimited(path: Path, reading: Reading) -> Table:
     first = start + layout.first_row
 
     def read(indices: Sequence[int]) -> Iterator[list[Array]]:
-        rows = _Rows(layout, indices)
+        rows = _Rows(layout, indices, reading.options.gap_at_empty_rows)
         for number, lines in _lines_from(path, first, reading.progress):
             yield rows.parse(lines, number)
             rows.check(reading)
@@ -80,13 +80,15 @@ def _lines_from(
 class _Rows:
     """Turns lines into columns: with NumPy where they are regular, else cell by cell."""
 
-    def __init__(self, layout: Layout, indices: Sequence[int]) -> None:
+    def __init__(self, layout: Layout, indices: Sequence[int], keep_empty: bool = False) -> None:
         self.ended = False
+        self._keep_empty = keep_empty
+        self._first_empty = self._last_row = 0
         self._layout = layout
         self._indices = list(indices)
         self._parsers = [layout.parsers[index] for index in indices]
         self._is_complex = [isinstance(p, NumberCells) and p.is_complex for p in self._parsers]
-        self._converters = {
+        self._converters: dict[int | str, Callable[[str], complex]] = {
             index: parser
             for index, parser in zip(indices, self._parsers, strict=True)
             if parser != NumberCells(layout.decimal)
@@ -109,6 +111,8 @@ class _Rows:
         """Report what was not a number, and refuse a file in which that is common."""
         for note in self._notes.values():
             reading.note(note)
+        if 0 < self._first_empty < self._last_row:
+            reading.empty_line = self._first_empty
         if self._unreadable > max(3, 0.01 * self._count):
             raise FileError(
                 f"{self._unreadable} cells are not numbers, the first {self._first_unreadable}"
@@ -121,7 +125,9 @@ class _Rows:
 
     def _parse(self, lines: list[str], number: int) -> Array:
         with suppress(ValueError):
-            return self._parse_regular(lines)
+            values = self._parse_regular(lines)
+            self._last_row = number + len(lines)
+            return values
         if len(lines) <= 256:
             rows = [self._parse_row(line, number + i + 1) for i, line in enumerate(lines)]
             values = np.array([row for row in rows if row], self._dtype)
@@ -171,7 +177,10 @@ class _Rows:
         cells = split(line, self._layout.delimiter)
         if not cells:
             # In a single column, only quotes tell an empty cell from an empty row.
-            return [np.nan] * len(self._indices) if line.strip() == '""' else None
+            if self._keep_empty or line.strip() == '""':
+                return [np.nan] * len(self._indices)
+            self._first_empty = self._first_empty or number
+            return None
         if re.fullmatch(rf"{_SUMMARY}\W*", cells[0]):
             self._notes.setdefault("summary", f"Line {number} ({cells[0]}) is not a sample.")
             return None
@@ -182,6 +191,7 @@ class _Rows:
             )
         if cells == self._layout.names:
             return [np.nan] * len(self._indices)
+        self._last_row = number
         cells += [""] * len(self._layout.names)
         pairs = zip(self._indices, self._parsers, strict=True)
         return [self._parse_cell(parser, cells[index], number) for index, parser in pairs]

@@ -44,6 +44,8 @@ class Layout:
 
 def split(line: str, delimiter: str | None) -> list[str]:
     """Return the tidy cells of a line, without the empty ones at its end."""
+    if not line.strip(" \t,;|"):
+        return []
     if '"' in line:
         line = line if delimiter else line.strip().replace("\t", " ")
         cells = next(csv.reader([line], delimiter=delimiter or " ", skipinitialspace=True))
@@ -94,6 +96,8 @@ def _layout(
         parser, unit = _parser([cells[index] for cells in sample if index < len(cells)], decimal)
         parsers.append(parser)
         if unit and index < len(names):
+            if isinstance(parser, StampCells) and describe(names[index]).role != "time":
+                names[index] += " time"
             names[index] = f"{names[index]} ({unit})".strip()
     return Layout(delimiter, decimal, first_row, names, parsers)
 
@@ -141,7 +145,8 @@ def _first_row(rows: dict[int, list[str]], shape: tuple[bool, ...]) -> int:
     run: list[int] = []
     longest: list[int] = []
     for number, cells in rows.items():
-        if is_data(cells):
+        # Dashes right below the header are a rule, or say that a column has no unit.
+        if is_data(cells) and (run or "".join(cells).strip("-")):
             run.append(number)
             longest = max(longest, run, key=len)
         elif describe(" ".join(cells)).role or len(run) < 2:

@@ -18,6 +18,8 @@ from .reading import (
     require_at_most,
 )
 
+_LEAST_RIVAL = 32
+
 Variables = dict[str, Callable[[], Array]]
 """Each array is fetched anew for each block, so that a mapped file never stays in memory."""
 
@@ -30,10 +32,12 @@ def tabulate(arrays: Variables, reading: Reading) -> Table:
     shape = arrays[name]().shape
     if index and wanted and wanted.lower() != name.lower():
         raise FileError(f"it has no variable {wanted!r}, only {listing(arrays)}")
+    if not wanted:
+        _require_one_signal(arrays, name)
     vectors = {key: fetch for key, fetch in arrays.items() if fetch().ndim == 1}
     if len(shape) == 1:
         columns = {key: fetch for key, fetch in vectors.items() if fetch().shape == shape}
-        return _columns(_with_default_name(columns, reading), reading)
+        return _columns(columns, reading)
     rivals = [key for key, fetch in arrays.items() if fetch().shape == shape]
     if len(rivals) > 1 and not wanted and not any(describe(key).role for key in rivals):
         raise FileError(f"it has several arrays ({listing(rivals)}): choose one with --column")
@@ -47,16 +51,19 @@ def tabulate(arrays: Variables, reading: Reading) -> Table:
     return _sweeps({key: arrays[key] for key in chosen}, index.rstrip("] "), axes, reading)
 
 
-def _with_default_name(columns: Variables, reading: Reading) -> Variables:
-    """Take a lone real array with no telling name for linear power, as the estimator does."""
-    unknown = [name for name in columns if describe(name).role is None]
-    has_signal = any(
-        np.iscomplexobj(fetch()) or describe(name).role in ("real", "level", "power", "magnitude")
-        for name, fetch in columns.items()
-    )
-    if has_signal or len(unknown) != 1 or reading.options.column:
-        return columns
-    return {f"{k} power".strip() if k in unknown else k: v for k, v in columns.items()}
+def _require_one_signal(arrays: Variables, name: str) -> None:
+    """Refuse to choose between the largest array and others that may as well be the signal."""
+    largest = arrays[name]()
+    rivals = [
+        key
+        for key, fetch in arrays.items()
+        if (array := fetch()).size >= _LEAST_RIVAL
+        and array.shape not in (largest.shape, *((length,) for length in largest.shape))
+        and np.iscomplexobj(array) >= np.iscomplexobj(largest)
+    ]
+    if rivals:
+        names = listing([name, *rivals])
+        raise FileError(f"it has several arrays ({names}): choose one with --column")
 
 
 def _columns(columns: Variables, reading: Reading, names: list[str] | None = None) -> Table:
@@ -79,7 +86,7 @@ def _columns(columns: Variables, reading: Reading, names: list[str] | None = Non
             reading.progress(min((start + BLOCK_SAMPLES) / size, 1))
 
     preview = [rows(index, 0, 1000) for index in range(len(fetchers))]
-    return Table(list(columns) if names is None else names, preview, read)
+    return Table(list(columns) if names is None else names, preview, read, real_is_power=not names)
 
 
 def _plain_table(fetch: Callable[[], Array], reading: Reading) -> Table:
@@ -119,7 +126,7 @@ def _sweeps(arrays: Variables, index: str, axes: dict[str, Array], reading: Read
     if outer and not (is_stepped or reading.options.ensemble or "*" in index):
         example = ",".join(":" if axis == inner else "0" for axis in range(len(shape)))
         raise FileError(
-            f"{name or 'its array'} has the shape {'×'.join(map(str, shape))}: choose one record "
+            f"{name!r} has the shape {'×'.join(map(str, shape))}: choose one record "
             f"with --column '{name}[{example}]', or average them all with --ensemble"
         )
     selection = tuple(slice(None) if axis in free else int(pick) for axis, pick in enumerate(picks))
@@ -136,7 +143,7 @@ def _sweeps(arrays: Variables, index: str, axes: dict[str, Array], reading: Read
     if outer:
         numbers = np.arange(np.prod(grid[:-1])).reshape(*grid[:-1], 1)
         columns["sweep"] = np.broadcast_to(numbers, grid).view
-    return _columns(_with_default_name(columns, reading), reading)
+    return _columns(columns, reading)
 
 
 def _picks(name: str, shape: tuple[int, ...], index: str) -> list[str]:

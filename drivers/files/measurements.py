@@ -30,7 +30,8 @@ from .tables import Contents, frequency_sweep, interpret
 _CITI = (".cti", ".citi")
 _TEXT = (".csv", ".tsv", ".txt", ".dat", ".prn", ".asc")
 _IN_FOLDERS = (*_CITI, *_TEXT, *arrays.SUFFIXES, ".sigmf-meta", ".sigmf", ".tar")
-_NUMBER = re.compile(r"(\d+(?:\.\d+)?)")
+_NUMBER = re.compile(r"((?:(?<![^\W_])-)?\d+(?:\.\d+)?)")
+_LEAST_SERIES = 4
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,11 @@ class Measurement:
 def find_measurements(paths: list[Path], options: ReadOptions) -> list[Measurement]:
     """Group files: a folder of stirrer positions or of a recording's parts is one measurement."""
     found = []
-    for path in _without_twins([match for given in paths for match in _expand(given)]):
+    paths = _without_twins([match for given in paths for match in _expand(given)])
+    if _is_series(paths) and _belong_together(paths, options):
+        files = sorted((path.absolute() for path in paths), key=_natural)
+        return [Measurement(f"{paths[0]} and {len(paths) - 1} more", files)]
+    for path in paths:
         files = files_in(path) if os.path.isdir(path) else []  # noqa: PTH112 (never raises)
         if not files or options.ensemble or _belong_together(files, options):
             found.append(Measurement(str(path), [file.absolute() for file in files or [path]]))
@@ -113,6 +118,12 @@ def _without_twins(paths: list[Path]) -> list[Path]:
 def _natural(path: Path) -> list[str | float]:
     pieces = _NUMBER.split(path.name.lower())
     return [float(piece) if index % 2 else piece for index, piece in enumerate(pieces)]
+
+
+def _is_series(paths: list[Path]) -> bool:
+    """Whether several files of one folder differ only in the numbers in their names."""
+    patterns = {(path.parent, _NUMBER.sub("0", path.name.lower())) for path in paths}
+    return len(set(paths)) == len(paths) >= _LEAST_SERIES and len(patterns) == 1
 
 
 def _belong_together(files: list[Path], options: ReadOptions) -> bool:

@@ -48,6 +48,7 @@ class ReadOptions:
     decimal: str | None = None
     section: int | None = None
     ensemble: bool = False
+    gap_at_empty_rows: bool = False
 
 
 @dataclass
@@ -62,6 +63,8 @@ class Reading:
     """What is wrong with the data, by code."""
     signal: str | None = None
     """The column or variable that was chosen."""
+    empty_line: int | None = None
+    """The number of the first empty line that was skipped between two rows of a text table."""
 
     def note(self, message: str) -> None:
         if message not in self.notes:
@@ -95,6 +98,8 @@ class Table:
     """Yields the columns with these indices, some rows at a time."""
     frequency: float | None = None
     rate: float | None = None
+    real_is_power: bool = False
+    """Whether real values with no telling name are linear power, as they are to the estimator."""
 
     @classmethod
     def of(

@@ -1,6 +1,7 @@
 """Chooses the columns that hold the signal, and turns them into field or linear power."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
@@ -8,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from .columns import Column, describe, words
+from .columns import Column, describe, first_with_role, words
 from .reading import Array, FileError, Reading, Table, listing
 
 _SIZES = ("level", "power", "magnitude")
@@ -37,6 +38,10 @@ class Signal:
 def describe_columns(table: Table) -> list[Column]:
     """Interpret a table's names, and settle from the values what a name leaves open."""
     columns = [describe(name) for name in table.names]
+    roles = {column.role for column in columns}
+    carrier = first_with_role(columns, "frequency")
+    frequencies = np.empty(0) if carrier is None else table.preview[carrier]
+    is_stepped = 1 < len(np.unique(frequencies)) <= len(frequencies) / 2
     for index, (column, values) in enumerate(zip(columns, table.preview, strict=True)):
         partners = {other.role for other in columns if other.trace == column.trace}
         role = column.role
@@ -46,9 +51,14 @@ def describe_columns(table: Table) -> list[Column]:
             role = "index"
         elif role == "angle":
             is_trace = bool(column.trace and partners & set(_SIZES))
-            has_phase = any(other.role == "phase" for other in columns)
-            is_phase = is_trace or not (has_phase or _is_regular(values))
-            role = "phase" if is_phase else "stirrer"
+            could_be_phase = roles & {*_SIZES, None} and "phase" not in roles
+            is_stirrer = (is_stepped and "stirrer" not in roles) or _is_regular(values)
+            role = "phase" if is_trace or (could_be_phase and not is_stirrer) else "stirrer"
+        elif role is None and rises(values):
+            # The unit alone is enough for a column such as "Stimulus (Hz)".
+            unit = describe((words(column.name) or [""])[-1])
+            if unit.unit and unit.role in ("time", "frequency") and unit.role not in roles:
+                column, role = replace(column, unit=unit.unit), unit.role
         columns[index] = replace(column, role=role, name=column.name or f"column {index + 1}")
     return columns
 
@@ -72,8 +82,12 @@ def find_columns(columns: list[Column], wanted: str, flag: str) -> list[int]:
 def choose_signals(table: Table, columns: list[Column], reading: Reading) -> list[Signal]:
     """Return the signal to analyse; several if --column is a pattern for an ensemble."""
     wanted = reading.options.column
+    if reading.options.ensemble and not any(table.names):
+        wanted = wanted or "*"
     if wanted:
         candidates = find_columns(columns, wanted, "--column")
+        if "*" in wanted:
+            candidates = [i for i in candidates if columns[i].role in (*_PARTS, None)]
     else:
         filled = [i for i, values in enumerate(table.preview) if np.isfinite(values).any()]
         known = [i for i, column in enumerate(columns) if column.role in _PARTS]
@@ -89,6 +103,12 @@ def choose_signals(table: Table, columns: list[Column], reading: Reading) -> lis
     signals = [_signal(table, columns, group, reading) for group in groups]
     reading.signal = wanted if len(signals) > 1 else signals[0].name if any(table.names) else None
     return signals
+
+
+def rises(values: Array) -> bool:
+    """Whether values go up as an axis does, apart from a few fresh starts."""
+    steps = np.diff(values[np.isfinite(values)])
+    return bool(np.count_nonzero(steps > 0) > 5 * np.count_nonzero(steps < 0))
 
 
 def _is_regular(values: Array) -> bool:
@@ -135,10 +155,13 @@ def _ambiguity(table: Table, choices: list[Column]) -> str:
     if not any(table.names):
         return (
             f"its {len(table.names)} columns have no names: name them with --header, as in "
-            "--header time_s,re,im, or choose one by its number with --column and give --unit"
+            "--header time_s,re,im, or choose one by its number with --column and give --unit. "
+            "If each is a sweep of one set-up, give --ensemble"
         )
     names = listing(column.name for column in choices)
     advice = "" if any(column.role for column in choices) else ", or rename them with --header"
+    if len({re.sub(r"\d+", "", column.name) for column in choices}) == 1:
+        advice = ", or average them as sweeps of one set-up with --column '*'"
     return f"it has several signals ({names}): choose one with --column{advice}"
 
 
@@ -146,12 +169,14 @@ def _signal(
     table: Table, columns: list[Column], group: tuple[int, ...], reading: Reading
 ) -> Signal:
     first, indices = columns[group[0]], list(group)
+    if first.role is None and table.real_is_power:
+        first = replace(first, role="power")
     name = ", ".join(columns[index].name for index in group)
     if first.role == "complex":
         return Signal(name, indices, "field", lambda values: values)
     if first.role == "real" and len(group) == 2:
         a, b = first.scale, columns[group[1]].scale
-        return Signal(name, indices, "field", lambda re, im: a * re + 1j * b * im)
+        return Signal(name, indices, "field", lambda x, y: a * x + 1j * b * y)
     if first.role not in (*_SIZES, None) and not reading.options.unit:
         missing = {"real": "imaginary part", "imaginary": "real part", "phase": "magnitude"}
         if first.role in missing:

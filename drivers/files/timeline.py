@@ -14,6 +14,8 @@ from .reading import Array, FileError, Reading, positive
 _SURE_JUMP = 2.5
 _POSSIBLE_JUMP = 1.6
 _DRIFT = 0.05
+_DAY = 86_400.0
+_MOST_GAPS = 0.3
 
 
 class Timeline:
@@ -27,14 +29,19 @@ class Timeline:
         self._flag = "--rate" if axis.unit == "s" else "--angle-step"
         self._direction = 0.0
         self._last = np.empty(0)
+        self._origin: float | None = None
+        self._wrapped = 0.0
 
     def place(self, values: Array) -> tuple[Array, Array]:
         """Return the positions in seconds or degrees, and the rows that follow a gap."""
         name, carried = self._axis.name, len(self._last)
         values = np.concatenate([self._last, values * self._axis.scale])
-        if self.unit == "deg":
-            values = np.unwrap(values, period=360)
         self._last = values[-1:]
+        restarts = np.empty(0, int)
+        if self.unit == "deg":
+            values, restarts = self._unwrap(values)
+        else:
+            values = self._across_midnight(values)
         if not self._direction:
             self._direction = -1.0 if np.sign(np.diff(values)).sum() < 0 else 1.0
         if self._direction < 0 and self.unit == "s":
@@ -43,7 +50,7 @@ class Timeline:
         spacing = find_spacing(values)
         if not self.step:
             self.step = self._first_step(spacing.step, values)
-        if len(spacing.gaps) > 0.3 * len(values) + 1 or not spacing.is_steady_at(self.step):
+        if len(spacing.gaps) > _MOST_GAPS * len(values) + 1 or not spacing.is_steady_at(self.step):
             raise FileError(
                 f"{name!r} is not evenly spaced. Split the file where its step changes, "
                 f"or give {self._flag} if the samples are evenly spaced all the same"
@@ -53,7 +60,25 @@ class Timeline:
                 f"{name!r} is rounded or uneven. A steady step of {self.step:.6g} {self.unit} "
                 f"was fitted to it; {self._flag} overrides that."
             )
-        return values[carried:], spacing.gaps - carried
+        return values[carried:], np.union1d(spacing.gaps, restarts) - carried
+
+    def _across_midnight(self, seconds: Array) -> Array:
+        """Return times that go on where a time of day starts again at zero."""
+        midnights = (np.diff(seconds) < -0.99 * _DAY) & (seconds[:-1] < _DAY)
+        offsets = self._wrapped + _DAY * np.concatenate([[0], np.cumsum(midnights)])
+        self._wrapped = offsets[-1]
+        return np.asarray(seconds + offsets)
+
+    def _unwrap(self, angles: Array) -> tuple[Array, Array]:
+        """Return angles that go on beyond 360°, and the rows at which a later turn may start.
+
+        Such a turn may be a sweep of its own, so it is not joined to the one before.
+        """
+        unwrapped = np.unwrap(angles, period=360) + self._wrapped
+        self._wrapped = unwrapped[-1] - angles[-1]
+        self._origin = angles[0] if self._origin is None else self._origin
+        wraps = np.flatnonzero(np.abs(np.diff(angles)) > 180) + 1
+        return unwrapped, wraps[np.abs(unwrapped[wraps] - self._origin) > 359.99]
 
     def _first_step(self, step: float | None, values: Array) -> float:
         if not step or not positive(step):
@@ -65,9 +90,33 @@ class Timeline:
             raise FileError(
                 f"its time axis has steps of {step * 1e9:.3g} ns and spans only "
                 f"{np.ptp(values) * 1e6:.3g} µs, so it is a time-domain transform (an impulse "
-                "response), not a stir sweep. Measure one frequency against time, as a CW sweep"
+                "response), not a stir sweep. Measure one frequency against time, as a CW sweep. "
+                "If these really are samples of one, give --rate"
             )
         return step
+
+
+class Jumps:
+    """Finds the gaps in a column whose step does not count: sample numbers, or overridden times."""
+
+    def __init__(self, name: str, reading: Reading) -> None:
+        self._name = name
+        self._reading = reading
+        self._last = np.empty(0)
+
+    def find(self, values: Array) -> Array:
+        """Return the rows that follow a gap."""
+        carried = len(self._last)
+        values = np.concatenate([self._last, values])
+        rows = np.flatnonzero(np.isfinite(values))
+        if not len(rows):
+            return rows
+        self._last = values[rows[-1:]]
+        gaps = find_spacing(values[rows]).gaps
+        if len(gaps) > _MOST_GAPS * len(rows) + 1:
+            self._reading.note(f"{self._name!r} is too uneven to show gaps, and was not used.")
+            return gaps[:0]
+        return rows[gaps] - carried
 
 
 @dataclass(frozen=True)
@@ -105,7 +154,12 @@ def find_spacing(positions: Array) -> Spacing:
         steady &= np.insert(steady[:-1], 0, False)
     if not steady.any():
         return Spacing(None, rows[1:][jumps])
-    step = _slope(rows, stamps, steady)
+    # A rounded stamp is truest in the middle of its run, if that run is whole.
+    whole = steady & np.append(steady[1:], False)
+    if len(rows) < 0.9 * len(positions) and whole.any():
+        step = _slope(rows + runs / 2, stamps, whole)
+    else:
+        step = _slope(rows, stamps, steady)
     rises, runs = rises[steady], runs[:-1][steady]
     parts = np.linspace(0, len(rises), min(8, len(rises)), endpoint=False).astype(int)
     spans, counts = np.add.reduceat(rises, parts), np.add.reduceat(runs, parts)

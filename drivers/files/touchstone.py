@@ -31,13 +31,16 @@ def read_touchstone(path: Path) -> Table:
             break
     if not lines:
         raise FileError("it is empty")
-    text = io.StringIO("\n".join(lines))
-    text.name = path.name
+    # The library sets aside room for all parameters before it reads any.
+    stated = [path.suffix, *(line for line in lines if line.lower().startswith("[number of ports"))]
+    for digits in re.findall(r"\d{1,9}", " ".join(stated)):
+        require_at_most(int(digits) ** 2, MAX_COLUMNS, "S-parameters")
+    file = io.StringIO("\n".join(lines))
+    file.name = path.name
     with parsing("a Touchstone file"), warnings.catch_warnings(action="ignore"):
-        network = Touchstone(text)
+        network = Touchstone(file)
     if not len(network.f):
         raise FileError("it holds no samples")
-    require_at_most(network.rank**2, MAX_COLUMNS, "S-parameters")
     ports = range(network.rank)
     parameters = {f"S{m + 1}{n + 1}": network.s[:, m, n] for n in ports for m in ports}
     return Table.of({axis: network.f} | parameters, carrier)

@@ -1,0 +1,116 @@
+"""Runs measurements in this process, in a pool of processes, or on a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from multiprocessing.connection import wait
+
+from ...drivers.files.measurements import Measurement
+from ..errors import FAILURE, fail
+from .measure import Outcome, Progress, Request, measure
+
+_CONNECT_SECONDS = 10
+_MOST_PROCESSES = 61
+"""The limit of a process pool on Windows."""
+
+
+def outcomes(
+    measurements: list[Measurement],
+    request: Request,
+    progress: Progress,
+    jobs: int = 1,
+    scheduler: str | None = None,
+) -> Generator[Outcome, None, None]:
+    """Yield an outcome for each measurement, in their order."""
+    jobs = min(jobs, len(measurements), _MOST_PROCESSES)
+    if scheduler:
+        yield from _on_cluster(measurements, request, scheduler)
+    elif jobs > 1:
+        yield from _in_processes(measurements, request, jobs)
+    else:
+        for measurement in measurements:
+            yield measure(measurement, request, progress)
+
+
+def _in_processes(
+    measurements: list[Measurement], request: Request, jobs: int
+) -> Iterator[Outcome]:
+    waiting = deque(measurements)
+    while waiting:
+        try:
+            with _pool(jobs) as submit:
+                futures = deque(submit(measurement, request) for measurement in waiting)
+                while futures:
+                    outcome = futures.popleft().result()
+                    waiting.popleft()
+                    yield outcome
+        except BrokenProcessPool:
+            # Any file that was being read may be to blame, so the first gets a process to itself.
+            yield _alone(waiting.popleft(), request)
+
+
+def _alone(measurement: Measurement, request: Request) -> Outcome:
+    try:
+        with _pool(1) as submit:
+            return submit(measurement, request).result()
+    except BrokenProcessPool:
+        return _lost(measurement, "its process ended abruptly, perhaps for lack of memory")
+
+
+@contextmanager
+def _pool(jobs: int) -> Iterator[Callable[[Measurement, Request], Future[Outcome]]]:
+    others = set(multiprocessing.active_children())
+    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _follow_parent)
+    try:
+        yield lambda measurement, request: pool.submit(measure, measurement, request)
+    except BaseException:
+        # After Ctrl-C, nobody wants to wait for the files in hand.
+        for worker in set(multiprocessing.active_children()) - others:
+            worker.terminate()
+        raise
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _follow_parent() -> None:
+    """Leave Ctrl-C to the parent, and end with it however it ends."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    parent = multiprocessing.parent_process()
+    assert parent
+
+    def watch() -> None:
+        wait([parent.sentinel])
+        os._exit(FAILURE)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _on_cluster(
+    measurements: list[Measurement], request: Request, scheduler: str
+) -> Iterator[Outcome]:
+    try:
+        from distributed import Client
+    except ImportError:
+        fail('--scheduler needs Dask: pip install "stirscope[dask]"')
+    try:
+        client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
+    except (OSError, ValueError) as error:
+        fail(f"--scheduler: no Dask scheduler answers at {scheduler}: {error}")
+    with client:
+        futures = deque(client.map(measure, measurements, request=request, pure=False))
+        for measurement in measurements:
+            try:
+                outcome = futures.popleft().result()
+            except Exception as error:
+                outcome = _lost(measurement, f"the cluster could not analyse it: {error!r}")
+            yield outcome
+
+
+def _lost(measurement: Measurement, cause: str) -> Outcome:
+    return Outcome(measurement.name, error=cause, status=FAILURE)

@@ -1,0 +1,188 @@
+"""NumPy, MATLAB and other people's SigMF files."""
+
+import numpy as np
+import pytest
+import scipy.io
+import sigmf
+from numpy.testing import assert_allclose, assert_array_equal
+
+from stirscope.drivers.source import Stream
+from tests.support.files import decibels, read, refusal, stirred, write_sigmf, write_tar
+
+E = stirred(200, 0.2)
+U = np.abs(E) ** 2
+T = np.arange(len(E)) * 0.002
+
+
+@pytest.fixture
+def npy(tmp_path):
+    def save(array):
+        np.save(tmp_path / "a.npy", array)
+        return tmp_path / "a.npy"
+
+    return save
+
+
+@pytest.fixture(params=[".npz", ".mat"])
+def variables(tmp_path, request):
+    def save(**arrays):
+        path = tmp_path / f"a{request.param}"
+        np.savez(path, **arrays) if request.param == ".npz" else scipy.io.savemat(path, arrays)
+        return path
+
+    return save
+
+
+@pytest.mark.parametrize(
+    "array", [E, E.astype(np.complex64), E.astype(">c16"), E[:, None], U, U.astype(np.float32)]
+)
+def test_complex_is_field_and_real_is_power(npy, array):
+    got = read(npy(array))
+    assert got.stream == Stream("field" if np.iscomplexobj(array) else "power", 1, "sample")
+    assert_array_equal(got.samples, array.ravel())
+    assert "--rate" in got.notes
+
+
+def test_negative_values_need_a_unit(npy):
+    path = npy(decibels(E))
+    assert "--unit dB" in refusal(path)
+    assert_allclose(read(path, unit="dB").samples, U)
+
+
+@pytest.mark.parametrize("arrange", [np.asarray, np.transpose, np.asfortranarray])
+def test_a_real_matrix_is_a_table_without_names(npy, arrange):
+    path = npy(arrange(np.c_[T, E.real, E.imag]))
+    assert "--header" in refusal(path)
+    got = read(path, header="time_s,re,im")
+    assert got.stream == Stream("field", 0.002)
+    assert_array_equal(got.samples, E)
+
+
+def test_fields_are_columns(npy):
+    got = read(npy(np.rec.fromarrays([T, U], names="time_s,power_w")))
+    assert got.stream == Stream("power", 0.002)
+
+
+@pytest.mark.parametrize("values", [E, U])
+@pytest.mark.parametrize("arrange", [np.asarray, np.transpose])
+def test_a_matrix_of_sweeps(npy, arrange, values):
+    path = npy(arrange(values.reshape(4, 50)))
+    assert "--ensemble" in refusal(path)
+    got = read(path, ensemble=True)
+    assert got.runs == [50] * 4
+    assert_array_equal(got.samples, values)
+
+
+class Trap:
+    def __init__(self, path):
+        self.path = path
+
+    def __reduce__(self):
+        return self.path.touch, ()
+
+
+def test_nothing_is_unpickled(tmp_path, npy):
+    objects = np.array([Trap(tmp_path / "sprung"), None])
+    assert "unpickling" in refusal(npy(objects))
+    np.savez(tmp_path / "b.npz", objects=objects)
+    assert "unpickling" in refusal(tmp_path / "b.npz")
+    np.savez(tmp_path / "b.npz", objects=objects, s21=E)
+    assert_array_equal(read(tmp_path / "b.npz").samples, E)
+    assert not (tmp_path / "sprung").exists()
+
+
+@pytest.mark.parametrize(
+    "arrays",
+    [
+        {"s21": E, "t": T},
+        {"x": E, "fs": 500},
+        {"x": E, "dt": 0.002},
+        {"re": E.real, "im": E.imag, "time_ms": 1e3 * T},
+    ],
+)
+def test_variables_beside_the_signal(variables, arrays):
+    got = read(variables(**arrays, fc=2.45e9))
+    assert got.stream == Stream("field", 0.002, "s", 2.45e9)
+    assert_array_equal(got.samples, E)
+
+
+@pytest.mark.parametrize("other", [2 * E, np.tile(E, 2)])
+def test_several_signals_need_a_choice(variables, other):
+    path = variables(first=E, other=other)
+    assert "--column" in refusal(path)
+    assert_array_equal(read(path, column="first").samples, E)
+
+
+def test_a_chosen_real_variable_is_power_too(variables):
+    assert_array_equal(read(variables(first=U, other=2 * U), column="first").samples, U)
+
+
+def test_one_record_of_a_cube(variables):
+    path = variables(H=E.reshape(2, 2, 50))
+    assert "--column 'H[0,0,:]'" in refusal(path)
+    assert_array_equal(read(path, column="H[1,0,:]").samples, E[100:150])
+    assert read(path, column="H[1,*,:]").runs == [50, 50]
+    assert "does not fit" in refusal(path, column="H[2,0,:]")
+
+
+def test_a_matrix_against_frequency_and_angle(variables):
+    path = variables(s21=E.reshape(40, 5), freq_ghz=np.arange(1, 6), angle_deg=np.arange(40) * 9)
+    revolutions = read(path).blocks
+    assert [(r.frequency, r.step) for r in revolutions] == [(f * 1e9, 9) for f in range(1, 6)]
+    assert_array_equal(revolutions[2].values, E[2::5])
+
+
+def test_a_matlab_structure(tmp_path):
+    scipy.io.savemat(tmp_path / "a.mat", {"run": {"s21": E, "fs": 500.0, "note": "text"}})
+    assert read(tmp_path / "a.mat").stream == Stream("field", 0.002)
+
+
+def test_matlab_hdf5_says_how_to_save(tmp_path):
+    (tmp_path / "a.mat").write_bytes(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\x02IM" + bytes(400))
+    assert "-v7" in refusal(tmp_path / "a.mat")
+
+
+@pytest.mark.parametrize(
+    ("datatype", "number"),
+    [("cf32_le", "<f4"), ("cf64_be", ">f8"), ("ci16_le", "<i2"), ("ci32_be", ">i4"), ("ci8", "i1")],
+)
+def test_sigmf_sample_types(tmp_path, datatype, number):
+    counts = np.random.default_rng(0).integers(-100, 100, (50, 2))
+    captures = [{"sample_start": 0, "frequency": 1e9}]
+    path = write_sigmf(tmp_path / "a", counts.astype(number).tobytes(), datatype, captures)
+    for name in (path, path.with_suffix(".sigmf-data")):
+        assert read(name).stream == Stream("field", 1e-3, "s", 1e9)
+        assert_array_equal(read(name).samples, counts @ [1, 1j])
+
+
+def test_sigmf_unsigned_samples_are_centred(tmp_path):
+    path = write_sigmf(tmp_path / "a", [128, 128, 0, 255], "cu8")
+    assert read(path).samples.tolist() == [0, -128 + 127j]
+
+
+def test_sigmf_captures_are_not_joined(tmp_path):
+    captures = [{"sample_start": 0, "global_index": 0}, {"sample_start": 80, "global_index": 500}]
+    got = read(write_sigmf(tmp_path / "a", E.tobytes(), "cf64_le", captures))
+    assert got.runs == [80, 120]
+    assert [block.start for block in got.blocks] == [0, 0.5]
+
+
+def test_sigmf_headers_between_the_samples_are_skipped(tmp_path):
+    captures = [{"sample_start": start, "header_bytes": 3} for start in (0, 80)]
+    data = b"abc" + E[:80].tobytes() + b"def" + E[80:].tobytes() + b"the end" * 3
+    path = write_sigmf(tmp_path / "a", data, "cf64_le", captures, trailing_bytes=21)
+    assert_array_equal(read(path).samples, E)
+
+
+def test_an_archive_of_the_sigmf_package(tmp_path):
+    path = write_sigmf(tmp_path / "a", E.tobytes(), "cf64_le")
+    sigmf.fromfile(path).archive(tmp_path / "b.sigmf")
+    assert_array_equal(read(tmp_path / "b.sigmf").samples, E)
+
+
+def test_sigmf_faults_name_their_cause(tmp_path):
+    assert "core:datatype" in refusal(write_sigmf(tmp_path / "a", b"12345678", "complex"))
+    path = write_sigmf(tmp_path / "a", E.tobytes(), "cf64_le")
+    path.with_suffix(".sigmf-data").unlink()
+    assert "a.sigmf-data is missing" in refusal(path)
+    assert "no samples" in refusal(write_tar(tmp_path / "b.sigmf", {"b.sigmf-meta": b"{}"}))

@@ -1,0 +1,124 @@
+"""Folders and tables of stirrer positions, and the grouping of files into measurements."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from stirscope.drivers.files.measurements import files_in, find_measurements
+from stirscope.drivers.files.reading import ReadOptions
+from tests.support.files import read, refusal, rows, stirred, write, write_s2p
+
+HERTZ = np.linspace(1e9, 2e9, 11)
+S21 = np.array([stirred(12, 1.0, seed) for seed in range(len(HERTZ))])
+ANGLES = np.arange(12) * 30
+
+
+def folder(path, names=tuple(f"pos{i}" for i in range(1, 13))):
+    for name, sweep in zip(names, S21.T, strict=True):
+        write_s2p(path / f"{name}.s2p", HERTZ, sweep)
+    return path
+
+
+def table(path, values, order=slice(None), header="freq_hz,angle_deg,re,im", angles=ANGLES):
+    columns = np.repeat(HERTZ, 12), np.tile(angles, len(HERTZ)), values.real.flat, values.imag.flat
+    return write(path / "t.csv", header, np.array(rows(*columns))[order])
+
+
+def assert_revolutions(got, values=S21, step=30):
+    assert_allclose([r.frequency for r in got.blocks], HERTZ)
+    assert_allclose([r.step for r in got.blocks], step)
+    assert_allclose([r.values for r in got.blocks], values, 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("names", "step"),
+    [
+        ([f"pos{i}" for i in range(1, 13)], 30),
+        ([f"2024-03-01_run2_{i:03}" for i in range(12)], 30),
+        ([f"S21_{7.5 * i:g}deg" for i in range(12)], 7.5),
+        ([f"angle_{20 * i - 100}" for i in range(12)], 20),
+        (list("abcdefghijkl"), 30),
+    ],
+)
+def test_a_folder_of_positions_in_their_order(tmp_path, names, step):
+    write(tmp_path / "notes.txt", "The door was shut.")
+    (measurement,) = find_measurements([folder(tmp_path, names)], ReadOptions())
+    assert_revolutions(read(*measurement.paths), step=step)
+
+
+def test_positions_named_one_by_one_are_one_measurement(tmp_path):
+    (measurement,) = find_measurements(sorted(folder(tmp_path).iterdir()), ReadOptions())
+    assert_revolutions(read(*measurement.paths))
+
+
+def test_the_assumed_step_is_noted_and_can_be_given(tmp_path):
+    paths = files_in(folder(tmp_path))
+    assert "--angle-step" in read(*paths).notes
+    assert_revolutions(read(*paths, angle_step=2), step=2)
+
+
+@pytest.mark.parametrize("fault", ["absent", "damaged", "other frequencies"])
+def test_a_bad_position_keeps_its_place(tmp_path, fault):
+    path = folder(tmp_path) / "pos5.s2p"
+    path.unlink()
+    if fault == "damaged":
+        write(path, "# Hz S RI R 50", "1e9 oops")
+    if fault == "other frequencies":
+        write_s2p(path, 2 * HERTZ, S21[:, 4])
+    got = read(*files_in(tmp_path))
+    assert_revolutions(got, np.where(np.arange(12) == 4, np.nan, S21))
+    assert "missing_values" in got.reading.warnings
+    assert fault == "absent" or "pos5.s2p" in got.reading.warnings["unreadable_files"]
+
+
+@pytest.mark.parametrize(
+    "order",
+    [
+        slice(None),
+        np.arange(S21.size).reshape(S21.shape).T.ravel(),
+        np.random.default_rng(0).permutation(S21.size),
+    ],
+    ids=["by frequency", "by angle", "shuffled"],
+)
+def test_a_table_in_any_order(tmp_path, order):
+    assert_revolutions(read(table(tmp_path, S21, order)))
+
+
+def test_a_table_of_numbered_positions(tmp_path):
+    path = table(tmp_path, S21, header="Frequency,Position,Re,Im", angles=np.arange(1, 13))
+    assert_revolutions(read(path))
+
+
+def test_a_table_of_frequency_angle_and_value(tmp_path):
+    columns = np.repeat(HERTZ, 12), np.tile(ANGLES, len(HERTZ)), np.abs(S21).flat
+    path = write(tmp_path / "t.csv", "frequency,angle,value", rows(*columns))
+    assert "--unit" in refusal(path)
+    assert_revolutions(read(path, unit="magnitude"), np.abs(S21) ** 2)
+
+
+def test_the_reading_at_360_degrees_is_not_counted_twice(tmp_path):
+    got = read(table(tmp_path, S21, angles=np.linspace(0, 360, 12)))
+    assert_revolutions(got, S21[:, :11], 360 / 11)
+
+
+def test_uneven_angles_are_refused(tmp_path):
+    assert "not evenly spaced" in refusal(table(tmp_path, S21, angles=np.arange(12) ** 2))
+
+
+def test_a_dead_position_is_named(tmp_path):
+    got = read(table(tmp_path, S21 * np.where(ANGLES == 60, 1e-3, 1)))
+    assert "at 60° is" in got.reading.warnings["bad_position"]
+    assert not read(table(tmp_path, S21)).reading.warnings
+
+
+def test_a_folder_of_stir_sweeps(tmp_path):
+    for number in (10, 9, 1):
+        write(tmp_path / f"run{number}.csv", "power_w", rows(np.full(20 + number, number)))
+    write(tmp_path / "run5.csv", "nothing here")
+    for given in (tmp_path, tmp_path / "run*.csv"):
+        apart = find_measurements([given], ReadOptions())
+        assert [m.paths[0].stem for m in apart] == ["run1", "run5", "run9", "run10"]
+    (ensemble,) = find_measurements([tmp_path], ReadOptions(ensemble=True))
+    got = read(*ensemble.paths, ensemble=True)
+    assert got.runs == [21, 29, 30]
+    assert "run5.csv" in got.reading.warnings["unreadable_files"]
