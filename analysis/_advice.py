@@ -22,6 +22,12 @@ ONLY_LINES = Diagnostic(
     "not_stirred",
     "The signal holds pure tones and no stir spectrum. Check that the stirrer turns.",
 )
+UNRESOLVED = Diagnostic(
+    "too_short",
+    "The signal hardly changes within a sweep, or within the record. Use longer sweeps or a "
+    "lower sample rate.",
+)
+NO_STIRRING = Diagnostic("not_stirred", "No stir spectrum shows. Check that the stirrer turns.")
 STOPPED = Diagnostic("not_stirred", "The field has stopped changing. Check that the stirrer turns.")
 UNCORRELATED = Diagnostic(
     "undersampled",

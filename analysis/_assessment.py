@@ -106,6 +106,8 @@ def _require_spectrum(snapshot: Snapshot) -> None:
 def _why_no_stirring(surveyed: Survey) -> list[Diagnostic]:
     plain = surveyed.snapshot.plain
     if sum(tone.power for tone in surveyed.tones) > 0.5 * plain.variance:
+        if surveyed.tones[0].is_at_dc:
+            return [advice.UNRESOLVED, advice.NO_STIRRING]
         return [advice.ONLY_LINES]
     faults = [advice.too_few(plain.count) if plain.count < _ENOUGH_TO_JUDGE else advice.ONLY_NOISE]
     # Without a strong steady part, noise and stirring that is sampled too coarsely look alike.
@@ -242,8 +244,7 @@ def _add_lines(
             mains_name(tone, surveyed.tones, setup),
         )
         for tone in surveyed.tones
-        if tone not in unstirred
-        and (abs(tone.omega) if snapshot.field else tone.omega) > 0.7 * tone.resolution
+        if not (tone in unstirred or tone.is_at_dc) and (snapshot.field or tone.omega > 0)
     ]
     if lines and found:
         figures["warnings"].append(advice.interference(lines, setup))

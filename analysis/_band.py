@@ -1,7 +1,8 @@
 """Find where the stir content ends, the floor beside it, and the tail that sinks under it."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +12,7 @@ from ._periodogram import BINS, MIRROR, Floats, Periodogram
 
 _DYNAMIC_RANGE = 1e-9  # Below this share of the power, the stages' own leakage shows.
 _STEEP = -3.0  # Stir content falls faster than ϖ⁻³ in the end, and floors do not.
+_CLIFF = -7.0
 _STEP = 2 ** (1 / 12)
 _ROOT2 = math.sqrt(2)
 
@@ -98,9 +100,18 @@ class Band:
     floor: float
     floor_error: float
     has_floor: bool
+    """Whether the floor shows by itself, beyond the stir content."""
     tail_level: float = 0.0
     """The tail is this times exp((cut − ϖ)/tail_length)."""
     tail_length: float = 1.0
+    tail_skew: float = 0.0
+    """From −1 for a tail only at negative frequencies, to 1 for one only at positive ones."""
+
+    def widened(self, reach: float) -> "Band":
+        """Move the cut outwards, for a spectrum that is more blurred than the profile."""
+        cut = min(self.cut + reach, np.pi)
+        level = self.tail_level * math.exp((self.cut - cut) / self.tail_length)
+        return replace(self, cut=cut, tail_level=level)
 
 
 def find_band(profile: Profile, repeats: float) -> Band | None:
@@ -112,11 +123,28 @@ def find_band(profile: Profile, repeats: float) -> Band | None:
         return None
     unseen = _DYNAMIC_RANGE * float(profile.area(0, np.pi)) / np.pi
     grid = bulk * _STEP ** np.arange(max(math.log(top / bulk / 1.1, _STEP), 1))
-    knee = _knee(profile, grid, top, unseen)
-    band = _with_floor(profile, grid, knee, top, unseen)
-    if band:
-        return band
-    return Band(bulk, np.pi, 0.0, float(profile.mean(top * 0.85, top)) / 2, has_floor=False)
+    for knee in _knees(profile, grid, top, unseen):
+        if band := _with_floor(profile, grid, knee, top, unseen):
+            return band
+    return Band(bulk, np.pi, *_hidden_floor(profile, bulk, top), has_floor=False)
+
+
+def _hidden_floor(profile: Profile, bulk: float, top: float) -> tuple[float, float]:
+    """Fit a floor beneath an exponential tail that folds at Nyquist. Return it and its error."""
+    edges = np.linspace(min(max(2 * bulk, top / 3), 0.6 * top), top, 11)
+    levels, middles = profile.mean(edges[:-1], edges[1:]), (edges[:-1] + edges[1:]) / 2
+    scatter = np.hypot(profile.scatter(edges[:-1], edges[1:]), 0.02)
+    tails = np.cosh((np.pi - middles) / np.geomspace(0.08, 3, 120)[:, None])
+    terms = np.stack([tails / tails[:, :1], np.ones_like(tails)], axis=2)
+    terms *= (levels[-1] / levels / scatter)[:, None]
+    gram = terms.transpose(0, 2, 1) @ terms
+    fits = np.linalg.solve(gram, ((1 / scatter) @ terms)[..., None])
+    misfits = (((terms @ fits)[..., 0] - 1 / scatter) ** 2).sum(axis=1)
+    floors = np.clip(fits[:, 1, 0], 0, 1)
+    best = int(misfits.argmin())
+    as_good = floors[misfits < misfits[best] + max(misfits[best] / 3, 2)]
+    error = math.hypot(np.ptp(as_good) / 2, 0.05 + 0.05 * floors[best])
+    return float(floors[best] * levels[-1]), float(error * levels[-1])
 
 
 def _bulk(profile: Profile, top: float, repeats: float) -> float | None:
@@ -134,18 +162,24 @@ def _bulk(profile: Profile, top: float, repeats: float) -> float | None:
     return float(grid[np.argmax(np.where(stands_out, (level - noise) * grid, 0))])
 
 
-def _knee(profile: Profile, grid: Floats, top: float, unseen: float) -> float:
-    """Return the end of the last steep fall before the first plateau."""
+def _knees(profile: Profile, grid: Floats, top: float, unseen: float) -> Iterator[float]:
+    """Offer the end of the last steep fall before the first plateau, then the foot of a cliff."""
     half_octave = np.minimum(grid * _ROOT2, top)
     behind = profile.mean(grid / _ROOT2, grid) + unseen
     here = profile.mean(grid, half_octave) + unseen
     ahead = profile.mean(np.minimum(half_octave, top / 1.1), np.minimum(2 * half_octave, top))
-    fallen = np.maximum.accumulate(behind) > 4 * here
-    plateau = fallen & (here < 1.3 * (ahead + unseen))
+    peak = np.maximum.accumulate(behind)
+    # A shoulder near the peak is stir content, unless it is as low as the spectrum gets.
+    lowest = here < 4 * profile.mean(top / 2, top)
+    plateau = (peak > np.where(lowest, 4, 100) * here) & (here < 1.3 * (ahead + unseen))
     end = int(np.argmax(plateau)) + 1 if plateau.any() else len(grid)
     slope = (np.log(here / behind) / np.log(np.sqrt(half_octave * _ROOT2 / grid)))[:end]
     steep = np.flatnonzero(slope <= max(_STEEP, 0.6 * slope.min(), slope.min()))
-    return float(grid[steep[-1]])
+    yield float(grid[steep[-1]])
+    # A stir spectrum only steepens, so a long, slack slope below a cliff is a sloping floor.
+    foot = float(grid[np.flatnonzero(slope <= max(0.6 * slope.min(), slope.min()))[-1]])
+    if slope.min() < _CLIFF and foot < np.pi / 2.4:
+        yield foot
 
 
 def _with_floor(
@@ -166,7 +200,10 @@ def _with_floor(
             return None
         floor, error = _floor(np.maximum(levels - tail, levels / 4), scatter)
         band = _with_tail(profile, grid[grid < start], start, floor, error, unseen)
-    return band
+    last = (profile.omega > 0.6 * band.cut) & (profile.omega < band.cut)
+    excess = (profile.level[last] - band.floor) @ profile.widths[last]
+    skew = profile.odd[last] @ profile.widths[last] / excess if excess > 0 else 0.0
+    return replace(band, tail_skew=float(np.clip(skew, -1, 1)))
 
 
 def _floor(levels: Floats, scatter: Floats) -> tuple[float, float]:

@@ -7,15 +7,14 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial.laguerre import laggauss
 
-from ._band import Band, Profile
+from ._band import Band
 from ._lines import Tone
 from ._periodogram import Floats, Periodogram
+from ._scatter import Record, power_bursts, stirred_squares
 from ._uncertain import Uncertain
 
 _TAIL_NODES, _TAIL_WEIGHTS = laggauss(4)
 _TAIL_ERROR = 0.3
-# Power is not a Gaussian process, and its moments scatter more than its spectrum alone implies.
-_POWER_SCATTER = 1.25
 
 
 @dataclass(frozen=True)
@@ -44,57 +43,47 @@ class Content:
         stage: Periodogram,
         wider: Periodogram | None,
         band: Band,
-        profile: Profile,
         tones: list[Tone],
-        *,
-        field: bool,
-        repeats: float,
-        count: int,
-        reach: float = 0.0,
+        record: Record,
     ) -> "Content":
-        """Take the band from one stage, and what lies beyond its pass band from the wider one.
-
-        `reach` moves the cut outwards, for a stage that is more blurred than the profile.
-        """
-        cut = min(band.cut + reach, np.pi)
-        split = min(cut, stage.passband) if wider else cut
-        parts = [_bins(stage, 0.0, split), *([_bins(wider, split, cut)] if split < cut else [])]
-        omega, width, density, cells, averages = np.concatenate(parts, axis=1)
-        stirred = np.maximum(density - band.floor, 0.0)
-        # Each revolution brings new noise but the same field, and a squared estimate reads high.
-        squares = stirred**2 * repeats / (1 + np.minimum(repeats / averages, 1))
-        variance = width**2 * (squares + (2 * stirred + band.floor) * band.floor) / cells
-        scatter = np.sqrt(variance) * (1.0 if field else math.sqrt(2) * _POWER_SCATTER)
-        mass = (density - band.floor) * width
-
-        power = max(float(mass.sum()), 1e-300)
-        overlap = float(width**2 * squares @ (1 / cells)) / power**2
-        near = np.abs(omega) <= max(0.25 * band.bulk, 2.5 * 2 * np.pi * repeats / stage.length)
-        at_zero = float(np.maximum(stirred[near], 0).mean())
-        mean_variance = min(2 * np.pi * at_zero * repeats / count / power, 0.5)
-
-        tail_omega, tail = _tail(band, profile, cut)
-        lines = [tone for tone in tones if abs(tone.omega) < cut and tone.stride > stage.stride]
-        # The record's mean took this much of the stirred power with it.
-        restored = power * mean_variance / (1 - mean_variance) * stage.kernel
+        """Take the band from one stage, and what lies beyond its pass band from the wider one."""
+        split = min(band.cut, stage.passband) if wider else band.cut
+        parts = [_bins(stage, 0.0, split, band.floor, record)]
+        if wider and split < band.cut:
+            parts.append(_bins(wider, split, band.cut, band.floor, record))
+        omega, width, mass, stir_variance, noise_variance = np.concatenate(parts, axis=1)
         first = np.abs(stage.omega) < split + stage.bin_width / 2
-        mass[: first.sum()] += restored[first]
-        omega = np.concatenate([omega, tail_omega, [tone.omega for tone in lines]])
-        measured, extra = len(mass), len(omega) - len(mass)
-        shared = np.zeros((2, len(omega)))
-        shared[0, :measured] = band.floor_error * width
-        shared[1, measured : measured + len(tail)] = _TAIL_ERROR * tail
-        tail = shared[1] / _TAIL_ERROR
+        power = max(float(mass.sum()), 1e-300)
+        independent = power**2 / max(float(stir_variance.sum()), 1e-300)
+        mean_variance = _mean_variance(stage, band, record, power)
+        # The record's mean took this much of the stirred power with it.
+        mass[: first.sum()] += power * mean_variance / (1 - mean_variance) * stage.kernel[first]
+
+        scatter = np.sqrt((stir_variance + noise_variance) * (1 if record.field else 2))
+        shared = [band.floor_error * width]
+        if record.batches is not None:
+            scatter[: first.sum()] = 0
+            rows = record.batches[:, first] * width[: first.sum()]
+            shared += list(np.pad(rows, ((0, 0), (0, len(omega) - first.sum()))))
+        elif not record.field:
+            shared.append(power_bursts(omega, mass, record, independent))
+
+        tail_omega, tail = _tail(band)
+        lines = [
+            tone for tone in tones if abs(tone.omega) < band.cut and tone.stride > stage.stride
+        ]
+        tail = np.concatenate([0 * mass, tail, np.zeros(len(lines))])
+        extra = len(tail) - len(mass)
         return cls(
             stage,
-            omega,
+            np.concatenate([omega, tail_omega, [tone.omega for tone in lines]]),
             np.append(mass, np.zeros(extra)) + tail,
             np.concatenate([scatter, 0 * tail_omega, [tone.power_error for tone in lines]]),
-            shared,
-            stage.kernel * (np.abs(stage.omega) <= cut),
+            np.vstack([np.hstack([shared, np.zeros((len(shared), extra))]), _TAIL_ERROR * tail]),
+            stage.kernel * (np.abs(stage.omega) <= band.cut),
             tail,
             mean_variance,
-            1 / max(overlap, 1e-300),
+            independent,
         )
 
     def integral(self, weight: Floats) -> Uncertain:
@@ -134,22 +123,35 @@ class Content:
         return (0.5 if self.stage.blur > 1.5 else 0.4) * 2 * np.pi / self.stage.resolution
 
 
-def _bins(stage: Periodogram, low: float, high: float) -> Floats:
+def _bins(stage: Periodogram, low: float, high: float, floor: float, record: Record) -> Floats:
+    """Return rows of frequency, width, mass, and the mass's variance from stirring and noise."""
     size, half = np.abs(stage.omega), stage.bin_width / 2
     top = high + half * (high >= np.pi)
     width = np.minimum(size + half, top) - np.maximum(size - half, low if low else -half)
-    used = (size < high + half) & (size > low - half)
-    width = np.maximum(width[used], 0.0)
-    cells = np.maximum(width, 1e-3 * half) * stage.length / (2 * np.pi)
-    averages = np.full(len(width), stage.averages)
-    return np.array([stage.omega[used], width, stage.density[used], cells, averages])
+    width = np.maximum(width, 0.0)
+    per_square = width * 2 * np.pi / stage.length
+    stirred = np.maximum(stage.density - floor, 0.0)
+    rows = [
+        stage.omega,
+        width,
+        (stage.density - floor) * width,
+        per_square * stirred_squares(stage, stirred, record.repeats),
+        per_square * (2 * stirred + floor) * floor,
+    ]
+    return np.array(rows)[:, (size < high + half) & (size > low - half)]
 
 
-def _tail(band: Band, profile: Profile, cut: float) -> tuple[Floats, Floats]:
-    """Return quadrature nodes for the tail, shared between the sides as the band's end is."""
-    end = (profile.omega > 0.6 * band.cut) & (profile.omega < band.cut)
-    excess = (profile.level[end] - band.floor) @ profile.widths[end]
-    skew = np.clip(profile.odd[end] @ profile.widths[end] / excess, -1, 1) if excess > 0 else 0.0
-    area = band.tail_level * band.tail_length * math.exp((band.cut - cut) / band.tail_length)
-    omega, mass = cut + band.tail_length * _TAIL_NODES, area * _TAIL_WEIGHTS
-    return np.concatenate([omega, -omega]), np.concatenate([mass * (1 + skew), mass * (1 - skew)])
+def _mean_variance(stage: Periodogram, band: Band, record: Record, power: float) -> float:
+    reach = max(0.25 * band.bulk, 2.5 * 2 * np.pi * record.repeats / stage.length)
+    at_zero = float(np.maximum(stage.density[np.abs(stage.omega) <= reach] - band.floor, 0).mean())
+    # The window flattens a peak that it does not resolve.
+    at_zero *= (1 + stage.window_lambda2 / record.rate**2) ** 0.8
+    return float(min(2 * np.pi * at_zero * record.repeats / record.count / power, 0.5))
+
+
+def _tail(band: Band) -> tuple[Floats, Floats]:
+    """Return quadrature nodes and masses for the tail on both sides."""
+    omega = band.cut + band.tail_length * _TAIL_NODES
+    mass = band.tail_level * band.tail_length * _TAIL_WEIGHTS
+    sides = mass * (1 + band.tail_skew), mass * (1 - band.tail_skew)
+    return np.concatenate([omega, -omega]), np.concatenate(sides)

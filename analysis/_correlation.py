@@ -4,12 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.fft import irfft, rfft
 
 from ._content import Content
 from ._periodogram import MIRROR, Floats, Periodogram
+from ._survey import Stir, Survey
 from ._uncertain import interval, missing
 from .result import Estimate
 
+_SHORT = 4096  # samples of the stage
 WITHIN_ONE_STEP = "The power decorrelates within one step, so the steps are too coarse to time it."
 _NEVER_FALLS = "The power stays correlated for longer than a sweep shows. Use longer sweeps."
 
@@ -21,6 +24,8 @@ class Correlation:
     content: Content
     centre: float = 0.0
     """The carrier offset that is taken out."""
+    tallied: Floats | None = None
+    """The power's ACF at whole samples of the stage, where it was taken directly."""
 
     def at(self, lags: Floats) -> NDArray[np.complex128]:
         """Return ρ′ + jρ″."""
@@ -37,21 +42,25 @@ class Correlation:
         sums = cosines @ _pseudo_without_lines(stage)[inside] * stage.bin_width
         return np.asarray(sums / (self.content.power.value * self.content.lag_window(lags)))
 
+    def of_power(self, lags: Floats, k_factor: float | None) -> Floats:
+        """Return the ACF of the power. `k_factor` is None where the input is power already."""
+        if self.tallied is not None:
+            return np.interp(
+                lags / self.content.stage.stride, range(len(self.tallied)), self.tallied
+            )
+        rho = self.at(lags)
+        if k_factor is None:
+            return rho.real
+        return np.asarray((np.abs(rho) ** 2 + 2 * k_factor * rho.real) / (1 + 2 * k_factor))
+
     def power_lag(
         self, k_factor: float | None, threshold: float, rate: float, z: float
     ) -> Estimate:
-        """Return where the power's ACF falls to `threshold`. `k_factor` is None for power input."""
-
-        def of_power(lags: Floats) -> Floats:
-            rho = self.at(lags)
-            if k_factor is None:
-                return rho.real
-            return np.asarray((np.abs(rho) ** 2 + 2 * k_factor * rho.real) / (1 + 2 * k_factor))
-
+        """Return the lag at which `of_power` falls to `threshold`."""
         longest = self.content.longest_lag
         lags = np.append(0, np.geomspace(min(0.2 / rate, longest / 2), longest, 31))
         for _ in range(2):
-            values = of_power(lags)
+            values = self.of_power(lags, k_factor)
             after = int(np.argmax(values < threshold))
             if not after:
                 return missing(_NEVER_FALLS)
@@ -71,6 +80,21 @@ class Correlation:
             return real.deviation
         of_power = real * real + imaginary * imaginary + real * (2 * k_factor)
         return of_power.deviation / (1 + 2 * k_factor)
+
+
+def tallied_acf(survey: Survey, stir: Stir) -> Floats | None:
+    """Correlate a short power record directly: windows would neglect its ends."""
+    snapshot, stage = survey.snapshot, stir.content.stage
+    lines = any(abs(tone.omega) * stage.stride < np.pi for tone in survey.tones)
+    if snapshot.field or snapshot.gapped or lines or snapshot.plain.count > _SHORT * stage.stride:
+        return None
+    values = snapshot.trace(stage.stride).since(snapshot.start).values
+    if len(values) < 24:
+        return None
+    products = irfft(np.abs(rfft(values, 2 * _SHORT)) ** 2)[: len(values) // 2]
+    products /= len(values) - np.arange(len(products))
+    products[0] -= 2 * np.pi * stir.band.floor / stage.stride
+    return np.asarray(products / products[0]) if products[0] > 0 else None
 
 
 def _pseudo_without_lines(stage: Periodogram) -> NDArray[np.complex128]:

@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from . import _advice as advice
-from ._correlation import Correlation
+from ._correlation import Correlation, tallied_acf
 from ._distribution import recent_power
 from ._offset import Offset, find_offset
 from ._setup import Setup
@@ -80,9 +81,9 @@ class Findings:
             found.faults.append(advice.non_stationary(changes))
         return found
 
-    @property
+    @cached_property
     def correlation(self) -> Correlation:
-        return Correlation(self.stir.content, self.centre)
+        return Correlation(self.stir.content, self.centre, tallied_acf(self.survey, self.stir))
 
     def _withhold(self, highest: int, reason: str) -> None:
         if highest < self.highest:

@@ -8,7 +8,7 @@ from scipy.special import fdtri
 
 from ._periodogram import BIN_NUMBERS, BINS, Floats, Periodogram
 
-_LEAST_RATIO = 4.0  # The horns of a Jakes spectrum stand about three times above their inside.
+_LEAST_RATIO = 4.0
 _FALSE_ALARM = 2e-6  # per bin
 _MOST_LINES = 48
 _CENTRE = 12  # Within this many resolutions of DC the stir spectrum's own peak may be unresolved.
@@ -24,6 +24,10 @@ class Tone:
     omega_error: float
     stride: int
     resolution: float
+
+    @property
+    def is_at_dc(self) -> bool:
+        return abs(self.omega) < 0.7 * self.resolution
 
 
 def find_tones(stages: list[Periodogram], repeats: float) -> list[Tone]:
@@ -52,23 +56,37 @@ def _tones_of(stage: Periodogram, lowest: float, noise: float, repeats: float) -
         around = bins[:, None] + BINS + np.stack([-offsets, offsets])[:, None]
         return np.asarray(padded[around].sum(axis=2) / len(offsets))
 
-    near = sides(3, 6)
+    near, far = sides(3, 6), sides(8, 13)
     higher, lower, peak = near.max(axis=0), near.min(axis=0), density[bins]
-    # On a slope the background lies between the sides; beside a cliff it is the higher one.
-    background = np.where(higher < 30 * lower, np.sqrt(higher) * np.sqrt(lower), higher)
-    ratio = peak / background
-    if not (ratio > _LEAST_RATIO).any():
+    if not (peak > 1.5 * higher).any():
         return []
     stirred = higher > 2 * noise
     averages = np.maximum(np.where(stirred, stage.averages / repeats, stage.averages), 1.0)
     by_chance = fdtri(2 * averages, 6 * averages, 1 - _FALSE_ALARM)
-    found = (ratio > np.maximum(_LEAST_RATIO, by_chance)) & (peak > 1.5 * higher)
-    fall = higher / sides(8, 13).max(axis=0)
-    on_plateau = (higher > 3 * noise) & (peak > _LEAST_RATIO * higher * fall)
-    on_plateau &= (fall < 2.5) | (peak > 1e3 * higher)
-    off_centre = size[bins] > 4 * stage.resolution
-    found &= on_plateau | off_centre
-    return [_measured(stage, int(index)) for index in bins[found]]
+    # On a slope the background lies between the sides; at a band's edge there may be a horn.
+    behind = np.take_along_axis(far, near.argmax(axis=0)[None], axis=0)[0]
+    edge = (higher > 1.8 * lower) & (behind < 2 * higher)
+    sloping = (higher < 30 * lower) & (averages > 8)
+    background = np.where(edge, 2.2 * higher, np.where(sloping, np.sqrt(higher * lower), higher))
+    least = np.maximum(np.where(edge, 2.5, _LEAST_RATIO), by_chance)
+    found = (peak > least * background) & (peak > 1.5 * higher)
+    fall = higher / far.max(axis=0)
+    on_plateau = (higher > 3 * noise) & (peak > _LEAST_RATIO * higher * fall) & (fall < 2.5)
+    return [
+        _measured(stage, int(index))
+        for index, clear in zip(bins[found], on_plateau[found], strict=True)
+        if clear or size[index] > 4 * stage.resolution or _is_sharp(stage, int(index))
+    ]
+
+
+def _is_sharp(stage: Periodogram, index: int) -> bool:
+    """Tell whether a peak is no wider than the window makes a pure tone."""
+    offsets = np.arange(-math.ceil(5 * stage.blur), math.ceil(5 * stage.blur) + 1)
+
+    def width(shape: Floats) -> float:
+        return float(shape @ offsets**2 / shape.sum() - (shape @ offsets / shape.sum()) ** 2)
+
+    return width(stage.density[(index + offsets) % BINS]) < 1.06 * width(stage.kernel[offsets])
 
 
 def _measured(stage: Periodogram, index: int) -> Tone:

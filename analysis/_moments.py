@@ -82,9 +82,14 @@ class MomentEstimator:
             return estimate
         _, low, high = estimate.limits()
         shifts = [0.0, *(other.value - value.value for other in others)]
-        below = math.hypot(value.value - low, min(shifts))
-        above = math.hypot(high - value.value, max(shifts))
+        below = _jointly(value.value - low, -min(shifts))
+        above = _jointly(high - value.value, max(shifts))
         return interval(value.value, max(value.value - below, 0.0), value.value + above)
+
+
+def _jointly(from_spectrum: float, from_share: float) -> float:
+    """Both errors stem in part from the power's variance, so they tend to add."""
+    return math.sqrt(from_spectrum**2 + from_share**2 + from_spectrum * from_share)
 
 
 def _positive_estimate(figure: Uncertain, drift: float, z: float) -> Estimate:

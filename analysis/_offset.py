@@ -29,7 +29,7 @@ class Offset:
 
 def find_offset(survey: Survey, stir: Stir, setup: Setup) -> Offset:
     """Look for a line at the centre of the stir spectrum, or a spectrum that is far off centre."""
-    wander = [tone for tone in survey.tones if abs(tone.omega) < 0.7 * tone.resolution]
+    wander = [tone for tone in survey.tones if tone.is_at_dc]
     if not survey.snapshot.field:
         return Offset(wander=wander)
     _, centroid, second, *_ = stir.content.moments()
@@ -49,7 +49,7 @@ def find_offset(survey: Survey, stir: Stir, setup: Setup) -> Offset:
 
 def dominant_tone(survey: Survey) -> Tone | None:
     """Return the line, if one holds nearly all of a field that shows no stir content."""
-    if survey.snapshot.field and survey.tones:
+    if survey.snapshot.field and survey.tones and not survey.tones[0].is_at_dc:
         strongest = survey.tones[0]
         rest = survey.stir.content.power.value if survey.stir else 0.0
         if strongest.power > max(0.5 * survey.snapshot.plain.variance, 1e3 * rest):

@@ -149,7 +149,7 @@ class Periodogram:
     def bin_width(self) -> float:
         return 2 * np.pi / (BINS * self.stride)
 
-    @property
+    @cached_property
     def omega(self) -> Floats:
         return np.asarray(BIN_NUMBERS * self.bin_width)
 
@@ -169,6 +169,11 @@ class Periodogram:
         return self.blur * self.bin_width
 
     @property
+    def window_lambda2(self) -> float:
+        """What the window adds to λ₂."""
+        return _WINDOW_VARIANCE * self.resolution**2
+
+    @cached_property
     def averages(self) -> float:
         """How many independent values make up each bin."""
         return max(1.0, self.length / (BINS * self.stride * float(self.kernel @ self.kernel)))

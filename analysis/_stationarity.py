@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtri, fdtri
 
-from ._periodogram import BINS, Floats, shifted_power, weight_of
+from ._periodogram import Floats, shifted_power, weight_of
 from ._survey import Stir, Survey
 from ._trace import Trace
 
@@ -32,6 +32,7 @@ def find_changes(survey: Survey, stir: Stir) -> Changes:
     """Compare parts of the whole memory, then parts of the latest revolution."""
     slow, quick = _across_memory(survey, stir), _within_revolution(survey, stir)
     rate, level = (max(pair) for pair in zip(slow, quick, strict=True))
+    level /= 1 if survey.snapshot.field else 2  # The variance of power goes with its square.
     return Changes(rate * (rate > _LEAST_RATE_CHANGE), level * (level > _LEAST_LEVEL_CHANGE))
 
 
@@ -72,7 +73,7 @@ def _across_memory(survey: Survey, stir: Stir) -> tuple[float, float]:
         return 0.0, 0.0
     middles = (np.cumsum(weights) - weights / 2) / weights.sum()
     starts = np.flatnonzero(np.diff((middles * groups).astype(int), prepend=-1))
-    sums = np.add.reduceat([batch.sums[: 3 * BINS] for batch in batches], starts)
+    sums = np.add.reduceat([batch.sums for batch in batches], starts)
     weights = np.add.reduceat(weights, starts)
     density = shifted_power(sums, snapshot.reference - snapshot.plain.mean)
     density *= stage.stride / (math.tau * weights[:, None])
@@ -92,9 +93,13 @@ def _across_memory(survey: Survey, stir: Stir) -> tuple[float, float]:
     # A group that spans revolutions scatters no less than one revolution does.
     shortfall = np.maximum(weights.sum() / weights / survey.repeats, 1.0)
     freedom = max((len(starts) - 1) / survey.repeats, 2.0)
+    of_level = whole.relative**2
+    if not snapshot.field:
+        skewness = whole.value / max(abs(snapshot.plain.mean) ** 2, whole.value)
+        of_level = 1.3 * (of_level + 4 * skewness * content.mean_variance)
     return (
         _beyond_chance(second - power, (moment / whole).relative ** 2 * shortfall, freedom),
-        _beyond_chance(power, whole.relative**2 * shortfall, freedom),
+        _beyond_chance(power, of_level * shortfall, freedom),
     )
 
 

@@ -11,6 +11,7 @@ from ._content import Content
 from ._lines import Tone, find_tones, without_tones
 from ._periodogram import BINS, Periodogram, periodogram_sums
 from ._repetition import Repetition, find_repetition, repeat_count
+from ._scatter import Record, batch_errors
 from ._setup import Setup
 from ._snapshot import Snapshot
 
@@ -106,7 +107,8 @@ def _stir(
     omega, mass = profile.omega[inside], ((profile.level - band.floor) * profile.widths)[inside]
     if not mass.sum() > 0 < mass @ omega**2:
         return None
-    rate = math.sqrt(mass @ omega**2 / mass.sum())
+    blurred_lambda2 = float(mass @ omega**2 / mass.sum())
+    rate = math.sqrt(max(blurred_lambda2 - stages[-1].window_lambda2, 0.05 * blurred_lambda2))
     fourth = np.cumsum(mass * omega**4)
     needed = float(omega[np.argmax(fourth >= 0.99 * fourth[-1])])
 
@@ -118,16 +120,16 @@ def _stir(
 
     depth = max(range(len(stages)), key=worth)
     stage = stages[depth] if tones else _evenly_weighted(snapshot, stages[depth], rate)
+    # Where the window is as wide as the stir band, the model of the scatter is far too cautious.
+    blurred = stage.window_lambda2 > 0.1 * rate**2 and repeats < 1.2 and not tones
+    batches = batch_errors(snapshot, stage.stride) if blurred and stage is stages[depth] else None
+    plain = snapshot.plain
     content = Content.of(
         stage,
         stages[depth - 1] if depth else None,
-        band,
-        profile,
+        band if stage is stages[depth] else band.widened(3 * stage.resolution),
         tones,
-        field=snapshot.field,
-        repeats=repeats,
-        count=snapshot.plain.count,
-        reach=0.0 if stage is stages[depth] else 3 * stage.resolution,
+        Record(snapshot.field, plain.count, plain.mean, repeats, rate, batches),
     )
     return Stir(band, content, rate) if content.power.value > 0 else None
 

@@ -1,6 +1,7 @@
 """The streaming estimator."""
 
 import math
+from itertools import pairwise
 from typing import Any, get_args
 
 import numpy as np
@@ -88,7 +89,7 @@ class StirEstimator:
                 return
             valid = np.abs(samples) < _LARGEST
         edges = [0, *(np.flatnonzero(valid[1:] != valid[:-1]) + 1).tolist(), len(samples)]
-        for start, end in zip(edges, edges[1:], strict=False):
+        for start, end in pairwise(edges):
             if valid[start]:
                 self._take(samples[start:end])
             else:

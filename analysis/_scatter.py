@@ -1,0 +1,61 @@
+"""How far the spectrum of a finite record scatters about the truth."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ._periodogram import BINS, Floats, Periodogram, shifted_power, weight_of
+from ._snapshot import Snapshot
+
+_FEWEST_BATCHES = 12
+_BURSTS = 1.3  # Fitted to simulated Rayleigh and Rice power.
+
+
+@dataclass(frozen=True)
+class Record:
+    """What the scatter depends on, beside the spectrum itself."""
+
+    field: bool
+    count: int
+    mean: complex
+    repeats: float
+    """By what factor repeats of the field overstate the length of the record."""
+    rate: float
+    """A first figure for √λ₂."""
+    batches: Floats | None = None
+    """Rows of errors of the density, where they are measured and not modelled."""
+
+
+def stirred_squares(stage: Periodogram, stirred: Floats, repeats: float) -> Floats:
+    """Return the square of the true stirred density, which sets a Gaussian field's scatter."""
+    chance = min(repeats / stage.averages, 1.0)
+    # A peak that the window cannot resolve, such as a Jakes horn, goes on sharpening.
+    reach = min(round(4 * stage.blur), BINS // 4)
+    around = np.convolve(np.r_[stirred[-reach:], stirred, stirred[:reach]], np.ones(2 * reach + 1))
+    smooth = around[2 * reach : -2 * reach] / (2 * reach + 1)
+    sharp = np.maximum(np.maximum(stirred - smooth, 0) ** 2 - 3 * chance * stirred**2, 0)
+    # Each revolution brings new noise but the same field, and a squared estimate reads high.
+    return np.asarray(repeats * (stirred**2 / (1 + chance) - 1.5 * math.log(chance) * sharp))
+
+
+def power_bursts(omega: Floats, mass: Floats, record: Record, independent: float) -> Floats:
+    """Return the error from power's rare high peaks, which move its low frequencies together."""
+    power = float(mass.sum())
+    skewness = power / max(abs(record.mean) ** 2, power, 1e-300)
+    low = np.maximum(mass, 0) * np.exp(-((omega / record.rate) ** 2))
+    size = _BURSTS * power * math.sqrt(skewness / independent)
+    return np.asarray(low * size / max(float(low.sum()), 1e-300))
+
+
+def batch_errors(snapshot: Snapshot, stride: int) -> Floats | None:
+    """Measure the density's scatter between batches of sweeps, if there are enough of them."""
+    batches = snapshot.stage(stride).batches
+    if len(batches) < _FEWEST_BATCHES:
+        return None
+    weights = np.array([weight_of(batch.sums) for batch in batches])
+    shift = snapshot.reference - snapshot.plain.mean
+    power = shifted_power(np.array([batch.sums for batch in batches]), shift)
+    deviations = power - np.outer(weights / weights.sum(), power.sum(axis=0))
+    student = 1 + 2 / len(batches)
+    return np.asarray(deviations * student * stride / (2 * np.pi * weights.sum()))
