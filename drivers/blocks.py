@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from .faults import LinkFault, SetupFault, excerpt
 from .link import Link
 
-_MARKER = 9e37
+_MARKERS = (9.89e37, 9.92e37)
 """SCPI writes NaN as 9.91E37 and infinity as 9.9E37."""
 _SMALLEST, _LARGEST = 1e-30, 1e12
 """No reading lies outside these, while about half of all byte-swapped numbers do."""
@@ -17,7 +17,8 @@ _TEXT_START = b"+-.0123456789 "
 _CHARACTERS_PER_NUMBER = 40
 _LARGEST_SKIPPED = 2**25
 _TERMINATOR_WAIT = 0.1
-_ORDER_SAMPLE = 1024
+_MOST_STRAYS = 2
+"""Numbers that are neither readings nor markers. More are a sign of bytes out of place."""
 
 
 @dataclass
@@ -38,7 +39,8 @@ def read_numbers(
     link.write(query)
     first = link.await_reply()
     oddities: list[str] = []
-    if dtype and (first == b"#" or (header_optional and first not in _TEXT_START)):
+    binary = first == b"#" or (header_optional and first not in _TEXT_START)
+    if dtype and binary:
         values = _read_binary(link, np.dtype(dtype), counts, oddities)
     else:
         values = _read_text(link, counts)
@@ -46,10 +48,17 @@ def read_numbers(
             oddities.append("text where binary was asked for")
     if len(values) not in counts:
         raise _wrong_length(link, f"{len(values)} numbers", counts)
-    implausible = _implausible(values)
-    if implausible is not None:
-        values[implausible] = np.nan
-    return Numbers(values, implausible is not None, oddities)
+    if (invalid := _invalid(values)) is not None and _garbled(values[invalid]):
+        swapped = values.byteswap()
+        if not binary or (
+            (invalid := _invalid(swapped)) is not None and _garbled(swapped[invalid])
+        ):
+            raise SetupFault("bad_block", f"the reply to {link.last_sent} holds garbled numbers")
+        values = swapped
+        oddities.append("the other byte order than was asked for")
+    if invalid is not None:
+        values[invalid] = np.nan
+    return Numbers(values, invalid is not None, oddities)
 
 
 def _read_text(link: Link, counts: range) -> NDArray[Any]:
@@ -70,16 +79,12 @@ def _read_binary(link: Link, dtype: Any, counts: range, oddities: list[str]) -> 
         raise LinkFault("bad_block", f"the reply to {link.last_sent} announces {size} bytes")
     payload = link.read(size)
     if not _read_terminator(link):
+        if payload.endswith(b"\n"):
+            raise LinkFault("bad_block", f"the reply to {link.last_sent} seems to lack a byte")
         oddities.append("no terminator after the block")
     if size % dtype.itemsize:
         raise _wrong_length(link, f"{size / dtype.itemsize} numbers", counts)
-    values = np.frombuffer(payload, dtype)
-    if _garbled(values):
-        values = values.view(dtype.newbyteorder())
-        if _garbled(values):
-            raise SetupFault("bad_block", f"the reply to {link.last_sent} holds no readings")
-        oddities.append("the other byte order than was asked for")
-    return values.astype(dtype.newbyteorder("="), copy=False)
+    return np.frombuffer(payload, dtype).astype(dtype.newbyteorder("="), copy=False)
 
 
 def _read_header(link: Link, oddities: list[str]) -> int | None:
@@ -115,7 +120,7 @@ def _wrong_length(link: Link, found: str, counts: range) -> SetupFault:
     return SetupFault("bad_block", f"the reply to {link.last_sent} holds {found}, not {expected}")
 
 
-def _implausible(values: NDArray[Any]) -> NDArray[np.bool_] | None:
+def _invalid(values: NDArray[Any]) -> NDArray[np.bool_] | None:
     """Return a mask of the numbers that are no readings, or None if there are none."""
     if not len(values):
         return None
@@ -127,11 +132,9 @@ def _implausible(values: NDArray[Any]) -> NDArray[np.bool_] | None:
     return mask if mask.any() else None
 
 
-def _garbled(values: NDArray[Any]) -> bool:
-    """Whether a tenth of the numbers, markers aside, are no readings, as in the wrong byte order."""
-    sample = values[:: len(values) // _ORDER_SAMPLE + 1]
+def _garbled(invalid: NDArray[Any]) -> bool:
+    """Whether too many of the numbers that are no readings are no markers either."""
     with np.errstate(invalid="ignore"):
-        marker = (np.abs(sample) > _MARKER) & (np.abs(sample) < 1e38) | ~np.isfinite(sample)
-        sample = sample[~marker & (sample != 0)]
-    mask = _implausible(sample)
-    return mask is not None and bool(mask.mean() > 0.1)
+        size = np.abs(invalid)
+        marked = (size > _MARKERS[0]) & (size < _MARKERS[1]) | ~np.isfinite(size)
+    return np.count_nonzero(~marked) > _MOST_STRAYS

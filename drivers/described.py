@@ -52,9 +52,8 @@ class Described(Driver):
             return super().samples(numbers.reshape(2, -1).T.ravel() if split else numbers)
         if self.described.unit == "dBm":
             # Beyond this lies a meter's way of writing "no signal" or "over range".
-            return np.where(
-                np.abs(numbers) < 300, 1e-3 * 10 ** (numbers.clip(-300, 300) / 10), np.nan
-            )
+            level = np.where(np.abs(numbers) < 200, numbers, np.nan)
+            return np.asarray(1e-3 * 10 ** (level / 10))
         return numbers * 1e-3 if self.described.unit == "mW" else numbers
 
     def _step(self, points: int) -> float:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ..config.instrument import InstrumentSettings
 from .blocks import Numbers, read_numbers
 from .faults import SetupFault, SweepFault
-from .scpi import Scpi, number, words
+from .scpi import Scpi, whole_number, words
 from .setup import Setup
 from .source import Notice
 
@@ -52,6 +52,14 @@ class Ready(NamedTuple):
     """Monotonic time of the first. None if they came faster than time passes, as if simulated."""
 
 
+class Tally(NamedTuple):
+    """How many samples a stream had measured, at some moment between two monotonic times."""
+
+    samples: int
+    earliest: float
+    latest: float
+
+
 class Alarm(NamedTuple):
     """Bits of a status register that spoil a sweep."""
 
@@ -72,6 +80,8 @@ class Driver(ABC):
     hold: tuple[str, str] | None = ("INIT:CONT", "OFF")
     """The header and value that stop free-running sweeps."""
     trigger: tuple[str, ...] = ("INIT:IMM",)
+    progress_query: str | None = None
+    """The family's own way to ask whether a sweep is over; `is_over` reads the answer."""
     alarms: tuple[Alarm, ...] = ()
     header_optional = False
     """Whether binary data may come without a block header."""
@@ -87,7 +97,12 @@ class Driver(ABC):
         self.notices: list[Notice] = []
         self.model = ""
         """The answer to `*IDN?`."""
-        self._polls = False
+        self._poll: str | None = None
+
+    @classmethod
+    def understood_settings(cls) -> set[str]:
+        """Return which of the settings that only some families have this one uses."""
+        return {*cls.options, *(["gap_free"] if cls.gap_free else [])}
 
     @property
     def scpi(self) -> Scpi:
@@ -96,7 +111,7 @@ class Driver(ABC):
 
     @abstractmethod
     def configure(self, frequency: float) -> Plan:
-        """Set up sweeps at a carrier in Hz through `self.setup`, and read back what they will be."""
+        """Set up sweeps at a carrier in Hz through `self.setup`, and read back the outcome."""
 
     def wanted_points(self, most: int) -> int:
         """Return the sweep length that the settings ask for, up to the instrument's `most`."""
@@ -107,7 +122,7 @@ class Driver(ABC):
     def start(self, frequency: float) -> Plan:
         """Take the instrument from any state to where `acquire` works."""
         self.setup.begin()
-        self._polls = False
+        self._poll = None
         if self.hold:
             self.setup.set(*self.hold, watch=False)
         self.scpi.accepts("ABOR")
@@ -118,8 +133,7 @@ class Driver(ABC):
         if not math.isclose(plan.frequency, frequency, rel_tol=1e-3):
             message = f"the instrument went to {plan.frequency:g} Hz instead of {frequency:g} Hz"
             raise SetupFault("setup_failed", message)
-        # Unlike *OPC?, polling leaves the instrument free to be told to stop.
-        self._polls = self.scpi.accepts("*OPC") and self.setup.ask("*ESR?") is not None
+        self._poll = self._choose_poll()
         self.setup.settle(dict.fromkeys(alarm.query for alarm in self.alarms))
         return plan
 
@@ -138,11 +152,11 @@ class Driver(ABC):
         due = start + duration
         for command in self.trigger:
             self.scpi.write(command)
-        if self._polls:
+        if self._poll == "*ESR?":
             self.scpi.write("*OPC")
         # A sweep that crosses bands or settles can take a good deal longer than stated.
         deadline = due + duration / 2
-        while not self.finished(max(0, deadline - time.monotonic())):
+        while not self._finished(max(0, deadline - time.monotonic())):
             now = time.monotonic()
             if now > deadline + self.settings.timeout:
                 self.setup.verify()
@@ -151,13 +165,9 @@ class Driver(ABC):
             self.pause(min(max(wait, _POLL[0]), _POLL[1]))
         self.scpi.query("*OPC?", max(0, deadline - time.monotonic()))
 
-    def finished(self, extra_time: float) -> bool:
-        """Return whether the sweep is over. The instrument may take `extra_time` to say so."""
-        return not self._polls or self.register("*ESR?", extra_time) & 1 == 1
-
-    def register(self, query: str, extra_time: float = 0) -> int:
-        """Return the whole number that answers a query."""
-        return int(number(self.scpi.query(query, extra_time), query))
+    def is_over(self, reply: str) -> bool:
+        """Return whether this answer to `progress_query` means that the sweep is over."""
+        return True
 
     def fetch(self, plan: Plan, count: int) -> Numbers:
         """Read `count` samples, as real numbers."""
@@ -185,7 +195,7 @@ class Driver(ABC):
         status = self.setup.verify()
         errors = self.scpi.errors()
         for alarm in self.alarms:
-            if int(number(status.get(alarm.query, "0"), alarm.query)) & alarm.mask:
+            if whole_number(status.get(alarm.query, "0"), alarm.query) & alarm.mask:
                 self.scpi.write("*CLS")
                 reading = f"{alarm.query} gives {status[alarm.query].strip()}"
                 raise SweepFault(alarm.code, f"the instrument reports {alarm.meaning} ({reading})")
@@ -201,6 +211,21 @@ class Driver(ABC):
         self.scpi.accepts("ABOR")
         self.setup.restore()
 
+    def _choose_poll(self) -> str | None:
+        """Return a query to poll. Unlike *OPC?, that leaves the instrument free to be stopped."""
+        if self.progress_query and self.setup.ask(self.progress_query) is not None:
+            return self.progress_query
+        status = self.scpi.accepts("*OPC") and self.setup.ask("*ESR?")
+        return "*ESR?" if status and whole_number(status, "*ESR?") & 1 else None
+
+    def _finished(self, extra_time: float) -> bool:
+        if self._poll is None:
+            return True
+        reply = self.scpi.query(self._poll, extra_time)
+        if self._poll == self.progress_query:
+            return self.is_over(reply)
+        return bool(whole_number(reply, self._poll) & 1)
+
 
 class StreamDriver(Driver):
     """An instrument that measures without end into a buffer of `Plan.points` samples."""
@@ -209,7 +234,7 @@ class StreamDriver(Driver):
 
     def start(self, frequency: float) -> Plan:
         plan = super().start(frequency)
-        self._began, self.taken = time.monotonic(), 0
+        self._began, self._taken = time.monotonic(), 0
         for command in self.trigger:
             self.scpi.require(command)
         return plan
@@ -217,20 +242,27 @@ class StreamDriver(Driver):
     def acquire(self, plan: Plan) -> Ready:
         """Wait until enough samples are in the buffer."""
         enough = max(min(round(_STREAM_READ_TIME / plan.step), plan.points // 8), _POINTS[0])
-        deadline = time.monotonic() + 1.5 * enough * plan.step + self.settings.timeout
-        while (waiting := self.register(self.count_query)) < enough:
-            if time.monotonic() > deadline:
+        overdue = time.monotonic() + 1.5 * enough * plan.step
+        while (waiting := self._count()) < enough:
+            if time.monotonic() > overdue and waiting >= _POINTS[0]:
+                break
+            if time.monotonic() > overdue + self.settings.timeout:
                 self.setup.verify()
                 raise SetupFault("timeout", "the instrument's stream of samples has stopped")
             self.pause(min(max((enough - waiting) * plan.step, _POLL[0]), _POLL[1]))
-        now = time.monotonic()
-        self.measured = self.taken + waiting
-        outran_clock = self.measured * plan.step > 2 * (now - self._began)
+        now = self.tally.latest
+        outran_clock = self.tally.samples * plan.step > 2 * (now - self._began)
         start = None if outran_clock else now - waiting * plan.step
         return Ready(min(waiting, _USUAL_POINTS[1]), plan.step, start)
 
     def overflowed(self, plan: Plan, count: int) -> bool:
         """Note that `count` samples were fetched, and return whether the buffer had filled up."""
-        waiting = max(self.measured - self.taken, count)
-        self.taken += count
+        waiting = max(self.tally.samples - self._taken, count)
+        self._taken += count
         return waiting >= plan.points
+
+    def _count(self) -> int:
+        asked = time.monotonic()
+        waiting = whole_number(self.scpi.query(self.count_query), self.count_query)
+        self.tally = Tally(self._taken + waiting, asked, time.monotonic())
+        return waiting

@@ -18,7 +18,7 @@ from .visa import POLL, resource_manager
 
 _RESTORE_TIME = 0.9
 """Seconds for putting settings back, which leaves the daemon time to end within two."""
-_OPTIONS = ("power", "if_bandwidth", "parameter", "reference_level")
+_OPTIONS = {"power", "if_bandwidth", "parameter", "reference_level", "gap_free"}
 
 
 class Backoff:
@@ -92,13 +92,17 @@ class Instrument:
             return self._driver
         scpi = self._open(self._stop.is_set)
         identity = scpi.query("*IDN?")
+        if self._driver and identity != self._identity:
+            # It may be the end of an old reply, and the user's settings are at stake.
+            scpi.errors()
+            identity = scpi.query("*IDN?")
         name, family = choose_driver(self._settings, identity)
         if self._driver is None or identity != self._identity:
             streaming = family.gap_free if self._settings.gap_free else None
             self._driver = (streaming or family)(self._settings, self._pause)
             self._driver.model = self._identity = identity
             yield from self._ignored_settings(name, family)
-        self._driver.setup.scpi = scpi
+        self._driver.setup.attach(scpi)
         self._connected = True
         shown = "".join(filter(str.isprintable, identity[:200]))
         details = {"identity": shown, "driver": name}
@@ -111,14 +115,13 @@ class Instrument:
         return Scpi(self._link)
 
     def _ignored_settings(self, name: str, family: type[Driver]) -> Iterator[Notice]:
-        given = self._settings.model_dump(include={*_OPTIONS, "gap_free"}, exclude_defaults=True)
-        used = {*family.options, *(["gap_free"] if family.gap_free else [])}
-        for option in sorted(given.keys() - used):
+        given = self._settings.model_dump(include=_OPTIONS, exclude_defaults=True)
+        for option in sorted(given.keys() - family.understood_settings()):
             yield Notice("setting_ignored", f"instrument.{option} has no effect with {name}")
 
     def _configure(self, driver: Driver) -> Generator[Notice, None, Plan]:
         if not self._prepared:
-            driver.scpi.write("*CLS")
+            driver.scpi.clear()
             for command in self._settings.setup:
                 driver.scpi.require(command)
             self._prepared = True
@@ -133,16 +136,24 @@ class Instrument:
         if remarks := driver.scpi.remarks:
             yield Notice("instrument_error", f"during set-up the instrument said {words(remarks)}")
             remarks.clear()
+        while driver.notices:
+            yield driver.notices.pop(0)
         return plan
 
     def _retune(self, driver: Driver, frequency: float) -> Generator[Notice, None, Plan | None]:
-        previous, self._frequencies = self._frequencies, [frequency]
         try:
-            return driver.start(frequency)
+            plan = driver.start(frequency)
         except SetupFault as fault:
-            self._frequencies = previous
             yield Notice("tune_failed", f"cannot go to {frequency:g} Hz: {fault}")
             return None
+        except (LinkFault, Interrupted):
+            with self._tuning:
+                self._requested = self._requested or frequency
+            raise
+        self._frequencies = [frequency]
+        message = f"now measuring at {plan.frequency:.12g} Hz"
+        yield Notice("tuned", message, "info", details={"frequency": plan.frequency})
+        return plan
 
     def _dwell(self, driver: Driver, plan: Plan) -> Iterator[Block | Notice]:
         """Measure until it is time for another frequency."""
@@ -201,5 +212,5 @@ class Instrument:
             driver.setup.scpi = self._open(out_of_time)
             if driver.scpi.query("*IDN?") != self._identity:
                 raise LinkFault("restore_failed", "another instrument answers now")
-        driver.scpi.write("*CLS")
+        driver.scpi.clear()
         driver.restore()

@@ -6,13 +6,15 @@ from typing import ClassVar
 
 import numpy as np
 
-from .driver import Alarm, Driver, Plan, Ready, StreamDriver
+from .blocks import Numbers
+from .driver import Alarm, Driver, Plan, Ready, StreamDriver, Tally
 from .faults import SetupFault
 from .scpi import number
 from .source import Notice
 
 _BANDWIDTH_PER_RATE = 1.5
 """A point takes a little over 1/bandwidth, so this leaves the sweep time room to set the rate."""
+_ON = ("1", "+1", "ON")
 
 
 class NetworkAnalyser(Driver):
@@ -42,8 +44,14 @@ class NetworkAnalyser(Driver):
         described = [settings.parameter, f"IF bandwidth {self.bandwidth:g} Hz"]
         if power := setup.ask("SOUR1:POW?"):
             described.append(f"source power {number(power, 'SOUR1:POW?'):g} dBm")
-        if setup.ask("SENS1:CORR:STAT?") in ("1", "ON"):
+        if setup.ask("SENS1:CORR:STAT?") in _ON:
             described.append("calibrated")
+        elif setup.original("SENS1:CORR:STAT") in _ON:
+            message = (
+                "the instrument switched its error correction off for this sweep, so samples are "
+                "uncalibrated; it is switched on again at the end"
+            )
+            self.notices.append(Notice("uncalibrated", message))
         return ", ".join(described)
 
     def keep_coupled(self) -> None:
@@ -110,12 +118,14 @@ class _CwSweep(NetworkAnalyser):
             cause = self.scpi.refusal if defined else refusal
             raise SetupFault("setup_failed", f"the instrument cannot measure {parameter}: {cause}")
         self.setup.undo_with(f"CALC1:PAR:DEL {name}")
+        self.setup.watch("CALC1:PAR:CAT?")
 
 
 class _Pna(_CwSweep):
     identity = r"^(Agilent|Keysight)[^,]*,(N52\d\d|E5080)"
     hold = ("SENS1:SWE:MODE", "HOLD")
     trigger = ("SENS1:SWE:MODE SING",)
+    progress_query = "SENS1:SWE:MODE?"
     alarms = (
         Alarm(
             "STAT:QUES:INT:HARD:COND?", 6, "instrument_error", "an unlocked or unlevelled source"
@@ -136,8 +146,8 @@ class _Pna(_CwSweep):
         else:
             super().choose_measurement()
 
-    def finished(self, extra_time: float) -> bool:
-        return self.scpi.query("SENS1:SWE:MODE?", extra_time).upper().startswith("HOLD")
+    def is_over(self, reply: str) -> bool:
+        return reply.upper().startswith("HOLD")
 
 
 class KeysightPnaFifo(StreamDriver, _Pna):
@@ -157,7 +167,7 @@ class KeysightPnaFifo(StreamDriver, _Pna):
         self.setup.set("SYST:FIFO", "ON")
         self.scpi.require("SYST:FIFO:DATA:CLE")
         self.setup.set("SENS1:SWE:TYPE:FACW", -1)
-        self._first_count: tuple[float, int] | None = None
+        self._first_count: Tally | None = None
         self._timing = self._timed_step is None
         return replace(
             plan,
@@ -180,12 +190,14 @@ class KeysightPnaFifo(StreamDriver, _Pna):
         return ready._replace(step=self._timed_step or ready.step)
 
     def _time(self, stated: float) -> None:
-        now = time.monotonic()
-        since, counted = self._first_count = self._first_count or (now, self.measured)
-        if now - since < self.timing_seconds:
+        last = self.tally
+        first = self._first_count = self._first_count or last
+        elapsed = last.latest - first.latest
+        doubt = (first.latest - first.earliest) + (last.latest - last.earliest)
+        if elapsed < max(self.timing_seconds, 200 * doubt):
             return
         self._timing = False
-        timed = (now - since) / (self.measured - counted)
+        timed = elapsed / max(last.samples - first.samples, 1)
         if abs(timed / stated - 1) > 0.02:
             self._timed_step = timed
             message = (
@@ -231,7 +243,7 @@ class _ZeroSpan(NetworkAnalyser):
         """Point the first trace at one frequency, and return it as the instrument has it."""
         self.setup.watch("TRIG:SOUR?")
         self.setup.set("CALC1:PAR1:DEF", self.settings.parameter)
-        self.scpi.accepts("CALC1:PAR1:SEL")
+        self.can_select = self.scpi.accepts("CALC1:PAR1:SEL")
         self.setup.try_set("SENS1:SWE:TYPE", "LIN")
         self.setup.keep("SENS1:FREQ:SPAN", "SENS1:FREQ:CENT")
         self.setup.set("SENS1:FREQ:SPAN", 0)
@@ -257,6 +269,12 @@ class KeysightE5071c(_ZeroSpan):
         step = self.set_sweep_time()
         dtype = self.set_binary("FORM:DATA", "REAL", 8)
         return Plan(frequency, step, self.points, "CALC1:SEL:DATA:SDAT?", dtype, described)
+
+    def fetch(self, plan: Plan, count: int) -> Numbers:
+        # The query reads the active trace, which a touch of the screen changes.
+        if self.can_select:
+            self.scpi.write("CALC1:PAR1:SEL")
+        return super().fetch(plan, count)
 
 
 class CopperMountain(_ZeroSpan):

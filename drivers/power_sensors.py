@@ -5,15 +5,18 @@ from dataclasses import replace
 
 from .blocks import Numbers
 from .driver import Alarm, Driver, Plan, StreamDriver
+from .scpi import whole_number
 
 _QUESTIONABLE = Alarm("STAT:QUES:POW:COND?", 2, meaning="overload or corrupt data")
 _AVERAGE = "SENS:POW:AVG"
+_MEASURING = 16
 
 
 class _Nrp(Driver):
     identity = r"^Rohde.Schwarz,NR[PQ]\d+[A-Z]"
     input = "power"
     alarms = (_QUESTIONABLE,)
+    progress_query = "STAT:OPER:COND?"
     _BUFFER = 8192
     _APERTURE = (10e-6, 2.0)
 
@@ -39,8 +42,8 @@ class _Nrp(Driver):
         """Switch the chopper off, where the sensor can."""
         return self.setup.try_set(f"{_AVERAGE}:FAST", "ON")
 
-    def finished(self, extra_time: float) -> bool:
-        return not self.register("STAT:OPER:COND?", extra_time) & 16
+    def is_over(self, reply: str) -> bool:
+        return not whole_number(reply, "STAT:OPER:COND?") & _MEASURING
 
     def _set_aperture(self, *, fast: bool) -> float:
         """Return the step. With the chopper on, it is two apertures and the time to switch."""

@@ -1,7 +1,9 @@
 """Turns an instrument's sweeps into blocks, letting through only those that pass every check."""
 
 import math
+from collections import deque
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,19 +11,22 @@ from numpy.typing import NDArray
 
 from ..config.instrument import InstrumentSettings
 from .blocks import Numbers
-from .driver import Driver, Plan, Ready, StreamDriver
+from .driver import Driver, Plan, StreamDriver
 from .faults import SetupFault, SweepFault
 from .source import Block, Notice, Stream
 
-_LARGEST_BLOCK = 2**18
+_SWEEPS_REMEMBERED = 8
+_FINGERPRINT_LENGTH = 64
+_MOST_SPOILT_IN_A_ROW = 3
 
 
 class Reader:
-    """Remembers what one sweep must be compared with: the sweep, stream and oddities before it."""
+    """Remembers what one sweep is compared with: the sweeps, stream and oddities before it."""
 
     def __init__(self, settings: InstrumentSettings) -> None:
         self._asked_rate = settings.sample_rate or 0.0
-        self._previous: NDArray[Any] = np.empty(0)
+        self._fingerprints: deque[bytes] = deque(maxlen=_SWEEPS_REMEMBERED)
+        self._spoilt = 0
         self._oddities: list[str] = []
         self._step: float | None = None
         self._in_flight = 0
@@ -48,15 +53,20 @@ class Reader:
         samples = driver.samples(numbers.values)
         self._in_flight = len(samples)
         overflowed = isinstance(driver, StreamDriver) and driver.overflowed(plan, len(samples))
-        previous, self._previous = self._previous, numbers.values
+        repeated = self._is_repeat(numbers.values)
         try:
             driver.inspect()
-            if _repeats(numbers.values, previous):
+            if repeated:
                 raise SweepFault("stale_data", "the instrument sent the same samples again")
         except SweepFault as fault:
-            yield fault.notice(self.abandon())
+            # Setting up again mends no overload, but does mend a trigger that is ignored.
+            self._spoilt += fault.code != "overload"
+            if self._spoilt >= _MOST_SPOILT_IN_A_ROW:
+                self._spoilt = 0
+                raise SetupFault(fault.code, str(fault)) from None
+            yield replace(fault.notice(self.abandon()), details={"frequency": plan.frequency})
             return
-        self._in_flight = 0
+        self._in_flight = self._spoilt = 0
         yield from self._remarks(numbers, samples, ready.step)
         if overflowed:
             # No manual says whether the oldest or the newest samples give way.
@@ -66,7 +76,9 @@ class Reader:
             )
         # Rounded, so that the same settings always give an equal stream.
         stream = Stream(driver.input, float(f"{ready.step:.9g}"), "s", plan.frequency, plan.setup)
-        yield from self._blocks(samples, stream, ready)
+        self._clock_holds &= ready.start is not None
+        start = ready.start if self._clock_holds else None
+        yield Block(samples, stream, continues=stream == self._joins, start=start)
         self._joins = stream if isinstance(driver, StreamDriver) and not overflowed else None
 
     def _fetch(self, driver: Driver, plan: Plan, count: int) -> Numbers:
@@ -75,6 +87,13 @@ class Reader:
         except SetupFault:
             driver.setup.verify()  # A changed setting is the better explanation.
             raise
+
+    def _is_repeat(self, values: NDArray[Any]) -> bool:
+        """Whether a sweep equals a recent one, as noise never allows. A constant is let through."""
+        picked = values[:: len(values) // _FINGERPRINT_LENGTH + 1]
+        repeated = picked.tobytes() in self._fingerprints and len(np.unique(picked)) > 2
+        self._fingerprints.append(picked.tobytes())
+        return repeated
 
     def _remarks(self, numbers: Numbers, samples: NDArray[Any], step: float) -> Iterator[Notice]:
         for oddity in numbers.oddities:
@@ -90,23 +109,3 @@ class Reader:
             message = f"the sample rate is {1 / step:.6g} Hz, for {self._asked_rate:.6g} Hz asked"
             yield Notice("sample_rate", message, "info")
         self._step = step
-
-    def _blocks(self, samples: NDArray[Any], stream: Stream, ready: Ready) -> Iterator[Block]:
-        self._clock_holds &= ready.start is not None
-        start = ready.start if self._clock_holds else None
-        for offset in range(0, len(samples), _LARGEST_BLOCK):
-            yield Block(
-                samples[offset : offset + _LARGEST_BLOCK],
-                stream,
-                continues=offset > 0 or stream == self._joins,
-                start=None if start is None else start + offset * stream.step,
-            )
-
-
-def _repeats(values: NDArray[Any], previous: NDArray[Any]) -> bool:
-    """Whether a sweep equals the one before, as noise never allows. A constant is let through."""
-    return (
-        np.array_equal(values[:64], previous[:64], equal_nan=True)
-        and np.array_equal(values, previous, equal_nan=True)
-        and len(np.unique(values[:64])) > 2
-    )

@@ -6,7 +6,8 @@ from dataclasses import replace
 
 from .source import Block, Notice
 
-_QUIET = {"unreachable": 600.0, "setup_failed": 60.0, "connected": 0.0, "disconnected": 0.0}
+_QUIET = {"unreachable": 600.0, "uncalibrated": 3600.0, "setup_failed": 60.0}
+_QUIET |= dict.fromkeys(("connected", "disconnected", "tuned", "tune_failed"), 0.0)
 _USUAL_QUIET = 2.0
 """Seconds for which a notice is not repeated."""
 
@@ -17,22 +18,25 @@ def without_repeats(items: Iterator[Block | Notice]) -> Iterator[Block | Notice]
     held: dict[str, Notice] = {}
     for item in items:
         now = time.monotonic()
-        if isinstance(item, Notice) and item.message in quiet_until:
-            earlier = held[item.message].lost_samples if item.message in held else 0
-            held[item.message] = replace(item, lost_samples=item.lost_samples + earlier)
-        else:
-            if isinstance(item, Notice) and item.code == "connected":
-                # After a new connection, the same words tell of a new fault.
-                yield from _losses(held)
-                quiet_until.clear()
-            elif isinstance(item, Notice) and (quiet := _QUIET.get(item.code, _USUAL_QUIET)):
-                quiet_until[item.message] = now + quiet
-            yield item
-        for message in [message for message, until in quiet_until.items() if until <= now]:
-            del quiet_until[message]
-            if notice := held.pop(message, None):
-                quiet_until[message] = now + _QUIET.get(notice.code, _USUAL_QUIET)
+        for key in [key for key, until in quiet_until.items() if until <= now]:
+            del quiet_until[key]
+            if notice := held.pop(key, None):
+                quiet_until[key] = now + _QUIET.get(notice.code, _USUAL_QUIET)
                 yield notice
+        if isinstance(item, Block):
+            yield item
+            continue
+        key = f"{item.message} {item.details.get('frequency')}"
+        if key in quiet_until:
+            earlier = held[key].lost_samples if key in held else 0
+            held[key] = replace(item, lost_samples=item.lost_samples + earlier)
+            continue
+        if item.code == "connected":
+            # After a new connection, the same words tell of a new fault.
+            yield from _losses(held)
+            quiet_until.clear()
+        quiet_until[key] = now + _QUIET.get(item.code, _USUAL_QUIET)
+        yield item
     yield from _losses(held)
 
 

@@ -8,6 +8,7 @@ from .faults import LinkFault, SetupFault, excerpt
 from .link import Link
 
 _ERROR_ENTRY = re.compile(r"""([-+]?\d{1,9})\s*,\s*(["'].*|[A-Za-z].*)""")
+_BARE_CODE = re.compile(r"([-+]?\d{1,9})(,.*)?")
 _MOST_ERRORS = 120
 _LONGEST_ANSWER = 2**23
 _PROMPT = 0.25
@@ -38,6 +39,11 @@ def number(reply: str, query: str) -> float:
     raise SetupFault("setup_failed", f"{query} was answered with {excerpt(reply)}, not a number")
 
 
+def whole_number(reply: str, query: str) -> int:
+    """Return the count or the register in a reply, which may be written as 5.07e6."""
+    return round(number(reply, query))
+
+
 class Scpi:
     """An SCPI conversation over a link."""
 
@@ -47,6 +53,8 @@ class Scpi:
         """What the instrument said of the last query or command that it rejected."""
         self.remarks: list[Error] = []
         """Warnings that came with commands that were carried out."""
+        self._bare_codes = False
+        self._overdue: str | None = None
 
     def write(self, command: str) -> None:
         """Send a command, without checking that it was accepted."""
@@ -63,10 +71,18 @@ class Scpi:
         A rejected query gets no reply, so the error queue tells it from a slow one.
         """
         self.link.write(query)
-        if self.link.peek(min(_PROMPT, self.link.timeout)):
+        # Where the error queue answers with a bare number, only time can tell the two apart.
+        if self.link.peek(self.link.timeout if self._bare_codes else _PROMPT):
             return self._answer()
-        errors = [error for error in self.errors() if error.code not in _OUT_OF_TURN]
-        return None if self._refused(errors) else self.query(query)
+        errors = self.errors()
+        if self._refused([error for error in errors if error.code not in _OUT_OF_TURN]):
+            return None
+        if self._overdue is not None:
+            return self._overdue
+        if self.link.is_raw_socket and not errors:
+            self.refusal = "it gave no answer"
+            return None
+        return self.query(query)
 
     def ask_number(self, query: str) -> float:
         """Return the number that answers a query, or raise with the instrument's own words."""
@@ -84,15 +100,23 @@ class Scpi:
         if not self.accepts(command, extra_time):
             raise SetupFault("setup_failed", f"the instrument refused {command}: {self.refusal}")
 
+    def clear(self) -> None:
+        """Empty the status registers and the error queue, and learn how the latter answers."""
+        self.write("*CLS")
+        reply = self.query("SYST:ERR?")
+        self._bare_codes = reply in ("0", "+0")
+        self._drain(reply)
+
     def errors(self, extra_time: float = 0) -> list[Error]:
-        """Empty the error queue. Answers to earlier queries that are still on the way are skipped."""
+        """Empty the error queue, passing over any answer that was still on its way."""
+        return self._drain(self.query("SYST:ERR?", extra_time))
+
+    def _drain(self, reply: str) -> list[Error]:
         errors: list[Error] = []
-        reply = self.query("SYST:ERR?", extra_time)
+        self._overdue = None
         for _ in range(_MOST_ERRORS):
-            if reply in ("0", "+0") and not self.link.peek(_PROMPT):
-                return errors
-            if not (entry := _ERROR_ENTRY.fullmatch(reply)):
-                reply = self._answer()
+            if not (entry := (_BARE_CODE if self._bare_codes else _ERROR_ENTRY).fullmatch(reply)):
+                self._overdue, reply = reply, self._answer()
             elif code := int(entry[1]):
                 errors.append(Error(code, reply))
                 reply = self.query("SYST:ERR?")

@@ -20,6 +20,11 @@ class Setup:
         self._extra: list[str] = []
         self._chains = False
 
+    def attach(self, scpi: Scpi) -> None:
+        """Use a new connection. An instrument that was still starting may now answer more."""
+        self.scpi = scpi
+        self._unanswered.clear()
+
     def begin(self) -> None:
         """Start a new round of settings."""
         self._watched = {}
@@ -34,8 +39,13 @@ class Setup:
     def keep(self, *headers: str) -> None:
         """Note settings, to be put back in reverse order. Needed for those that others change."""
         for header in headers:
-            if header not in self._undo and (value := self.ask(f"{header}?")):
-                self._undo[header] = "" if value in ('""', "''") else f"{header} {value}"
+            if header not in self._undo:
+                value = self.ask(f"{header}?") or ""
+                self._undo[header] = f"{header} {value}" if value.strip("'\"") else ""
+
+    def original(self, header: str) -> str:
+        """Return what a kept setting was before we came, or "" if the instrument did not say."""
+        return self._undo.get(header, "").removeprefix(f"{header} ")
 
     def undo_with(self, command: str) -> None:
         """Note a command that removes something of ours."""

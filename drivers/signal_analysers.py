@@ -9,6 +9,10 @@ _MODE_SWITCH = 45.0
 """Seconds that loading another measurement application may take."""
 
 
+def _nearest_limit(rate: float) -> str:
+    return "MAX" if rate > 1e5 else "MIN"
+
+
 class RsFsw(Driver):
     """The I/Q analyser of the FSW and FSV."""
 
@@ -29,7 +33,7 @@ class RsFsw(Driver):
         if self.settings.reference_level is not None:
             setup.set(self._LEVEL, self.settings.reference_level)
         setup.keep("TRAC:IQ:RLEN")
-        setup.set("TRAC:IQ:SRAT", max(self.rate, 100), "MAX")
+        setup.set("TRAC:IQ:SRAT", max(self.rate, 100), _nearest_limit(self.rate))
         self.rate = self.scpi.ask_number("TRAC:IQ:SRAT?")
         if self.rate <= 0:
             raise SetupFault("setup_failed", f"the instrument's sample rate is {self.rate:g} Hz")
@@ -67,7 +71,8 @@ class KeysightXSeries(Driver):
         setup.set("INIT:CONT", 0)
         self.scpi.accepts("ABOR")
         setup.set("FREQ:CENT", frequency)
-        setup.set("WAV:DIF:BAND", max(self.rate / self._RATE_PER_BANDWIDTH, 10), "MAX")
+        bandwidth = max(self.rate / self._RATE_PER_BANDWIDTH, 10)
+        setup.set("WAV:DIF:BAND", bandwidth, _nearest_limit(self.rate))
         rate = self._RATE_PER_BANDWIDTH * max(self.scpi.ask_number("WAV:DIF:BAND?"), 1)
         self.rate = rate
         points = self.wanted_points(self._MOST_POINTS)

@@ -21,7 +21,7 @@ _POLL = 0.1
 """Seconds between angles, which tells speeds apart up to five revolutions a second."""
 _WINDOW = 6.0
 """Seconds of angles that a speed is fitted to."""
-_STOP_TIME = 1.0
+_STOP_TIME = 1.2
 _STANDSTILL = 3.0
 
 
@@ -71,6 +71,7 @@ class Stirrer:
         self._manager = resource_manager(settings.resource, settings.visa_library, "stirrer")
         self._settings = settings
         self._link: Link | None = None
+        self._controller: Controller | None = None
         self._started = False
 
     def read(self, stop: threading.Event) -> Iterator[StirrerReading | Notice]:
@@ -95,6 +96,7 @@ class Stirrer:
             except Interrupted:
                 return
             except Fault as fault:
+                self._close()
                 if str(fault) != reported:
                     reported = str(fault)
                     yield replace(fault.notice(), code=f"stirrer_{fault.code}")
@@ -125,22 +127,40 @@ class Stirrer:
     def _connect(self, interrupted: Callable[[], bool]) -> Controller:
         self._close()
         self._link = Link(self._manager, self._resource, self._settings.timeout, interrupted)
-        return Controller(self._link, self._settings.driver, self._settings.device)
+        self._controller = Controller(self._link, self._settings.driver, self._settings.device)
+        return self._controller
 
     def _close(self) -> None:
+        self._controller = None
         if self._link:
             self._link.close()
 
     def _halt(self) -> list[Notice]:
-        """Stop the stirrer if we started it, over a new link, as the old may be in any state."""
-        started, self._started = self._started, False
-        deadline = time.monotonic() + _STOP_TIME
-        try:
-            if started:
-                self._connect(lambda: time.monotonic() > deadline).stop()
-        except (Fault, Interrupted) as fault:
-            message = f"the stirrer may still be turning: {str(fault) or 'no answer in time'}"
-            return [Notice("stirrer_stop_failed", message, "error")]
-        finally:
+        """Disconnect, and first stop the stirrer if we started it."""
+        if not self._started:
             self._close()
-        return [Notice("stirrer_stopped", "stopped the stirrer", "info")] if started else []
+            return []
+        self._started = False
+        deadline, cause = time.monotonic() + _STOP_TIME, "no answer in time"
+        while time.monotonic() < deadline:
+            try:
+                self._send_stop(lambda: time.monotonic() > deadline)
+            except (Fault, Interrupted) as fault:
+                cause = str(fault) or cause
+            else:
+                return [Notice("stirrer_stopped", "stopped the stirrer", "info")]
+            finally:
+                self._close()
+            time.sleep(_POLL)
+        return [
+            Notice("stirrer_stop_failed", f"the stirrer may still be turning: {cause}", "error")
+        ]
+
+    def _send_stop(self, out_of_time: Callable[[], bool]) -> None:
+        controller = self._controller
+        if controller is None or controller.link.closed:
+            controller = self._connect(out_of_time)
+        else:
+            # A link that has died unnoticed must leave time to try a new one.
+            controller.link.interrupted = lambda: True
+        controller.stop()

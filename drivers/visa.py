@@ -26,6 +26,7 @@ POLL = 0.05
 _GRACE = 0.5
 """Seconds that a VISA call may outlast its own timeout."""
 _LEAST_READ, _LARGEST_READ = 2**16, 2**22
+_CLOSED = "the other end closed the connection"
 _PACKAGES = {
     "USB": "pip install pyusb libusb-package",
     "GPIB": "pip install gpib-ctypes, and install the adapter's driver (linux-gpib or NI-488.2)",
@@ -33,17 +34,25 @@ _PACKAGES = {
 }
 
 
-def resource_manager(name: str, library: str, section: str) -> pyvisa.ResourceManager:
-    """Return a manager that can open `name`, or raise SettingsError saying what is missing."""
+def parse_resource(name: str, key: str) -> Any:
+    """Return the parts of a resource name, or raise SettingsError that blames `key`."""
     try:
         parsed: Any = parse_resource_name(name)
+        if not name.isprintable():
+            raise InvalidResourceName("a control character")
         if parsed.resource_class == "SOCKET" and not 0 < int(parsed.port) < 2**16:
             raise InvalidResourceName("no such port")
-    except (InvalidResourceName, ValueError):
+    except (InvalidResourceName, ValueError, IndexError):
         raise SettingsError(
-            f"{section}.resource: {name!r} is not a VISA resource name; "
+            f"{key}: {name!r} is not a VISA resource name; "
             'write one such as "TCPIP::192.168.0.5::5025::SOCKET"'
         ) from None
+    return parsed
+
+
+def resource_manager(name: str, library: str, section: str) -> pyvisa.ResourceManager:
+    """Return a manager that can open `name`, or raise SettingsError saying what is missing."""
+    parsed = parse_resource(name, f"{section}.resource")
     try:
         manager = pyvisa.ResourceManager(library)
     except (OSError, ValueError) as error:
@@ -74,6 +83,15 @@ def _require_support(parsed: Any, section: str) -> None:
         )
 
 
+class _EndingSocket(socket.socket):
+    """Raises at the end of the stream, where pyvisa-py's VXI-11 would spin until its timeout."""
+
+    def recv(self, size: int, flags: int = 0, /) -> bytes:
+        if data := super().recv(size, flags):
+            return data
+        raise ConnectionError(_CLOSED)
+
+
 class Channel:
     """An open resource. `check` is called while waiting, and raises to give the wait up.
 
@@ -93,6 +111,7 @@ class Channel:
 
     def open(self, manager: pyvisa.ResourceManager, name: str, timeout: float) -> None:
         """Connect within `timeout` seconds."""
+        self._timeout = timeout
         self.is_raw_socket = name.upper().endswith("::SOCKET")
         self._has_end = not (self.is_raw_socket or name.upper().startswith("ASRL"))
         self._call(lambda: self._open(manager, name, timeout), timeout)
@@ -132,6 +151,8 @@ class Channel:
             self._socket = sockets[0]
             self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         elif self._has_end:
+            if isinstance(rpc := getattr(self._interface(), "sock", None), socket.socket):
+                self._interface().sock = _EndingSocket(fileno=rpc.detach())
             # On a bus, a reply that an earlier session left unread would still be waiting.
             with suppress(pyvisa.VisaIOError, NotImplementedError):
                 resource.clear()
@@ -148,7 +169,7 @@ class Channel:
             with suppress(TimeoutError):
                 if data := connection.recv(min(max(wanted, _LEAST_READ), _LARGEST_READ)):
                     return data
-                raise ConnectionError("the other end closed the connection")
+                raise ConnectionError(_CLOSED)
             if time.monotonic() >= deadline:
                 return b""
 
@@ -171,17 +192,20 @@ class Channel:
         self._ended = self._has_end and status != StatusCode.success_max_count_read
         return bytes(data)
 
-    def _backend_sockets(self) -> list[socket.socket]:
-        """Return the sockets that pyvisa-py holds for this resource; none for other backends."""
+    def _interface(self) -> Any:
+        """Return pyvisa-py's own connection object for this resource; None for other backends."""
         try:
-            interface = self._resource.visalib.sessions[self._resource.session].interface
+            return self._resource.visalib.sessions[self._resource.session].interface
         except (AttributeError, KeyError, pyvisa.Error):
-            return []
+            return None
+
+    def _backend_sockets(self) -> list[socket.socket]:
+        interface = self._interface()
         held = [interface, *getattr(interface, "__dict__", {}).values()]
         return [item for item in held if isinstance(item, socket.socket)]
 
     def _call(self, job: Callable[[], T], timeout: float) -> T:
-        deadline = time.monotonic() + timeout + _GRACE
+        deadline = time.monotonic() + max(timeout, self._timeout) + _GRACE
         future: Future[T] = Future()
         self._pending = future
         self._jobs.put((job, future))
@@ -191,7 +215,8 @@ class Channel:
                 raise TimeoutError(f"no end after {timeout:.3g} s")
         # The backends raise RuntimeError, struct.error and even bare Exception for a lost peer.
         if (error := future.exception()) and not isinstance(error, OSError):
-            raise OSError(str(error) or type(error).__name__) from error
+            cause = error.__cause__ or error
+            raise OSError(getattr(cause, "strerror", None) or str(cause) or repr(cause)) from error
         return future.result()
 
     def _work(self) -> None:

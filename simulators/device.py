@@ -92,7 +92,7 @@ class ScpiDevice(Device):
         replies: list[Any] = []
         path = ""
         for text in filter(None, map(str.strip, _COMMANDS.findall(line))):
-            header, _, parameters = text.partition(" ")
+            header, _, parameters = text.replace("\t", " ").partition(" ")
             if not header.startswith("*"):
                 header = header[1:] if header.startswith(":") else path + header
                 path = header[: header.rfind(":") + 1]
@@ -126,7 +126,9 @@ class ScpiDevice(Device):
         if isinstance(value, float) and self.signed_numbers:
             mantissa, exponent = f"{value:+.11E}".split("E")
             return f"{mantissa}E{int(exponent):+04d}"
-        return f"{value:.12G}" if isinstance(value, float) else str(value)
+        if isinstance(value, float):
+            return f"{value:.12G}"
+        return re.sub(r"^(ASC|REAL),", r"\1,+", value) if self.signed_numbers else str(value)
 
     @command("*IDN?")
     def _identify(self) -> str:

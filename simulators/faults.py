@@ -37,14 +37,14 @@ FAULTS = {
 """Each fault's name, and what it does to one data reply."""
 
 
-def spoil_numbers(numbers: NDArray[Any], fault: str | None) -> NDArray[Any]:
-    """Return the numbers of a reply as the fault leaves them."""
+def spoil_numbers(numbers: NDArray[Any], fault: str | None, longest: int) -> NDArray[Any]:
+    """Return the numbers of a reply, which may rightly be `longest`, as the fault leaves them."""
     half = len(numbers) // 4 * 2
     match fault:
         case "short-block":
             return numbers[:half]
         case "long-block":
-            return np.concatenate([numbers, numbers[:half]])
+            return np.resize(numbers, max(longest, len(numbers)) + half)
         case "overload":
             limit = np.median(np.abs(numbers))
             return np.asarray(np.clip(numbers, -limit, limit))

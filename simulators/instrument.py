@@ -4,7 +4,7 @@ import math
 import time
 from abc import abstractmethod
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from .chamber import Chamber
 from .device import Reply, ScpiDevice, command
 from .faults import encode, spoil_numbers
-from .settings import ScpiError
+from .settings import Number, ScpiError
 
 _DEAD_TIME = (0.01, 0.03)
 """Range of the seconds that pass between sweeps where no real clock decides."""
@@ -26,6 +26,7 @@ class Sweep:
     start: float
     step: float
     count: int
+    frequency: float
     samples: NDArray[Any] | None = None
 
     @property
@@ -43,6 +44,8 @@ class Instrument(ScpiDevice):
     other_mode: ClassVar[dict[str, Any]]
     """Settings by which someone at the front panel chooses another kind of measurement."""
     overload_error: int | None = None
+    stream_batch = 2**17
+    """Samples that always wait in a stream where no real clock decides."""
 
     def __init__(self, chamber: Chamber, realtime: bool) -> None:
         self.chamber = chamber
@@ -115,9 +118,22 @@ class Instrument(ScpiDevice):
 
     def fetch(self) -> Reply:
         """Return the finished sweep."""
+        return self.serve(self.finished_sweep())
+
+    @property
+    def free_running(self) -> bool:
+        """Whether sweeps follow each other with no trigger."""
+        return bool(self.values.get("continuous"))
+
+    def finished_sweep(self) -> Sweep:
+        """Return the latest complete sweep, or raise `ScpiError`."""
+        if self.sweep is None and self.free_running:
+            sweep = self._begin(self.points)
+            self._virtual_time = sweep.end
+            return sweep
         if self.sweep is None or self.sweeping:
             raise ScpiError(-230)
-        return self.serve(self.sweep)
+        return self.sweep
 
     def start_stream(self) -> None:
         """Measure without end. `stream.start` is the time of the oldest unread sample."""
@@ -128,35 +144,43 @@ class Instrument(ScpiDevice):
         if self.stream is None:
             return 0
         if not self.realtime:
-            return min(capacity // 2, 2**17)
+            return min(capacity // 2, self.stream_batch)
         return max(0, min(capacity, int((self.now() - self.stream.start) / self.stream.step)))
 
-    def take(self, count: int, capacity: int) -> Reply:
+    def take(self, count: int, capacity: int, longest: int = 0) -> Reply:
         """Return the oldest `count` samples of the stream."""
         waiting = self.waiting(capacity)
         if self.stream is None or not 0 < count <= waiting:
             raise ScpiError(-222)
-        taken = Sweep(self.stream.start, self.stream.step, count)
+        taken = Sweep(self.stream.start, self.stream.step, count, self.values["frequency"])
         self.stream.start = self._virtual_time = taken.end
         if waiting == capacity:
             self.start_stream()
-        return self.serve(taken)
+        return self.serve(taken, longest)
 
-    def serve(self, sweep: Sweep) -> Reply:
-        """Return a sweep's data reply, spoilt by the next injected fault."""
-        fault = self._next_fault()
-        self.samples_served += sweep.count
+    def draw(self, sweep: Sweep) -> NDArray[Any]:
+        """Return a sweep's true samples, the same each time."""
         if sweep.samples is None:
             measure = self.chamber.power if self.measures_power else self.chamber.field
-            sweep.samples = measure(sweep.start, sweep.step, sweep.count, self.values["frequency"])
-        samples = sweep.samples
+            try:
+                sweep.samples = measure(sweep.start, sweep.step, sweep.count, sweep.frequency)
+            except ValueError:  # The chamber model has no field at such a carrier.
+                raise ScpiError(-222) from None
+        return sweep.samples
+
+    def serve(self, sweep: Sweep, longest: int = 0) -> Reply:
+        """Return a sweep's data reply, spoilt by the next injected fault.
+
+        `longest` is how many numbers the client must be ready for, if it did not name a count.
+        """
+        samples = self.draw(sweep)
+        fault = self._next_fault()
+        self.samples_served += sweep.count
         if fault == "repeat" and self._intact is not None:
             samples = self._intact
         self._intact = None if fault else samples
-        self._disturb(fault)
-        if fault == "panel-points":
-            samples = samples[: len(samples) // 2]
-        numbers = spoil_numbers(self.numbers(samples), fault)
+        samples = self._disturb(fault, sweep, samples)
+        numbers = spoil_numbers(self.numbers(samples), fault, longest)
         return encode(numbers, self.dtype, self.block_header, fault)
 
     def numbers(self, samples: NDArray[Any]) -> NDArray[Any]:
@@ -176,9 +200,11 @@ class Instrument(ScpiDevice):
 
     def _begin(self, count: int) -> Sweep:
         self.overloaded = False
-        return Sweep(math.ceil(self.now() / self.step) * self.step, self.step, count)
+        start = math.ceil(self.now() / self.step) * self.step
+        return Sweep(start, self.step, count, self.values["frequency"])
 
-    def _disturb(self, fault: str | None) -> None:
+    def _disturb(self, fault: str | None, sweep: Sweep, samples: NDArray[Any]) -> NDArray[Any]:
+        """Let a fault change the instrument's state, and return what is then measured."""
         self.overloaded = fault == "overload"
         if self.overloaded and self.overload_error:
             self.report(ScpiError(self.overload_error))
@@ -187,10 +213,24 @@ class Instrument(ScpiDevice):
                 self.reset()
             case "panel-frequency":
                 self.values["frequency"] *= 1.5
+                samples = self.draw(
+                    replace(sweep, frequency=self.values["frequency"], samples=None)
+                )
             case "panel-points":
                 self.change_points()
+                samples = samples[: len(samples) // 2]
             case "panel-sweep-type":
                 self.values |= self.other_mode
+                samples = samples[::-1].copy()
+        return samples
+
+    @command("*ESE")
+    def _enable_events(self, mask: str) -> None:
+        Number("", 0, 0, 255).parse(mask)
+
+    @command("*STB?")
+    def _status_byte(self) -> int:
+        return 4 * bool(self.errors)
 
     @command("*CLS")
     def _clear_status(self) -> None:

@@ -104,6 +104,13 @@ class _NamedTraces(_NetworkAnalyser):
     def _selected(self) -> str:
         return f"{self.quote}{self.values['selected']}{self.quote}"
 
+    @command("CALCulate#:PARameter:CATalog[:EXTended]?")
+    def _catalogue(self) -> str:
+        entries = ",".join(
+            f"{name},{parameter}" for name, parameter in self.values["traces"].items()
+        )
+        return f"{self.quote}{entries}{self.quote}"
+
     @command("CALCulate#:PARameter:DELete")
     def _delete(self, name: str) -> None:
         del self.values["traces"][self._existing(name)]
@@ -161,6 +168,20 @@ class KeysightPna(_NamedTraces):
     @property
     def step(self) -> float:
         return super().step * (self.fifo_slowdown if self.values["fast_cw"] else 1)
+
+    @property
+    def free_running(self) -> bool:
+        return bool(self.values["mode"] == "CONT" and self.values["trigger"] == "IMM")
+
+    @command("SYSTem:PRESet")
+    def _preset(self) -> None:
+        kept = {key: self.values[key] for key in ("format", "order")}
+        self.reset()
+        self.values |= kept
+
+    @command("SENSe#:SWEep:TIME:STARt?")
+    def _time_of_first_point(self) -> float:
+        return 0.0
 
     @command("SENSe#:SWEep:MODE?")
     def _mode(self) -> str:
@@ -247,6 +268,10 @@ class RsZnb(_NamedTraces):
     def _hardware_status(self) -> int:
         return 8 * self.overloaded
 
+    @command("STATus:QUEStionable:CONDition?")
+    def _summary_status(self) -> int:
+        return 512 * self.overloaded
+
 
 _ZERO_SPAN: dict[str, Setting] = {
     "frequency": Number("SENSe#:FREQuency:CENTer", 4.25e9, 1e5, 8.5e9, 1),
@@ -272,6 +297,10 @@ class _ZeroSpan(_NetworkAnalyser):
     @property
     def at_one_frequency(self) -> bool:
         return bool(self.values["type"] == "LIN" and self.values["span"] == 0)
+
+    @property
+    def free_running(self) -> bool:
+        return super().free_running and self.values["trigger"] == "INT"
 
     @command("CALCulate#:PARameter#:SELect")
     def _select(self) -> None:

@@ -92,7 +92,8 @@ class RsNrp(_PowerSensor):
 
     @command(f"{_AVERAGE}BUFFer:DATA?")
     def _drain_buffer(self) -> Reply:
-        return self.take(self._buffered_count(), self.values["buffer"])
+        size = self.values["buffer"]
+        return self.take(self._buffered_count(), size, longest=size)
 
 
 class KeysightU2000x(_PowerSensor):
@@ -127,7 +128,7 @@ class KeysightU2000x(_PowerSensor):
 
     @command("FETCh#?")
     def _results(self) -> Reply:
-        if self.values["continuous"]:
+        if self.free_running:
             self.trigger()
         self.wait()
         return self.fetch()

@@ -1,5 +1,6 @@
 """Serves a simulated device on a loopback port."""
 
+import selectors
 import socket
 import struct
 import sys
@@ -11,7 +12,20 @@ from .protocols import Connection, RawSocket
 
 _DRIP_INTERVAL = 0.02
 _REBOOT_TIME = 0.3
-_ACCEPT_POLL = 0.05
+
+
+def _reserve(port: int) -> socket.socket:
+    """Return a socket that holds a loopback port, and refuses clients until it listens."""
+    listener = socket.socket()
+    try:
+        if sys.platform != "win32":  # There, this option would let others take the port.
+            listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        listener.bind(("127.0.0.1", port))
+    except OSError:
+        listener.close()
+        raise
+    listener.setblocking(False)
+    return listener
 
 
 class Server:
@@ -19,13 +33,16 @@ class Server:
 
     def __init__(self, device: Device, protocol: type[Connection], port: int) -> None:
         self.device = device
-        self.port = port
+        self.connections = 0
+        """How many have been accepted so far."""
         self._protocol = protocol
         self._clients: set[socket.socket] = set()
         self._switch = threading.RLock()
         self._closed = threading.Event()
         self._off = threading.Event()
         self._off.set()
+        self._listener = _reserve(port)
+        self.port: int = self._listener.getsockname()[1]
         self.power_on()
 
     @property
@@ -34,23 +51,29 @@ class Server:
         return self._protocol.resource_format.format(port=self.port)
 
     def power_on(self) -> None:
-        """Start listening. Raises OSError if the port is taken."""
+        """Start listening."""
         with self._switch:
             if self._closed.is_set() or not self._off.is_set():
                 return
-            listener = socket.create_server(("127.0.0.1", self.port))
-            self.port = listener.getsockname()[1]
+            self._listener.listen()
             self._off = threading.Event()
+            self._wake, woken = socket.socketpair()
             self._acceptor = threading.Thread(
-                target=self._accept, args=(listener, self._off), name="simulator", daemon=True
+                target=self._accept, args=(woken, self._off), name="simulator", daemon=True
             )
             self._acceptor.start()
 
     def power_off(self) -> None:
-        """Drop every client, refuse new ones and forget the settings."""
+        """Drop every client, refuse new ones and forget the settings. The port stays reserved."""
         with self._switch:
+            if self._off.is_set():
+                return
             self._off.set()
+            self._wake.close()
             self._acceptor.join()
+            self._listener.close()
+            if not self._closed.is_set():
+                self._listener = _reserve(self.port)
             for client in list(self._clients):
                 with suppress(OSError):
                     client.shutdown(socket.SHUT_RDWR)
@@ -59,15 +82,20 @@ class Server:
 
     def close(self) -> None:
         """Switch off for good."""
-        self._closed.set()
-        self.power_off()
+        with self._switch:
+            self._closed.set()
+            self.power_off()
+            self._listener.close()
 
-    def _accept(self, listener: socket.socket, off: threading.Event) -> None:
-        with listener:
-            listener.settimeout(_ACCEPT_POLL)
-            while not off.is_set():
+    def _accept(self, woken: socket.socket, off: threading.Event) -> None:
+        with woken, selectors.DefaultSelector() as selector:
+            for source in (woken, self._listener):
+                selector.register(source, selectors.EVENT_READ)
+            while selector.select() and not off.is_set():
                 with suppress(OSError):
-                    client, _ = listener.accept()
+                    client, _ = self._listener.accept()
+                    client.setblocking(True)
+                    self.connections += 1
                     self._clients.add(client)
                     threading.Thread(
                         target=self._serve, args=(client, off), name="simulator", daemon=True

@@ -87,7 +87,7 @@ class Number:
         if not self.low <= value <= self.high:
             raise ScpiError(-222)
         if self.resolution:
-            value = round(value / self.resolution) * self.resolution
+            value = float(f"{round(value / self.resolution) * self.resolution:.15g}")
         return type(self.default)(next((step for step in self.steps if step >= value), value))
 
 

@@ -1,5 +1,6 @@
 """I/Q capture: R&S FSW, Keysight X-series, and a digitiser that no driver knows."""
 
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -69,8 +70,21 @@ class RsFsw(Instrument):
         self.trigger()
 
     @command("TRACe#:IQ:DATA:MEMory?")
-    def _memory(self) -> Reply:
-        return self.fetch()
+    def _memory(self, offset: str = "0", count: str = "MAX") -> Reply:
+        sweep = self.finished_sweep()
+        first = int(Number("", 0, 0, sweep.count - 1).parse(offset))
+        length = int(Number("", 0, 1, sweep.count - first).parse(count))
+        part = self.draw(sweep)[first : first + length]
+        return self.serve(replace(sweep, count=length, samples=part))
+
+    @command("[SENSe#:]SWEep:TIME")
+    def _set_time(self, time: str) -> None:
+        points = round(Number("", 0.0, 0, 16000).parse(time) / self.step)
+        self.values["points"] = self.settings["points"].parse(str(points))
+
+    @command("[SENSe#:]SWEep:TIME?")
+    def _time(self) -> float:
+        return self.step * self.points
 
     @command("TRACe#:IQ:DATA?")
     def _capture(self) -> Reply:
@@ -140,12 +154,16 @@ class KeysightXSeries(Instrument):
         self.wait()
         return self.fetch()
 
+    @command("READ:WAVeform0?")
+    def _capture(self) -> Reply:
+        self._initiate()
+        return self._samples()
+
     @command("FETCh:WAVeform#?")
     def _summary(self) -> Reply:
         self.wait()
-        if self.sweep is None:
-            raise ScpiError(-230)
-        return self.plain_reply(np.array([self.sweep.step, 0, 0, self.sweep.count, 0, 0, 0.0]))
+        sweep = self.finished_sweep()
+        return self.plain_reply(np.array([sweep.step, 0, 0, sweep.count, 0, 0, 0.0]))
 
     @command("STATus:QUEStionable:INTegrity:CONDition?")
     def _integrity(self) -> int:

@@ -1,0 +1,94 @@
+"""Commented settings files, as `stirscope init` writes them."""
+
+import json
+from collections.abc import Collection
+
+EXAMPLE_RESOURCE = "TCPIP::127.0.0.1::5025::SOCKET"
+
+_HEAD = """\
+# Settings for stirscope. `stirscope check FILE` tries them, and `stirscope run FILE` uses them.
+# A setting that starts with # is optional: remove the # to use it.
+
+name = "chamber-a"
+
+[instrument]
+# Also TCPIP::HOST::hislip0::INSTR, TCPIP::HOST::INSTR, USB::...::INSTR or GPIB::16::INSTR.
+resource = {resource}
+{driver}
+frequency = "2.45 GHz"         # or a list, such as ["1 GHz", "2 GHz"], to dwell on each in turn
+sample_rate = "10 kHz"         # a request: the instrument's answer is what counts
+# dwell = "10 s"               # the time at each frequency of a list
+# sweep_time = "2 s"           # the length of one sweep; there is a gap between sweeps
+# timeout = "5 s"              # for a reply, on top of any sweep time
+# setup = ["*CLS"]             # your own commands, sent before every set-up and never undone
+# visa_library = "@py"         # "@ivi" uses a vendor's VISA
+"""
+_OPTIONS = {
+    "parameter": '# parameter = "S21"\n',
+    "power": '# power = "-10 dBm"            # the source power is left alone unless set here\n',
+    "if_bandwidth": '# if_bandwidth = "15 kHz"      # follows the sample rate when left out\n',
+    "reference_level": '# reference_level = "0 dBm"    # left alone unless set here\n',
+    "gap_free": "# gap_free = true              # one endless stream instead of sweeps\n",
+}
+_DESCRIPTION = """
+# The instrument's commands. These suit `stirscope simulate scpi`: replace them with your own.
+[instrument.scpi]
+input = "field"                # complex samples; or "power"
+# Placeholders: {frequency}, {sample_rate}, {interval}, {points} and {sweep_time}.
+configure = [
+    "ACQ:MODE IQ",
+    "FREQ {frequency}",
+    "ACQ:INT {interval}",
+    "ACQ:POIN {points}",
+    "FORM REAL,32",
+    "FORM:BORD SWAP",
+]
+trigger = ["INIT"]             # starts one sweep
+data_query = "FETC?"
+format = "float32"             # or "float64" or "ascii"
+byte_order = "little"          # or "big"
+# layout = "interleaved"       # or "split": all real parts, then all imaginary parts
+# unit = "W"                   # of power: or "mW" or "dBm"
+max_points = 100000
+interval_query = "ACQ:INT?"    # or rate_query, or sweep_time_query
+points_query = "ACQ:POIN?"
+frequency_query = "FREQ?"
+overload_query = "STAT:OVER?"  # a sweep is discarded if this has a bit of overload_mask
+# A sweep is also discarded if the answer to one of these has changed.
+watch = ["ACQ:MODE?", "FORM?", "FORM:BORD?"]
+# These are read at the start, and put back at the end.
+restore = ["ACQ:MODE", "FREQ", "ACQ:INT", "ACQ:POIN", "FORM", "FORM:BORD"]
+"""
+_TAIL = """
+[stirrer]
+# period = "4 s"               # one revolution; found from the samples when left out
+# resource = "TCPIP::127.0.0.1::5026::SOCKET"  # a controller, to read angle and speed from
+# rotate = true                # start the stirrer, and stop it at the end; else it is only read
+# speed = 4                    # the controller's speed step, with rotate
+
+[analysis]
+# memory = "auto"              # a few revolutions; or "all", or a time such as "30 s"
+
+[publish]
+# address = "tcp://127.0.0.1:5556"
+# control = "tcp://127.0.0.1:5557"
+
+[log]                          # remove this section to keep no quality log
+path = "quality.sqlite"        # beside this file
+"""
+
+
+def example_settings(
+    driver: str | None, options: Collection[str], resource: str = EXAMPLE_RESOURCE
+) -> str:
+    """Return a file for a driver that understands `options`. With None it is found at run time."""
+    line = f"driver = {_quoted(driver)}" if driver else '# driver = "keysight-pna"'
+    head = _HEAD.format(
+        resource=_quoted(resource), driver=f"{line:30} # found from *IDN? when left out"
+    )
+    extras = "".join(text for option, text in _OPTIONS.items() if option in options)
+    return head + extras + (_DESCRIPTION if driver == "scpi" else "") + _TAIL
+
+
+def _quoted(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False)
