@@ -3,6 +3,7 @@
 import csv
 import io
 import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from .measure import Outcome
 from .summary import conclusions
 
 _FIRST = ("file", "signal", "frequency", "input", "axis_unit", "step", "samples", "gaps")
+_OUR_START = re.compile(r"<!doctype html|\W?file\W+signal\W+frequency")
 
 
 def check_outputs(table: Path | None, report: Path | None, inputs: list[Measurement]) -> None:
@@ -31,8 +33,8 @@ def check_outputs(table: Path | None, report: Path | None, inputs: list[Measurem
         if os.path.realpath(path) in sources:
             fail(f"{flag} {path} would overwrite a file that is to be analysed")
         try:
-            if path.is_file() and flag == "--csv" and not _is_our_table(path):
-                fail(f"{flag} {path} exists and is not a table of results: choose another name")
+            if path.is_file() and not _is_earlier_output(path):
+                fail(f"{flag} {path} exists and holds something else: choose another name")
             is_new = not path.exists()
             if is_new or path.is_file() or path.is_dir():
                 path.open("a").close()
@@ -76,11 +78,11 @@ def write_report(outcomes: list[Outcome], path: Path) -> None:
     _save(files_page(entries), path)
 
 
-def _is_our_table(path: Path) -> bool:
+def _is_earlier_output(path: Path) -> bool:
     """Whether a file may be replaced. `--csv *.csv` must not cost the first measurement."""
-    start = ",".join(_FIRST).encode()
     with path.open("rb") as file:
-        return file.read(len(start)) in (start, b"")
+        start = file.read(100).decode("utf-8-sig", "replace")
+    return not start or path.suffix.lower() == ".html" or bool(_OUR_START.match(start))
 
 
 def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:

@@ -7,7 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
+import sigmf
+from typer.testing import CliRunner
 
+from stirscope.cli.main import app
 from stirscope.drivers.files.measurements import read_measurement
 from stirscope.drivers.files.reading import FileError, Reading, ReadOptions
 
@@ -80,6 +83,37 @@ def write_sigmf(stem, data, datatype="cf32_le", captures=({"sample_start": 0},),
     meta = {"global": core(header), "captures": list(map(core, captures)), "annotations": []}
     stem.with_suffix(".sigmf-data").write_bytes(bytes(data))
     return write(stem.with_suffix(".sigmf-meta"), json.dumps(meta))
+
+
+def validated(path):
+    """Open a recording with the sigmf package, which must find it valid."""
+    file = sigmf.fromfile(path)
+    file.validate()
+    return file
+
+
+@dataclass
+class Run:
+    """What `stirscope analyze` did."""
+
+    status: int
+    output: str
+    errors: str
+
+    @property
+    def records(self):
+        return [json.loads(line) for line in self.output.splitlines()]
+
+    @property
+    def record(self):
+        assert self.status == 0, self.errors
+        (record,) = self.records
+        return record
+
+
+def analyze(*arguments):
+    ran = CliRunner().invoke(app, ["analyze", *map(str, arguments)], catch_exceptions=False)
+    return Run(ran.exit_code, ran.stdout, ran.stderr)
 
 
 @dataclass
