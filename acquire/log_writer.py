@@ -18,6 +18,7 @@ from .messages import EventMessage, Level, Message, Packet, StatusMessage, forma
 _QUEUE_BYTES = 2**24
 _COMMIT_SECONDS = 0.2
 _BATCH = 500
+_MAX_LAST_SPECTRA = 256
 _PRUNE_SECONDS = 10.0
 _CLOSE_SECONDS = 1.5
 
@@ -65,6 +66,8 @@ class LogWriter:
         self._lock = threading.Lock()
         self._rows: deque[_Row] = deque()
         self._holes: list[_Hole] = []
+        self._last_spectra: dict[tuple[str, float | None], _Row] = {}
+        """By run and carrier, the newest that was passed over. A run's last is logged after all."""
         self._free = _QUEUE_BYTES
         self._next_prune = 0.0
         self._database: sqlite3.Connection | None = None
@@ -91,18 +94,23 @@ class LogWriter:
 
     def add(self, packet: Packet) -> None:
         """Queue the next message of a run."""
-        message = packet.message
-        is_status = message.topic == "status"
-        if not (self._filter.keeps(message) or (is_status and not self.failing)):
-            return
-        with self._lock:
-            if len(packet.body) <= self._free:
-                self._rows.append(row := _row(packet))
-                self._free -= len(row.json)
-                return
-        if not is_status:
-            self.unlogged_messages += 1
-            self.add_hole(message, message.sequence, message.sequence)
+        message, row = packet.message, _row(packet)
+        key = (row.run, row.frequency)
+        if row.topic == "spectrum":
+            self._last_spectra.pop(key, None)
+        if row.ended:
+            for last in [key for key in self._last_spectra if key[0] == row.run]:
+                self._queue(self._last_spectra.pop(last))
+        if self._filter.keeps(message):
+            if not self._queue(row):
+                self.unlogged_messages += 1
+                self.add_hole(message, message.sequence, message.sequence)
+        elif row.topic == "spectrum":
+            self._last_spectra[key] = row
+            if len(self._last_spectra) > _MAX_LAST_SPECTRA:
+                del self._last_spectra[next(iter(self._last_spectra))]
+        elif not self.failing:
+            self._queue(row)  # A status, which only updates the run.
 
     def add_hole(self, near: Message, first: int, last: int) -> None:
         """Record that messages of the same run as `near` are missing."""
@@ -119,6 +127,13 @@ class LogWriter:
         """Write what waits, if the file allows, and close it."""
         self._closing.set()
         self._thread.join(_CLOSE_SECONDS)
+
+    def _queue(self, row: _Row) -> bool:
+        with self._lock:
+            if fits := len(row.json) <= self._free:
+                self._rows.append(row)
+                self._free -= len(row.json)
+        return fits
 
     def _work(self) -> None:
         closing = False

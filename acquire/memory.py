@@ -6,6 +6,7 @@ from ..config.daemon import AnalysisSettings
 
 _SAME_PERIOD = 0.15
 _FIRST_LOOK_SECONDS = 1.0
+_CALM_LOOK_SECONDS = 30.0
 
 
 class MemoryPolicy:
@@ -22,6 +23,7 @@ class MemoryPolicy:
         self._period: float | None = None
         self._last_found: float | None = None
         self._lost_at: float | None = None
+        self._settled_at = 0.0
         self.memory: float | None = None
         if isinstance(settings.memory, float):
             self.memory = settings.memory
@@ -36,11 +38,12 @@ class MemoryPolicy:
 
     def observe(self, elapsed: float, period: float | None, *, stirred: bool = True) -> None:
         """Take what one look found, `elapsed` seconds of data into the run."""
-        previous, self._last_found = self._last_found, period
+        previous, self._last_found = self._last_found, period or self._last_found
         if period or not stirred:
             self._lost_at = None
             if period and _agree(period, previous) and not _agree(period, self._period):
                 self.tell(period)
+                self._settled_at = elapsed
         elif self._lost_at is None:
             self._lost_at = elapsed
         elif self._period and self.memory and elapsed - self._lost_at >= self.memory:
@@ -50,8 +53,10 @@ class MemoryPolicy:
         """Return how much more data to wait for, `elapsed` seconds of data into the run."""
         if not (self._follows and self.memory):
             return math.inf
-        if self._period and self._last_found and _agree(self._last_found, self._period):
-            return max(_FIRST_LOOK_SECONDS, self.memory / 2)
+        if self._lost_at is None and self._last_found and _agree(self._last_found, self._period):
+            # A look costs as much as some 10⁵ samples, so they grow rarer while nothing changes.
+            calm = min((elapsed - self._settled_at) / 4, _CALM_LOOK_SECONDS)
+            return max(_FIRST_LOOK_SECONDS, self.memory / 2, calm)
         return max(_FIRST_LOOK_SECONDS, min(elapsed / 8, self._period or self.memory / 8))
 
 

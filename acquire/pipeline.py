@@ -36,8 +36,11 @@ class _Topic:
     waiting: list[Track] = field(default_factory=list)
 
     def flush(self) -> None:
+        began = time.monotonic()
         while self.waiting:
             self.publish(self.waiting.pop(0))
+        # However short the interval, most of the time is left for the samples.
+        self.pace.next = max(self.pace.next, began + 3 * (time.monotonic() - began))
 
 
 class Pipeline:
@@ -96,7 +99,7 @@ class Pipeline:
         elif notice.code == "overload":
             stated = notice.details.get("frequency")
             frequency = float(stated) if stated else self.stream.frequency if self.stream else None
-            # Again at the next block, since the pause before it may outlast the memory.
+            # Also at the next block, as the carrier may have no track yet.
             self._overloaded.add(frequency)
             if track := self._tracks.get(frequency):
                 track.overload()

@@ -1,10 +1,12 @@
 """Numbers, stamps and sends the daemon's messages."""
 
+import math
 import time
 import uuid
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from numbers import Real
 from typing import Any, TypeVar
 
 import zmq
@@ -85,7 +87,7 @@ class Publisher:
             level=notice.level,
             lost_samples=int(notice.lost_samples),
             count=count,
-            details=dict(notice.details),
+            details={key: _detail(value) for key, value in notice.details.items()},
         )
 
     def report(self, notice: Notice) -> None:
@@ -110,3 +112,8 @@ class Publisher:
             if allowance.tokens >= 1 or everything:
                 self.event(allowance.folded, allowance.count)
                 allowance.tokens, allowance.folded, allowance.count = allowance.tokens - 1, None, 0
+
+
+def _detail(value: object) -> str | float:
+    """Make what a driver tells fit the wire, be it a NumPy number or infinite."""
+    return float(value) if isinstance(value, Real) and math.isfinite(value) else str(value)

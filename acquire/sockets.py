@@ -16,12 +16,7 @@ from .keys import DAEMON, read_key_pair, read_public_key
 
 # ZeroMQ hangs up on a peer that announces a larger frame, before it allocates anything.
 MAX_FRAME_BYTES = 2**24
-_HANDSHAKE_FAILED = (
-    zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
-    | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
-    | zmq.EVENT_HANDSHAKE_FAILED_AUTH
-)
-_LINK_CHANGED = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED
+_OPENED = zmq.EVENT_ACCEPTED | zmq.EVENT_CONNECTED
 
 
 class Endpoint:
@@ -33,6 +28,7 @@ class Endpoint:
         """Handshakes that had failed at the last `refresh`."""
         self.linked = False
         """For a client: whether its connection stood at the last `refresh`."""
+        self._greeting: list[int] = []
         self.socket = context.socket(kind)
         self.socket.linger = 0
         self.socket.maxmsgsize = MAX_FRAME_BYTES
@@ -43,7 +39,7 @@ class Endpoint:
         self.socket.zap_domain = b"stirscope"
         # The queue has no limit because ZeroMQ would block on a full one; its owner empties it.
         name = f"inproc://monitor-{uuid.uuid4()}"
-        self.socket.monitor(name, _HANDSHAKE_FAILED | _LINK_CHANGED)
+        self.socket.monitor(name, _OPENED | zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED)
         self._monitor = context.socket(zmq.PAIR)
         self._monitor.rcvhwm = 0
         self._monitor.connect(name)
@@ -80,9 +76,18 @@ class Endpoint:
     def refresh(self) -> None:
         """Catch up with what has happened to the connections."""
         while self._monitor.poll(0):
-            event = parse_monitor_message(self._monitor.recv_multipart())["event"]
-            self.refusals += bool(event & _HANDSHAKE_FAILED)
+            report = parse_monitor_message(self._monitor.recv_multipart())
+            event, connection = report["event"], report["value"]
             self.linked = event == zmq.EVENT_HANDSHAKE_SUCCEEDED
+            # ZeroMQ reports no failure for stray bytes, only the end of their connection. Nor
+            # does it say which handshake succeeded, but a mix-up leaves the total right.
+            if event & _OPENED:
+                self._greeting.append(connection)
+            elif self.linked:
+                del self._greeting[-1:]
+            elif connection in self._greeting:
+                self._greeting.remove(connection)
+                self.refusals += 1
 
     def close(self, linger: float = 0) -> None:
         """Close, giving unsent messages `linger` seconds."""

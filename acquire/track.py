@@ -44,7 +44,7 @@ class Track:
         self._samples = 0
         self._next_look = 0.0
         self._end: float | None = None
-        self._overloaded_at: float | None = None
+        self._overloaded_at: int | None = None
         self._follow()
 
     def set_period(self, period: float | None) -> None:
@@ -78,13 +78,13 @@ class Track:
 
     def overload(self) -> None:
         """Warn of an overload for as long as this moment is within the memory."""
-        self._overloaded_at = self.clock
+        self._overloaded_at = self._samples
 
     def result(self) -> Result:
         """Return the estimator's result, with the daemon's own warning."""
         result = self.estimator.result()
-        memory = self.estimator.memory or math.inf
-        if self._overloaded_at is None or self.clock - self._overloaded_at > memory:
+        memory = (self.estimator.memory or math.inf) / self.stream.step
+        if self._overloaded_at is None or self._samples - self._overloaded_at > memory:
             return result
         return replace(result, warnings=[*result.warnings, _OVERLOAD])
 

@@ -15,7 +15,11 @@ _LABELS = {
     "snr_db": "The SNR in dB",
     "repeatability": "The repeatability",
 }
-_WARNING_VERDICTS: dict[str, Verdict] = {"not_stirred": "fail", "too_short": "unknown"}
+_WARNING_VERDICTS: dict[str, Verdict] = {
+    "not_stirred": "fail",
+    "too_short": "unknown",
+    "undersampled": "unknown",
+}
 # To count as better, an interval must clear its limit by this share of its own width.
 _MARGIN = 0.125
 
@@ -51,6 +55,9 @@ class Judge:
         held = time - self._confirmed < self._limits.hold
         if standing.verdict in (proposed.verdict, "unknown") or not held:
             self.judgement, self._confirmed = proposed, time
+        else:
+            pending = f"The latest result points to {proposed.verdict}, which counts if it lasts."
+            self.judgement = Judgement(standing.verdict, [*proposed.reasons, pending])
         return self.judgement
 
     def _checks(self, result: Result, margin: float) -> Iterator[Judgement]:

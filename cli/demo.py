@@ -78,7 +78,7 @@ def _settings(resource: str, frequency: float, log: Path) -> "Settings":
                 "resource": resource,
                 "frequency": frequency,
                 "sample_rate": "10 kHz",
-                "sweep_time": "1 s",
+                "gap_free": True,
             },
             "publish": {"address": any_port, "control": any_port, "result_interval": 0.5},
             "log": {"path": log},

@@ -89,7 +89,7 @@ def export(
 def _output(path: Path | None) -> Iterator[TextIO]:
     if path is None or str(path) == "-":
         if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(encoding="utf-8")
+            sys.stdout.reconfigure(encoding="utf-8", newline="")
         yield sys.stdout
         return
     try:

@@ -42,7 +42,7 @@ def as_text(cell: object) -> object:
 
 
 def _write(header: list[str], rows: Iterable[list[object]], file: TextIO) -> int:
-    writer = csv.writer(file, lineterminator="\n")
+    writer = csv.writer(file)
     writer.writerow(header)
     count = 0
     for row in rows:

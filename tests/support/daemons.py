@@ -11,7 +11,10 @@ import threading
 import time
 from contextlib import contextmanager
 
+from typer.testing import CliRunner
+
 from stirscope.acquire.control import ask
+from stirscope.cli.main import app
 from stirscope.config import Settings
 from stirscope.drivers.source import Block, Notice, Stream
 from stirscope.subscribers import EventMessage, ResultMessage, StatusMessage, subscribe
@@ -81,6 +84,9 @@ class Feeder:
 
     def put_samples(self, samples, stream=STREAM, continues=True, start=None):
         self.put(Block(samples, stream, continues, start))
+
+    def is_empty(self):
+        return self._items.empty()
 
     def read(self, stop):
         yield Notice("connected", "fed", "info", details={"identity": "Feeder", "driver": "test"})
@@ -161,6 +167,11 @@ def running(resource=None, key=None, **sections):
     ):
         assert subscription.wait_connected(PATIENCE)
         yield Running(daemon, Listener(subscription), feeder, published, key)
+
+
+def invoke(*arguments):
+    """Run `stirscope …` in this process."""
+    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
 
 
 class Command:
