@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -37,7 +37,7 @@ class Profile:
             last = min(int(stage.passband / stage.bin_width + 1e-6), BINS // 2)
             bins = np.arange(int(edges[-1][-1] / stage.bin_width + 0.5), last + 1)
             tops = np.minimum((bins + 0.5) * stage.bin_width, np.pi)
-            widths = np.diff(tops, prepend=edges[-1][-1])
+            widths = tops - np.concatenate([edges[-1][-1:], tops[:-1]])
             positive, negative = stage.density[bins], stage.density[MIRROR[bins]]
             edges.append(tops)
             level.append((positive + negative) / 2)
@@ -53,6 +53,12 @@ class Profile:
     @cached_property
     def widths(self) -> Floats:
         return np.diff(self.edges)
+
+    @cached_property
+    def top(self) -> float:
+        """Nyquist, or less where an analyser's filter rolls off before it."""
+        rolls_off = self.mean(0.9 * np.pi, np.pi) < 0.6 * self.mean(0.7 * np.pi, 0.8 * np.pi)
+        return 0.8 * np.pi if rolls_off else np.pi
 
     @cached_property
     def _area_above(self) -> Floats:
@@ -80,8 +86,8 @@ class Profile:
         return float(terms[self.omega > omega].sum() / terms.sum())
 
     def _between(self, above: Floats, low: ArrayLike, high: ArrayLike) -> Floats:
-        start, end = (np.interp(np.asarray(x, float), self.edges, above) for x in (low, high))
-        return np.asarray(start - end)
+        at = partial(np.interp, xp=self.edges, fp=above)
+        return np.asarray(at(np.asarray(low)) - at(np.asarray(high)))
 
 
 def _sum_above(terms: Floats) -> Floats:
@@ -116,9 +122,7 @@ class Band:
 
 def find_band(profile: Profile, repeats: float) -> Band | None:
     """Go up from the bulk of the power to the floor. None if nothing stands above the rest."""
-    rolls_off = profile.mean(0.9 * np.pi, np.pi) < 0.6 * profile.mean(0.7 * np.pi, 0.8 * np.pi)
-    top = 0.8 * np.pi if rolls_off else np.pi
-    bulk = _bulk(profile, top, repeats)
+    top, bulk = profile.top, find_bulk(profile, repeats)
     if bulk is None:
         return None
     unseen = _DYNAMIC_RANGE * float(profile.area(0, np.pi)) / np.pi
@@ -147,7 +151,9 @@ def _hidden_floor(profile: Profile, bulk: float, top: float) -> tuple[float, flo
     return float(floors[best] * levels[-1]), float(error * levels[-1])
 
 
-def _bulk(profile: Profile, top: float, repeats: float) -> float | None:
+def find_bulk(profile: Profile, repeats: float) -> float | None:
+    """Return the frequency with most power per octave above the noise, if any stands out."""
+    top = profile.top
     lowest = min(profile.edges[1], top / 8)
     grid = lowest * _STEP ** np.arange(0, math.log(top / 1.5 / lowest, _STEP), 2)
     low, high = grid / _ROOT2, grid * _ROOT2

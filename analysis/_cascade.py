@@ -17,9 +17,9 @@ from ._decimator import FACTOR, PASSBAND, TAPS, decimate
 from ._differences import Differences, difference_sums
 from ._ledger import BATCHES, Batch, Ledger
 from ._periodogram import (
-    BIN_NUMBERS,
     BINS,
     SHORTEST_WINDOW,
+    Floats,
     Periodogram,
     periodogram_sums,
     weight_of,
@@ -27,7 +27,7 @@ from ._periodogram import (
 from ._snapshot import Snapshot, StageView
 from ._trace import KEPT, History, Piece
 
-_DENSE_HOP, _LONG_RUN_HOP, _FLOOR_HOP = BINS // 4, BINS // 2, 4 * BINS
+_DENSE_HOP, _LONG_RUN_HOP, _TAIL_HOP, _FLOOR_HOP = BINS // 4, BINS // 2, 2 * BINS, 8 * BINS
 _LONG_RUN = 1 << 20
 _CHUNKS = 1 << 16, 1 << 15, 1 << 14, 1 << 12  # Small where a snapshot costs more than the stream.
 _HANDOVER = round(PASSBAND / FACTOR / (2 * np.pi) * BINS)
@@ -68,6 +68,7 @@ class _Stage:
     """The input sample number of the buffer's start."""
     digested: int = 0
     hop: int = _DENSE_HOP
+    recent_power: Floats = field(default_factory=lambda: np.zeros(BINS))
     # Short windows leak far, so each octave of window length is summed apart.
     spectra: defaultdict[int, Ledger] = field(default_factory=lambda: defaultdict(Ledger))
     history: History = field(default_factory=History)
@@ -115,16 +116,26 @@ class _Stage:
             self.filled = self.carried = BINS
 
     def _next_hop(self, latest: Batch) -> int:
-        """Spend fewer transforms once the run is long, and fewer still on a mere floor."""
-        if min(self.digested * self.stride, self.clock.memory) < _LONG_RUN:
-            return _DENSE_HOP
-        if self.digested < _LONG_RUN // 64:
-            return _LONG_RUN_HOP
-        power, bins = latest.sums[:BINS].real, np.abs(BIN_NUMBERS)
-        floor = np.sort(power[(bins > _HANDOVER) & (bins <= FACTOR * _HANDOVER)])[_HANDOVER]
-        excess = power[np.abs(bins - _HANDOVER) <= 1].mean() - 1.5 * floor
-        handed_on = (power * bins**4)[(bins > 3) & (bins < _HANDOVER)].sum()
-        return _FLOOR_HOP if excess * _HANDOVER**5 < 0.025 * handed_on else _LONG_RUN_HOP
+        """Spend fewer transforms once the run is long, and fewer still on a mere tail or floor."""
+        averaged = min(self.digested, self.clock.memory / self.stride)
+        long_run = averaged * self.stride >= _LONG_RUN
+        if averaged >= _LONG_RUN / 8:
+            self.recent_power = 0.75 * self.recent_power + latest.sums[:BINS].real
+            beyond = _weight_beyond_handover(self.recent_power)
+            if beyond < 0.06:
+                return _FLOOR_HOP if averaged >= _LONG_RUN else _TAIL_HOP
+            if beyond < 0.3 and long_run:
+                return _TAIL_HOP
+        return _LONG_RUN_HOP if long_run and averaged >= _LONG_RUN / 256 else _DENSE_HOP
+
+
+def _weight_beyond_handover(power: Floats) -> float:
+    """Return λ₄ per unit of ln ϖ where the next stage ends, relative to what that stage sees."""
+    folded = power[1 : FACTOR * _HANDOVER + 1] + power[: -FACTOR * _HANDOVER - 1 : -1]
+    floor = np.partition(folded[_HANDOVER:], _HANDOVER // 2)[_HANDOVER // 2]
+    excess = folded[_HANDOVER - 2 : _HANDOVER + 1].sum() / 3 - 1.5 * floor
+    handed_on = folded[3:_HANDOVER] @ np.arange(4.0, _HANDOVER + 1) ** 4
+    return float(excess * _HANDOVER**5 / (handed_on + 1e-300))
 
 
 class Cascade:

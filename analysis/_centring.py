@@ -15,19 +15,22 @@ class Centred:
     values: NDArray[Any]
     offset: complex
     scale: float
+    squares: float
+    """The sum of |values|²."""
 
     @classmethod
     def of(cls, samples: NDArray[Any]) -> "Centred":
         """Centre on a rough mean. Sums keep track of the offset, so it need not be exact."""
         few = samples[:: len(samples) // 61 + 1]
-        offset = few[0] + (few - few[0]).sum() / len(few)
+        offset = few[0] + np.add.reduce(few - few[0]) / len(few)
         values = samples - offset
-        if 1e-8 < np.vdot(values, values).real / len(values) < 1e16:
-            return cls(values, complex(offset), 1.0)
-        # A power of two changes no digit.
-        exponent = max(math.frexp(float(np.abs(values).max()))[1], -120)
-        values *= 2.0**-exponent
-        return cls(values, complex(offset), 2.0**exponent)
+        squares, exponent = float(np.vdot(values, values).real), 0
+        if not 1e-16 < squares / len(values) < 1e16:
+            # A power of two changes no digit.
+            exponent = max(math.frexp(float(np.abs(values).max()))[1], -120)
+            values *= 2.0**-exponent
+            squares = float(np.vdot(values, values).real)
+        return cls(values, complex(offset), 2.0**exponent, squares)
 
     def restore(self, values: NDArray[Any]) -> NDArray[Any]:
         """Undo the centring of a filtered copy of the values, in place."""

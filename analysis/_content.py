@@ -50,7 +50,7 @@ class Content:
         split = min(band.cut, stage.passband) if wider else band.cut
         parts = [_bins(stage, 0.0, split, band.floor, record)]
         if wider and split < band.cut:
-            parts.append(_bins(wider, split, band.cut, band.floor, record))
+            parts.append(_bins(wider.sharpened_to(stage), split, band.cut, band.floor, record))
         omega, width, mass, stir_variance, noise_variance = np.concatenate(parts, axis=1)
         first = np.abs(stage.omega) < split + stage.bin_width / 2
         power = max(float(mass.sum()), 1e-300)

@@ -11,8 +11,10 @@ TAPS = 48
 PASSBAND = 0.6 * np.pi
 """The output is flat and free of aliases below this frequency, in rad per output sample."""
 
-_ROW = 16
-_ROWS_PER_OUTPUT = 4
+_ROW = 32  # input samples per row of the matrix product
+_PHASES = 3  # Every third row is clear of the next, which BLAS requires.
+_SPAN = _ROW + TAPS - FACTOR
+_TILE = 64 * _PHASES * _ROW  # Products this small skip BLAS's packing.
 
 
 @cache
@@ -35,12 +37,10 @@ def taps() -> NDArray[np.float64]:
 
 @cache
 def _toeplitz(parts: int, dtype: np.dtype[Any]) -> NDArray[Any]:
-    outputs = _ROW // FACTOR
-    matrix = np.zeros((_ROW * _ROWS_PER_OUTPUT, outputs))
-    for output in range(outputs):
+    matrix = np.zeros((_SPAN, _ROW // FACTOR))
+    for output in range(_ROW // FACTOR):
         matrix[FACTOR * output : FACTOR * output + TAPS, output] = taps()
-    blocks = [np.kron(block, np.eye(parts)).T for block in np.split(matrix, _ROWS_PER_OUTPUT)]
-    return np.concatenate(blocks).astype(dtype)
+    return np.kron(matrix, np.eye(parts)).astype(dtype)
 
 
 def decimate(samples: NDArray[Any]) -> NDArray[Any]:
@@ -48,16 +48,27 @@ def decimate(samples: NDArray[Any]) -> NDArray[Any]:
     count = (len(samples) - TAPS) // FACTOR + 1
     if count <= 0:
         return samples[:0]
-    rows = -(-count * FACTOR // _ROW)
-    needed = (rows + _ROWS_PER_OUTPUT - 1) * _ROW
-    if len(samples) < needed:
-        samples = np.concatenate([samples, np.zeros(needed - len(samples), samples.dtype)])
-    # As one real matrix product this is thirty times quicker than a convolution.
-    numbers = samples[:needed].view(samples.real.dtype)
-    parts = len(numbers) // needed
-    products = _toeplitz(parts, numbers.dtype) @ numbers.reshape(-1, _ROW * parts).T
-    shares = products.reshape(_ROWS_PER_OUTPUT, -1, products.shape[1])
-    total = shares[0, :, :rows] + shares[1, :, 1 : rows + 1]
-    for shift in range(2, _ROWS_PER_OUTPUT):
-        total += shares[shift, :, shift : rows + shift]
-    return np.ascontiguousarray(total.T).reshape(-1).view(samples.dtype)[:count]
+    tiled = count * FACTOR // _TILE * _TILE
+    rest = -((tiled - count * FACTOR) // (_PHASES * _ROW)) * _PHASES * _ROW
+    output = np.empty((tiled + rest) // FACTOR, samples.dtype)
+    if tiled:
+        _filter(samples, _TILE, output[: tiled // FACTOR])
+    if rest:
+        padded = np.zeros(rest + _SPAN, samples.dtype)
+        padded[: len(samples) - tiled] = samples[tiled:]
+        _filter(padded, rest, output[tiled // FACTOR :])
+    return output[:count]
+
+
+def _filter(samples: NDArray[Any], tile: int, output: NDArray[Any]) -> None:
+    """Fill `output` by real matrix products, which are far quicker than a convolution."""
+    real, size = samples.real.dtype, samples.itemsize
+    parts, tiles, rows = (
+        size // real.itemsize,
+        len(output) * FACTOR // tile,
+        tile // _PHASES // _ROW,
+    )
+    strides = tile * size, _ROW * size, _PHASES * _ROW * size, real.itemsize
+    spans = np.ndarray((tiles, _PHASES, rows, _SPAN * parts), real, samples, 0, strides)
+    products = output.view(real).reshape(tiles, rows, _PHASES, -1).transpose(0, 2, 1, 3)
+    np.matmul(spans, _toeplitz(parts, real), out=products)

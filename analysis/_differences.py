@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from ._centring import Centred
 
 _ORDERS = 4
-_ONES = np.ones(1 << 17, np.float32)
+_COLUMNS = 256
+_ONES = np.ones(256, np.float32)  # BLAS sums several times quicker than numpy.
 
 
 def difference_sums(centred: Centred, seen: int, reference: complex) -> NDArray[np.complex128]:
@@ -18,31 +19,31 @@ def difference_sums(centred: Centred, seen: int, reference: complex) -> NDArray[
     Rows are the orders of difference. Columns are the count, the sum, the sum of squares,
     the count of neighbouring pairs and the sum of their products.
     """
-    sums = np.zeros((_ORDERS, 5), complex)
-    values = centred.values[max(seen - _ORDERS, 0) :]
-    seen = min(seen, _ORDERS)
-    field = np.iscomplexobj(values)
-    for order in range(_ORDERS):
+    values, field = centred.values, centred.values.dtype.kind == "c"
+    old = values[:seen]
+    squares = centred.squares - float(np.vdot(old, old).real)
+    if squares < 0.25 * centred.squares:
+        squares = float(np.vdot(values[seen:], values[seen:]).real)
+    total, rise = _total(values[seen:]), complex(values[-1]) - complex(values[max(seen - 1, 0)])
+    values, seen = values[max(seen - _ORDERS, 0) :], min(seen, _ORDERS)
+    scale, sums = centred.scale, np.zeros((_ORDERS, 5), complex)
+    for order in range(min(_ORDERS, len(values))):
         new, paired = values[max(seen - order, 0) :], values[max(seen - order - 1, 0) :]
-        if not len(new):
-            break
-        product = np.vdot(paired[:-1], paired[1:]) if field and order < _ORDERS - 1 else 0
-        total = _total(new) if order == 0 else new[:0].sum()
-        sums[order] = len(new), total, np.vdot(new, new).real, len(paired) - 1, product
-        if order == 0:
-            rise = complex(paired[-1]) - complex(paired[0])
+        if order:
+            squares = float(np.vdot(new, new).real)
+        product = complex(np.vdot(paired[:-1], paired[1:])) if field and order < _ORDERS - 1 else 0j
+        sums[order] = len(new), 0, squares * scale**2, len(paired) - 1, product * scale**2
         if order < _ORDERS - 1:
             values = values[1:] - values[:-1]
-    sums[1, 1] = rise
-    sums *= [1, centred.scale, centred.scale**2, 1, centred.scale**2]
+    sums[:2, 1] = total * scale, rise * scale
     return _shifted(sums, centred.offset - reference)
 
 
 def _total(values: NDArray[Any]) -> complex:
-    if not np.iscomplexobj(values) or len(values) > len(_ONES):
+    if len(values) % _COLUMNS or len(values) > _COLUMNS * len(_ONES):
         return complex(values.sum())
-    real, imaginary = _ONES[: len(values)] @ values.view(values.real.dtype).reshape(-1, 2)
-    return complex(real, imaginary)
+    numbers = values.view(values.real.dtype).reshape(len(values) // _COLUMNS, -1)
+    return complex((_ONES[: len(numbers)] @ numbers).view(values.dtype).sum())
 
 
 def _shifted(sums: NDArray[np.complex128], shift: complex) -> NDArray[np.complex128]:

@@ -6,7 +6,6 @@ from functools import cache, cached_property, lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 from scipy.fft import fft, ifft
 
@@ -28,7 +27,8 @@ _WINDOW_WORTH = 0.42  # the share of its samples that a lone window makes full u
 @dataclass(frozen=True)
 class _Window:
     values: Floats
-    transform: NDArray[np.complex128]
+    conjugate: NDArray[np.complex128]
+    """Of its transform."""
     kernel: Floats
     overlap: Floats
     """Autocorrelation of the squared window."""
@@ -41,7 +41,7 @@ def _window(length: int) -> _Window:
     values /= np.linalg.norm(values)
     transform = fft(values, BINS)
     overlap = np.correlate(values**2, values**2, "full")[length - 1 :]
-    return _Window(values, transform, np.abs(transform) ** 2, overlap)
+    return _Window(values, transform.conj(), np.abs(transform) ** 2, overlap)
 
 
 @lru_cache(maxsize=64)
@@ -65,45 +65,49 @@ def periodogram_sums(
     spacing = spare / steps if steps else length
     weight = spacing if continues else (spare + _WINDOW_WORTH * length) / count
 
-    numbers = values.view(values.real.dtype)
-    parts = len(numbers) // len(values)
-    strides = values.itemsize, numbers.itemsize
-    segments = as_strided(numbers, (spare + 1, length * parts), strides, writeable=False)
+    real, size = values.real.dtype, values.itemsize
+    parts = size // real.itemsize
+    segments = np.ndarray((spare + 1, length * parts), real, values, 0, (size, real.itemsize))
     if spare % hop:
-        segments = segments[np.rint(np.arange(continues, steps + 1) * spacing).astype(int)]
+        segments = segments[(np.arange(continues, steps + 1) * spacing + 0.5).astype(int)]
     else:
         segments = segments[hop * continues :: hop]
-    tapered = segments * _interleaved_window(length, numbers.dtype, parts)
+    tapered = segments * _interleaved_window(length, real, parts)
     spectra = fft(tapered.view(values.dtype), BINS, overwrite_x=True)
 
-    flat = spectra.view(numbers.dtype)
-    squares = np.einsum("ij,ij->j", flat, flat).astype(float)
-    total = (np.ones(count, numbers.dtype) @ flat).view(spectra.dtype).astype(complex)
-    half = BINS // 2
+    half, flat, ones = BINS // 2, spectra.view(real), np.ones(count, real)
+    squares = np.einsum("ij,ij->j", flat, flat)
+    mirrored = spectra[:, 1 : half + 1] * spectra[:, : half - 1 : -1]
     sums = np.empty(4 * BINS + 1, complex)
-    power, kernel, cross, pseudo = sums[:-1].reshape(4, BINS)
-    power[:] = squares[::2] + squares[1::2]
-    pseudo[0] = spectra[:, 0] @ spectra[:, 0]
-    pseudo[1 : half + 1] = (spectra[:, 1 : half + 1] * spectra[:, : half - 1 : -1]).sum(axis=0)
-    pseudo[half + 1 :] = pseudo[half - 1 : 0 : -1]
-    power *= weight * centred.scale**2
-    pseudo *= weight * centred.scale**2
-    kernel[:] = weight * count * window.kernel
-    cross[:] = weight * centred.scale * total * window.transform.conj()
+    rows = sums[:-1].reshape(4, BINS)
+    rows[0] = squares[::2] + squares[1::2]
+    rows[1] = window.kernel
+    rows[2] = (ones @ flat).view(spectra.dtype) * window.conjugate
+    rows[3, 0] = spectra[:, 0] @ spectra[:, 0]
+    rows[3, 1 : half + 1] = (ones @ mirrored.view(real)).view(spectra.dtype)
+    rows[3, half + 1 :] = rows[3, half - 1 : 0 : -1]
+    scale = centred.scale
+    rows *= np.array([[scale**2], [count], [scale], [scale**2]], complex) * weight
+    sums[-1] = weight**2 * _overlap(length, spacing, count, continues)
+    return _shifted(sums, centred.offset - reference)
 
+
+@lru_cache(maxsize=256)
+def _overlap(length: int, spacing: float, count: int, continues: bool) -> float:
+    """Return the sum over time of the squared weight that these windows give each sample."""
+    overlap = _window(length).overlap
     apart = np.arange(1, min(math.ceil((length - 1) / spacing), BINS if continues else count))
     pairs = count - apart * (not continues)
-    overlaps = window.overlap[np.rint(apart * spacing).astype(int)] @ pairs
-    sums[-1] = weight**2 * (count * window.overlap[0] + 2 * overlaps)
-    return _shifted(sums, centred.offset - reference)
+    return float(count * overlap[0] + 2 * overlap[np.rint(apart * spacing).astype(int)] @ pairs)
 
 
 def _shifted(sums: NDArray[np.complex128], shift: complex) -> NDArray[np.complex128]:
     """Add `shift` to every sample, in place."""
-    power, kernel, cross, pseudo = sums[:-1].reshape(4, BINS)
-    power += 2 * (cross * shift.conjugate()).real + abs(shift) ** 2 * kernel
-    pseudo += shift * (cross + cross[MIRROR]) + shift**2 * kernel
-    cross += shift * kernel
+    rows = sums[:-1].reshape(4, BINS)
+    halfway = rows[2] + shift / 2 * rows[1]
+    rows[0] += (halfway * (2 * shift.conjugate())).real
+    rows[3] += shift * (halfway + halfway[MIRROR])
+    rows[2] += shift * rows[1]
     return sums
 
 
@@ -177,6 +181,12 @@ class Periodogram:
     def averages(self) -> float:
         """How many independent values make up each bin."""
         return max(1.0, self.length / (BINS * self.stride * float(self.kernel @ self.kernel)))
+
+    def sharpened_to(self, finer: "Periodogram") -> "Periodogram":
+        """Undo, to second order, the blur that this stage has beyond that of a finer one."""
+        curvature = np.roll(self.density, 1) + np.roll(self.density, -1) - 2 * self.density
+        extra = (self.window_lambda2 - finer.window_lambda2) / self.bin_width**2
+        return replace(self, density=self.density - extra / 2 * curvature) if extra < 1 else self
 
     def smoothed(self, period: float) -> "Periodogram":
         """Blur the comb of a signal that repeats every `period` input samples."""

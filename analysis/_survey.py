@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ._band import Band, Profile, find_band
+from ._band import Band, Profile, find_band, find_bulk
 from ._centring import Centred
 from ._content import Content
 from ._lines import Tone, find_tones, without_tones
@@ -49,7 +49,8 @@ def survey(snapshot: Snapshot, setup: Setup) -> Survey:
     if setup.copies > 1:
         snapshot = _as_one_copy(snapshot, setup.copies)
     stages = _usable(snapshot, setup.period)
-    repetition = _repetition(snapshot, stages, setup)
+    profile = Profile.of(stages, snapshot.field)
+    repetition = _repetition(snapshot, profile, setup)
     period, found = setup.period, repetition.period.value
     # A symmetric stirrer repeats within its revolution.
     if found and (period is None or found < 0.9 * period):
@@ -58,7 +59,8 @@ def survey(snapshot: Snapshot, setup: Setup) -> Survey:
     repeats = repeat_count(snapshot, period, repetition.distinct)
     tones = find_tones(stages, repeats)
     cleaned = [without_tones(stage, tones) for stage in stages] if tones else stages
-    profile = Profile.of(cleaned, snapshot.field)
+    if tones or period != setup.period:
+        profile = Profile.of(cleaned, snapshot.field)
     band = find_band(profile, repeats)
     stir = _stir(snapshot, cleaned, profile, band, tones, repeats) if band else None
     return Survey(snapshot, stages, profile, tones, repetition, period, repeats, stir)
@@ -88,11 +90,10 @@ def _usable(snapshot: Snapshot, period: float | None) -> list[Periodogram]:
     return stages
 
 
-def _repetition(snapshot: Snapshot, stages: list[Periodogram], setup: Setup) -> Repetition:
+def _repetition(snapshot: Snapshot, profile: Profile, setup: Setup) -> Repetition:
     if setup.copies > 1:
         return Repetition.none("The record is a single revolution.")
-    band = find_band(Profile.of(stages, snapshot.field), 1.0)
-    return find_repetition(snapshot, band.bulk if band else 1.0)
+    return find_repetition(snapshot, find_bulk(profile, 1.0) or 1.0)
 
 
 def _stir(
@@ -110,11 +111,13 @@ def _stir(
     blurred_lambda2 = float(mass @ omega**2 / mass.sum())
     rate = math.sqrt(max(blurred_lambda2 - stages[-1].window_lambda2, 0.05 * blurred_lambda2))
     fourth = np.cumsum(mass * omega**4)
-    needed = float(omega[np.argmax(fourth >= 0.99 * fourth[-1])])
 
     def worth(depth: int) -> float:
         stage = stages[depth]
-        holds = stage.passband >= needed and stages[depth - 1].passband >= band.cut
+        # The wider stage is thinned only where it has no more than a tail to add.
+        least = 0.85 if stages[depth - 1].length < 0.7 * stage.length else 0.99
+        seen = np.interp(stage.passband, omega, fourth) / fourth[-1]
+        holds = seen >= least and stages[depth - 1].passband >= band.cut
         blur = (stage.resolution / rate) ** 2
         return stage.length / (1 + 4 * blur + 16 * blur**2) if holds or not depth else 0.0
 
