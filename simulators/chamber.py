@@ -245,4 +245,4 @@ def _never_repeating(periodic: PeriodicField, turns: NDArray[np.float64]) -> Fie
         periodic.at(turns + (n % 65536) ** 2 * math.sqrt(2) % 1)
         for n in (half_turns, half_turns + 1)
     )
-    return (np.cos(fade) * leaving + np.sin(fade) * coming).astype(np.complex64)
+    return np.asarray(np.cos(fade) * leaving + np.sin(fade) * coming, np.complex64)

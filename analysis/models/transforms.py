@@ -6,7 +6,7 @@ in functions that pass smoothly from hyperbolic to circular.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import hyp0f1
@@ -20,7 +20,8 @@ _UNDERFLOW = 750
 Form = Callable[[Values, Values], Values]
 
 
-class Transform(NamedTuple):
+@dataclass(frozen=True)
+class Transform:
     """One transform's forms, each a function of w and κ, in order of rising κ."""
 
     merging: Form
@@ -29,12 +30,13 @@ class Transform(NamedTuple):
     rippling: Form
 
     def __call__(self, w: Values, kappa: Values) -> Values:
+        forms = self.merging, self.apart, self.first_order, self.rippling
         which = 1 * (kappa >= _MERGING) + (kappa >= 0) + (kappa > 0)
         if kappa.ndim == 0:
-            return self[int(which)](w, kappa)
+            return forms[int(which)](w, kappa)
         w, kappa, which = np.broadcast_arrays(w, kappa, which)
         values = np.empty(w.shape)
-        for number, form in enumerate(self):
+        for number, form in enumerate(forms):
             chosen = which == number
             values[chosen] = form(w[chosen], kappa[chosen])
         return values
@@ -116,7 +118,7 @@ def _power_rippling(w: Values, kappa: Values, envelope: bool = False) -> Values:
 def _envelope(
     transform: Transform, rippling: Callable[[Values, Values, bool], Values]
 ) -> Transform:
-    return transform._replace(rippling=lambda w, kappa: rippling(w, kappa, True))
+    return replace(transform, rippling=lambda w, kappa: rippling(w, kappa, True))
 
 
 FIELD = Transform(_field_merging, _field_apart, lambda w, _: np.exp(-w), _field_rippling)
