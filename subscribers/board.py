@@ -91,11 +91,12 @@ class Feed:
             return _unknown("Daemon lost", f"Nothing from {self.address} for {silence:.0f} s.")
         if status is None or (status.data_age is None and not status.stale):
             return Condition("unknown", "Starting", ["The first results are on their way."], True)
-        if not status.connected:
-            return _unknown("No instrument", "The instrument does not answer the daemon.")
         if status.stale:
-            age = "yet" if status.data_age is None else f"for {status.data_age:.0f} s"
-            return _unknown("Stale data", f"The instrument has sent no samples {age}.")
+            age = [f"The last samples came {status.data_age:.0f} s ago."] if status.data_age else []
+            headline = "Stale data" if status.connected else "No instrument"
+            return Condition("unknown", headline, [*status.verdict_reasons, *age])
+        if status.counters.disconnections and not status.connected:
+            return _unknown("No instrument", "The instrument has stopped answering the daemon.")
         return Condition(status.verdict, status.verdict.title(), status.verdict_reasons, live=True)
 
 

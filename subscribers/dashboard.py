@@ -54,6 +54,7 @@ def serve_dashboard(
 class _Past:
     """What was heard of one chamber. It outlasts a restart of the daemon."""
 
+    name: str = ""
     carriers: dict[tuple[float | None, str], tuple[Trend, Spectrogram]] = field(
         default_factory=dict
     )
@@ -63,7 +64,8 @@ class _Past:
     def of(self, message: Plain) -> tuple[Trend, Spectrogram]:
         """Return the past of a message's carrier, and forget the one unused for longest."""
         key = message["frequency"], message["axis_unit"]
-        self.carriers[key] = self.carriers.pop(key, None) or (Trend(), Spectrogram())
+        known = key in self.carriers
+        self.carriers[key] = self.carriers.pop(key) if known else (Trend(), Spectrogram())
         if len(self.carriers) > CARRIERS_KEPT:
             del self.carriers[next(iter(self.carriers))]
         return self.carriers[key]
@@ -79,6 +81,8 @@ class _View:
     def note(self, feed: Feed, message: Message) -> None:
         """Add a message, which the feed has taken, to the chamber's past."""
         past = self._pasts[feed.address]
+        if past.name != feed.name:
+            past = self._pasts[feed.address] = _Past(feed.name)
         if isinstance(message, ResultMessage):
             result = feed.results[message.frequency]
             past.of(result)[0].add(result)
@@ -109,13 +113,14 @@ class _View:
                 truth=self._truth,
             )
             changes = self._pasts[feed.address].changes
-            shown = result and result["frequency"]
-            revision = f"{self._instance}_{chamber}_{shown}_{len(feed.results)}_{changes}"
+            subject = f"{self._instance} {chamber} {feed.run} {result and result['frequency']}"
+            revision = f"{subject} {len(feed.results)} {changes}"
             drawings = None if revision == asked.get("revision") else self._drawings(feed, result)
         return {
             "html": html,
             "title": f"{condition.headline} – {feed.title} – stirscope",
             "live": condition.live,
+            "subject": subject,
             "revision": revision,
             "drawings": drawings and {slot: plots.encode(one) for slot, one in drawings.items()},
         }

@@ -4,7 +4,7 @@ import math
 import sys
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, TextIO
 
 Plain = Mapping[str, Any]
@@ -107,14 +107,26 @@ def frequency_text(cycles: float, axis_unit: str, digits: int) -> str:
 
 def carrier_text(hertz: float | None) -> str:
     """Return a frequency such as "2.45 GHz", with all its digits; "" for None."""
-    return "" if hertz is None else frequency_text(hertz, "s", digits=12)
+    return "" if hertz is None else frequency_text(hertz, "s", digits=10)
 
 
 def readings(
     result: Plain, keys: Iterable[str] = HEADLINES, truth: Plain | None = None
 ) -> list[Reading]:
     """Return the estimates named by `keys`, with as many digits as their intervals support."""
-    return [_reading(key, result[key], result["axis_unit"], truth or {}) for key in keys]
+    found = [_reading(key, result[key], result["axis_unit"], truth or {}) for key in keys]
+    return [
+        replace(reading, value=f"≥{reading.value}", note="the step is too coarse to count more")
+        if reading.key == "independent_samples" and count_is_capped(result)
+        else reading
+        for reading in found
+    ]
+
+
+def count_is_capped(result: Plain) -> bool:
+    """Whether the power decorrelates within one step, so that every position is counted."""
+    count, lag = result["independent_samples"]["value"], result["correlation_lag"]["value"]
+    return count is not None and lag is None
 
 
 def range_text(key: str, axis_unit: str, low: float, high: float) -> str:

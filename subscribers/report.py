@@ -28,11 +28,12 @@ def log_page(
     with LogReader(database) as reader:
         reader.check_source(source)
         try:
-            if chambers := digest(reader, source, start, end):
-                return _page("log.html", f"Quality log {Path(database).name}", chambers=chambers)
+            chambers = digest(reader, source, start, end)
         except (KeyError, TypeError) as error:
-            raise ValueError(f"{database} is damaged: a message in it lacks {error}") from None
-    raise ValueError(f"{database} holds no results or events{' then' if start or end else ''}")
+            raise ValueError(f"{database} is damaged: a message is not whole ({error})") from None
+    if not chambers:
+        raise ValueError(f"{database} holds no results or events{' then' if start or end else ''}")
+    return _page("log.html", f"Quality log {Path(database).name}", chambers=chambers)
 
 
 def files_page(entries: Sequence[Plain]) -> str:

@@ -7,8 +7,8 @@ import numpy as np
 from ..readings import Plain, frequency_text, frequency_unit
 from .drawing import Drawing, Numbers, decibels, numbers, span
 
-SLOTS = ("spectrum", "cross", "acf", "ccf", "cloud", "distribution")
-NO_SPECTRUM = "There are not enough samples for this."
+_SLOTS = ("spectrum", "acf", "ccf", "cross", "cloud", "distribution")
+NOTHING_TO_DRAW = "The samples do not support this plot."
 _LABEL_SPACING = 0.1
 """Between the names of two interference lines, as a share of the axis."""
 
@@ -27,8 +27,8 @@ def curves(spectrum: Plain) -> dict[str, Drawing]:
             "cloud": _cloud(spectrum),
         }
     for drawing in drawings.values():
-        drawing.note = "" if drawing.series else NO_SPECTRUM
-    return {slot: drawings[slot] for slot in SLOTS if slot in drawings}
+        drawing.note = "" if drawing.series else NOTHING_TO_DRAW
+    return {slot: drawings[slot] for slot in _SLOTS if slot in drawings}
 
 
 def density(spectrum: Plain, key: str = "density") -> tuple[Numbers, Numbers]:
@@ -67,8 +67,6 @@ def _spectrum(spectrum: Plain) -> Drawing:
     top = 5 * math.ceil(np.nanmax(level) / 5) + 10
     drawing.ranges = _frequency_ranges(spectrum) | {"y": (bottom, top)}
     if corner := spectrum["corner_frequency"]:
-        if "second_order" in drawing.series:
-            drawing.series["envelope"] = drawing.series.pop("second_order")
         place = corner / math.tau
         text = f"corner {frequency_text(place, axis_unit, digits=3)}"
         drawing.add("corner", x=[place], y=[top - 0.02 * (top - bottom)], text=[text])
@@ -88,7 +86,8 @@ def _mark_lines(drawing: Drawing, spectrum: Plain, frequency: Numbers, level: Nu
         peaks.append(level[known][nearest].max())
         free = all(abs(math.log(place / other)) > room for other in named)
         named += [place] * free
-        texts.append(frequency_text(place, spectrum["axis_unit"], digits=4) if free else "")
+        name = frequency_text(place, "s", 4) if spectrum["axis_unit"] == "s" else f"{place:.4g}"
+        texts.append(name if free else "")
     drawing.add("lines", x=places, y=numbers(peaks) + 2, text=texts)
 
 
@@ -120,7 +119,7 @@ def _correlation(spectrum: Plain, key: str) -> Drawing:
     lag, measured = _pair(spectrum, "lag", key)
     unit = {"sample": "samples"}.get(spectrum["axis_unit"], spectrum["axis_unit"])
     scale, unit = (1e3, "ms") if unit == "s" and lag.max(initial=0) < 1 else (1, unit)
-    title = "Autocorrelation (ACF)" if key == "acf" else "Cross-correlation (CCF)"
+    title = f"{key.upper()} of the {spectrum['input']}"
     drawing = Drawing("correlation", title, f"Lag ({unit})")
     if not np.isfinite(measured).any():
         return drawing

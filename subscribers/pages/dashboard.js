@@ -1,6 +1,7 @@
 // Asks the server for the state twice a second, for as long as the page is open.
 
 const POLL_MS = 500;
+const REDRAW_MS = 100;
 const PATIENCE_MS = 4000;
 // Plots that are out of sight are redrawn this seldom, to spare a lab computer.
 const UNSEEN_MS = 10000;
@@ -9,6 +10,7 @@ const choice = new URLSearchParams(location.search);
 const plots = new Map();
 let drawings = {};
 let revision = "";
+let subject = "";
 
 async function get(path) {
   const response = await fetch(path, { signal: AbortSignal.timeout(PATIENCE_MS) });
@@ -51,6 +53,11 @@ function show(state) {
   document.title = state.title;
   document.body.classList.toggle("old", !state.live);
   if (state.drawings) [drawings, revision] = [state.drawings, state.revision];
+  if (state.subject !== subject) {
+    subject = state.subject;
+    // No plot may go on showing another chamber, carrier or run, not even out of sight.
+    for (const plot of plots.values()) plot.shownAt = -Infinity;
+  }
 }
 
 function showOffline(offline) {
@@ -69,7 +76,7 @@ async function poll() {
         plots.set(figure.dataset.slot, new Plot(figure, emptyFigures));
       }
     }
-    const state = await get(`state.json?${asked}&revision=${revision}`);
+    const state = await get(`state.json?${asked}&revision=${encodeURIComponent(revision)}`);
     if (asked === String(choice)) show(state);
     showOffline(false);
   } catch {
@@ -81,8 +88,6 @@ function choose(name, value) {
   choice.delete("carrier");
   choice.set(name, value);
   history.replaceState(null, "", `?${choice}`);
-  // No plot may go on showing the earlier choice, not even out of sight.
-  for (const plot of plots.values()) plot.shownAt = -Infinity;
 }
 
 document.addEventListener("click", ({ target }) => {
@@ -93,11 +98,10 @@ document.addEventListener("change", ({ target }) => {
   if (target.id === "carrier") choose("carrier", target.value);
 });
 
-(async () => {
-  for (;;) {
-    const pause = new Promise((resolve) => setTimeout(resolve, POLL_MS));
-    await poll();
-    await redraw();
-    await pause;
-  }
-})();
+async function repeat(task, milliseconds) {
+  for (;;) await Promise.all([task(), new Promise((done) => setTimeout(done, milliseconds))]);
+}
+
+// Apart, so that no plot can hold up the verdict, as in a background tab, which is not painted.
+repeat(poll, POLL_MS);
+repeat(redraw, REDRAW_MS);

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from datetime import datetime
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..readings import HEADLINES, QUANTITIES, Plain, prefixed
-from .curves import NO_SPECTRUM, density, density_unit, frequency_label
+from ..readings import HEADLINES, QUANTITIES, Plain, count_is_capped, prefixed
+from .curves import NOTHING_TO_DRAW, density, density_unit, frequency_label
 from .drawing import Drawing, Kind, Numbers, decibels, numbers, span
 
 SPECTRA_KEPT = 300
@@ -88,9 +89,12 @@ class Spectrogram:
     """The latest spectra of one carrier, on a grid that is the same for all."""
 
     def __init__(self) -> None:
-        self._rows: deque[tuple[float, int, np.ndarray]] = deque(maxlen=SPECTRA_KEPT)
+        self._rows: deque[tuple[float, int, NDArray[np.float16]]] = deque(maxlen=SPECTRA_KEPT)
         """Each is a time, the number of its first bin, and its levels in dB."""
         self._axis_unit = "s"
+
+    def __len__(self) -> int:
+        return len(self._rows)
 
     def add(self, spectrum: Plain) -> None:
         """Take the next spectrum."""
@@ -112,7 +116,7 @@ class Spectrogram:
         title = f"Spectrogram ({density_unit(self._axis_unit)})"
         drawing = Drawing("spectrogram", title, _TIME_LABEL, frequency_label(self._axis_unit))
         if not self._rows:
-            drawing.note = NO_SPECTRUM
+            drawing.note = NOTHING_TO_DRAW
             return drawing
         rows = sorted(self._rows, key=lambda row: row[0])
         last = max(first + levels.size for _, first, levels in rows)
@@ -156,6 +160,8 @@ def against_frequency(
         drawing = _estimates("versus", key, results[-1], carriers / scale, table, guide)
         drawing.x_label = f"Carrier frequency ({unit})"
         drawing.ranges["x"] = span(carriers / scale, margin=0.04)
+        if key == "independent_samples" and (capped := sum(map(count_is_capped, results))):
+            drawing.remark = f"At {capped} frequencies the step limits the count"
         drawings[f"versus-{key}"] = drawing
     return drawings
 
@@ -178,7 +184,7 @@ def _estimates(
     drawing.add("value", x=x, y=value, low=low, high=high)
     # The first intervals of a run are far wider than the rest, and may leave the picture.
     widths = (high - low)[np.isfinite(high - low)]
-    reach = 1.5 * np.median(widths) if widths.size else 0
+    reach = 2 * np.median(widths) if widths.size else 0
     extremes = quantity.factor * table.T[_LEAST:]
     shown = [value, extremes, np.fmax(low, value - reach), np.fmin(high, value + reach)]
     if guide:

@@ -36,6 +36,8 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    # Bokeh defines each model where it first occurs, so the keys must keep their order.
+    environment.policies["json.dumps_kwargs"] = {"sort_keys": False}
     environment.globals["text"] = readings
     environment.filters["moment"] = lambda time: time[:19].replace("T", " ")
     return environment

@@ -15,7 +15,7 @@ class Plot {
       this.linear = !this.linear;
       this.show(this.drawing);
     };
-    figure.querySelector("figcaption").append(this.button);
+    figure.append(this.button);
     figure.plot = this;
   }
 
@@ -61,7 +61,7 @@ class Plot {
       element("span", { textContent: remark, className: "remark", hidden: !remark }),
     );
     this.button.hidden = !ranges.linear_x;
-    const offer = this.linear ? "Log frequency" : "Linear frequency";
+    const offer = this.linear ? "Log axis" : "Linear axis";
     if (this.button.textContent !== offer) this.button.textContent = offer;
   }
 

@@ -7,7 +7,6 @@ import numpy as np
 from bokeh.core.serialization import Serializer
 from bokeh.embed import json_item
 from bokeh.models import (
-    ColorBar,
     ColumnDataSource,
     DatetimeTickFormatter,
     HoverTool,
@@ -15,6 +14,7 @@ from bokeh.models import (
     LogTickFormatter,
     Range1d,
 )
+from bokeh.palettes import Viridis256
 from bokeh.plotting import figure
 
 from .drawing import Drawing, Kind
@@ -54,7 +54,7 @@ _SERIES: dict[Kind, dict[str, _Series]] = {
     "spectrum": {
         "density": _MEASURED,
         **_MODELS,
-        "envelope": _Series("Second order (envelope)", _GREEN),
+        "second_order": _Series("Second-order envelope", _GREEN),
         "floor": _Series("Noise floor", _INK, dash="dotted"),
         "corner": _Series("", _PURPLE, "named rule", "dashed"),
         "lines": _Series("Interference", _RED, "pointers"),
@@ -129,7 +129,7 @@ def _figure(kind: Kind, *, linear: bool) -> Any:
         outline_line_color="#c9d1da",
     )
     if kind != "cloud":
-        plot.x_range, plot.y_range = Range1d(1, 10, name="x"), Range1d(1, 10, name="y")
+        plot.x_range, plot.y_range = (Range1d(start=1, end=10, name=name) for name in "xy")
     plot.toolbar.update(logo=None, autohide=True)
     plot.grid.grid_line_color = "#e6eaef"
     for name, axis in (("x_axis", plot.xaxis[0]), ("y_axis", plot.yaxis[0])):
@@ -201,9 +201,9 @@ def _add_glyphs(plot: Any, series: _Series, source: ColumnDataSource) -> None:
             plot.scatter("x", "y", marker="inverted_triangle", size=11, **paint)
             plot.text("x", "y", "text", y_offset=-9, text_align="center", **writing)
         case "image":
-            colours = LinearColorMapper("Viridis256", low=0, high=1, name="colour")
+            colours = LinearColorMapper(palette=Viridis256, low=0, high=1, name="colour")
             colours.nan_color = "#00000000"
-            plot.image("image", "x", "y", "dw", "dh", color_mapper=colours, source=source)
-            scale = ColorBar(color_mapper=colours, width=12, padding=4, major_tick_in=0)
+            image = plot.image("image", "x", "y", "dw", "dh", color_mapper=colours, source=source)
+            scale = image.construct_color_bar(width=12, padding=4, major_tick_in=0)
             scale.update(major_label_text_font=_FONT, major_label_text_font_size="13px")
             plot.add_layout(scale, "right")

@@ -1,0 +1,157 @@
+import math
+import re
+import shutil
+import sqlite3
+from contextlib import closing
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from stirscope.acquire.messages import Counters
+from stirscope.analysis import Estimate
+from stirscope.analysis.result import Diagnostic
+from stirscope.simulators import Chamber
+from stirscope.subscribers.report import files_page, log_page
+from tests.support.browser import Tab, chromium
+from tests.support.views import MARKUP, Run, about, documented, measured, run_command, write_log
+
+START = datetime(2030, 1, 1, tzinfo=UTC)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser
+
+
+def minute(number):
+    return {"time": START + timedelta(minutes=number)}
+
+
+@pytest.fixture(scope="module")
+def log(tmp_path_factory):
+    """Ten minutes of one chamber, which fails in the fifth; then 15 carriers of another."""
+    run, other = Run(MARKUP), Run("other")
+    facts = {"identity": MARKUP, "settings": {"name": MARKUP}, "started": START}
+    messages = [run.status(**facts, counters=Counters(overrun_samples=1234), **minute(0))]
+    failing = {"verdict": "fail", "warnings": [Diagnostic("low_snr", MARKUP)]}
+    for n in range(10):
+        result = {"kappa": about(2.0, 0.1), **failing} if n == 4 else {"kappa": about(0.2, 0.1)}
+        messages += [run.result(**result, **minute(n)), run.spectrum(**minute(n))]
+    messages.append(run.event("mark", MARKUP, **minute(6)))
+    messages += [other.result(frequency=1e8 * n, **minute(20)) for n in range(1, 16)]
+    path = write_log(tmp_path_factory.mktemp("log") / "quality.sqlite", messages)
+    with closing(sqlite3.connect(path)) as database, database:
+        hole = ("lost", MARKUP, "2030-01-01T00:03:30.000000Z", 5, 11)
+        database.execute("INSERT INTO holes VALUES (?, ?, ?, ?, ?)", hole)
+    return path
+
+
+def text_of(page):
+    return " ".join(re.sub(r"<(script|style).*?</\1>|<.*?>", " ", page, flags=re.DOTALL).split())
+
+
+def test_a_logs_page_needs_no_other_file_and_shows_what_happened(browser, log, tmp_path):
+    page = tmp_path / "page.html"
+    assert run_command("report", log, "--source", MARKUP, "-o", page).exit_code == 0
+    with Tab(browser, page.as_uri()) as tab:
+        assert tab.column("trend-kappa", "value") == [0.2] * 4 + [2.0] + [0.2] * 5
+        assert tab.column("trend-kappa", "marks", "text") == [MARKUP]
+        assert tab.column("trend-kappa", "marks", "x") == [1e3 * (START.timestamp() + 360)]
+        for slot in ("spectrogram", "spectrum", "acf", "cloud", "distribution"):
+            assert tab.ink(slot) > 1e-4
+        tab.expect("h2").to_have_text(MARKUP)
+        tab.expect(".verdicts").to_have_text(re.compile(r"pass\s+9\s+fail\s+1\s*$"))
+        tab.expect('[data-reading="kappa"] .extremes').to_contain_text("0.2 to 2.0")
+        tab.expect(".warned td").to_have_text(["low snr", "1", MARKUP])
+        tab.expect(".holes").to_contain_text(re.compile(r"00:03:30.*7 messages", re.DOTALL))
+        tab.expect(".health").to_contain_text(re.compile(r"Overrun samples\s*1,234"))
+        tab.expect("img").to_have_count(0)
+        assert tab.clipped() == []
+
+
+def test_a_report_keeps_to_its_time_range(log):
+    whole = text_of(log_page(log))
+    assert "Plots follow for 12 of these 15 carriers" in whole
+    part = text_of(log_page(log, None, minute(5)["time"], minute(8)["time"]))
+    assert "3 results from 2030-01-01 00:05:00 to 2030-01-01 00:07:00" in part
+    assert [word for word in ("fail", "has a hole", "15 results") if word not in whole] == []
+    assert [word for word in ("fail", "has a hole", "15 results") if word in part] == []
+
+
+def test_the_manuals_examples_write_their_pages(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_log(tmp_path / "quality.sqlite", [Run("chamber-a").event("disconnected", "No answer.")])
+    assert [run_command(*example).exit_code for example in documented("report")] == [0, 0]
+    for page in ("quality.html", "night.html"):
+        assert "No answer." in text_of((tmp_path / page).read_text(encoding="utf-8"))
+
+
+def test_a_log_of_the_first_format_has_a_report(tmp_path):
+    log = shutil.copy(Path(__file__).parents[1] / "acquire/version-1.sqlite", tmp_path)
+    assert re.search(r"Last result.* Stir bandwidth \d", text_of(log_page(log)))
+
+
+def test_mistakes_are_named_and_cost_no_file(log, tmp_path):
+    table, before = tmp_path / "table.csv", log.read_bytes()
+    table.write_text("1,2\n" * 100)
+    for arguments, cause in [
+        ([tmp_path / "absent.sqlite"], "there is no file"),
+        ([table], "not a stirscope log"),
+        ([log, "--source", "nobody"], "no source 'nobody'"),
+        ([log, "--from", "2031-01-01"], "no results or events"),
+        ([log, "--to", "noon"], "not a time"),
+        ([log, "--source", MARKUP, "-o", log], "no web page"),
+        ([log, "--source", MARKUP, "-o", table], "no web page"),
+        ([log, "--source", MARKUP, "-o", tmp_path / "absent/page.html"], "cannot write"),
+    ]:
+        done = run_command("report", *arguments)
+        assert (done.exit_code, cause in done.stderr) == (2, True), done.stderr
+    assert (log.read_bytes(), table.read_text()) == (before, "1,2\n" * 100)
+
+
+def test_the_page_of_files_shows_stepped_plain_and_failed_measurements(browser, tmp_path):
+    def stepped(gigahertz):
+        return Run().result(
+            frequency=gigahertz * 1e9,
+            axis_unit="deg",
+            stir_bandwidth=about(0.1 * gigahertz / math.tau, 1e-3),
+            independent_samples=about(20 * gigahertz, 2),
+            kappa=about(0.1, 0.05) if gigahertz < 3 else Estimate(None, reason="Too coarse."),
+        )
+
+    fit = {"slope": {"value": 1.1e-10}, "required_samples": 30, "conclusions": ["From 2 GHz."]}
+    empty = {"error": None, "notes": [], "results": [], "spectra": [], "stepped": None}
+    power = [make(measured("power")).to_dict() for make in (Run().result, Run().spectrum)]
+    entries = [
+        {"file": "steps", "results": [stepped(n).to_dict() for n in (3, 1, 2)], "stepped": fit},
+        {"file": "sensor.csv", "notes": [MARKUP], "results": power[:1], "spectra": power[1:]},
+        {"file": MARKUP, "error": "no numbers"},
+    ]
+    page = tmp_path / "page.html"
+    page.write_text(files_page([empty | entry for entry in entries]), encoding="utf-8")
+    with Tab(browser, page.as_uri()) as tab:
+        assert tab.column("versus-root_lambda2", "value") == pytest.approx([0.1, 0.2, 0.3])
+        assert tab.column("versus-root_lambda2", "fit") == pytest.approx([0.11, 0.22, 0.33])
+        assert tab.column("versus-independent_samples", "limit") == [30] * 3
+        assert tab.column("versus-kappa", "value") == pytest.approx(
+            [0.1, 0.1, math.nan], nan_ok=True
+        )
+        assert tab.ink("versus-k_factor") > 0 < tab.ink("spectrum")
+        tab.expect("h2").to_have_text(["steps", "sensor.csv", MARKUP])
+        tab.expect(".carriers td:first-child").to_have_text(["1 GHz", "2 GHz", "3 GHz"])
+        for words in ("From 2 GHz.", "At 3 GHz: Too coarse.", "PSDF", "Not analysed: no numbers"):
+            tab.expect("body").to_contain_text(words, use_inner_text=True)
+        tab.expect("img").to_have_count(0)
+
+
+def test_analyze_writes_the_page(tmp_path):
+    samples, page = tmp_path / "field.npy", tmp_path / "page.html"
+    np.save(samples, Chamber().field(0, 1e-4, 40_000))
+    assert run_command("analyze", samples, "--rate", 1e4, "--report", page).exit_code == 0
+    text = text_of(page.read_text(encoding="utf-8"))
+    assert "40,000 field samples, 100 µs apart" in text
+    bandwidth = float(re.search(r"Stir bandwidth ([\d.]+) Hz", text)[1])
+    assert bandwidth == pytest.approx(300 / math.tau, rel=0.1)
