@@ -12,6 +12,7 @@ from ...subscribers.readings import (
     QUANTITIES,
     SUMMARY,
     carrier_text,
+    count_is_capped,
     findings,
     for_console,
     readings,
@@ -166,9 +167,7 @@ def _proportion(trend: Trend) -> str:
 
 def _absences(results: list[Record]) -> list[str]:
     sentences = []
-    if capped := [
-        r for r in results if (r["independent_samples"]["value"] or 0) * r["step"] > 359.9
-    ]:
+    if capped := [result for result in results if count_is_capped(result)]:
         sentences.append(
             f"Neighbouring positions are independent {_where(capped, len(results))}: "
             "finer steps may give more independent samples there."

@@ -5,14 +5,14 @@ import os
 import signal
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from multiprocessing.connection import wait
 
 from ...drivers.files.measurements import Measurement
-from ..errors import FAILURE, fail
+from ..errors import FAILURE, fail, note
 from .measure import Outcome, Progress, Request, measure
 
 _CONNECT_SECONDS = 10
@@ -44,8 +44,7 @@ def _in_processes(
     waiting = deque(measurements)
     while waiting:
         try:
-            with _pool(jobs) as submit:
-                futures = deque(submit(measurement, request) for measurement in waiting)
+            with _submitted(waiting, request, jobs) as futures:
                 while futures:
                     outcome = futures.popleft().result()
                     waiting.popleft()
@@ -57,18 +56,26 @@ def _in_processes(
 
 def _alone(measurement: Measurement, request: Request) -> Outcome:
     try:
-        with _pool(1) as submit:
-            return submit(measurement, request).result()
+        with _submitted([measurement], request, 1) as futures:
+            return futures[0].result()
     except BrokenProcessPool:
         return _lost(measurement, "its process ended abruptly, perhaps for lack of memory")
 
 
 @contextmanager
-def _pool(jobs: int) -> Iterator[Callable[[Measurement, Request], Future[Outcome]]]:
+def _submitted(
+    measurements: Iterable[Measurement], request: Request, jobs: int
+) -> Iterator[deque[Future[Outcome]]]:
     others = set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _follow_parent)
     try:
-        yield lambda measurement, request: pool.submit(measure, measurement, request)
+        # The workers inherit this, and so are deaf to Ctrl-C even while they start.
+        handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+        try:
+            futures = deque(pool.submit(measure, each, request) for each in measurements)
+        finally:
+            signal.signal(signal.SIGINT, handler)
+        yield futures
     except BaseException:
         # After Ctrl-C, nobody wants to wait for the files in hand.
         for worker in set(multiprocessing.active_children()) - others:
@@ -103,6 +110,8 @@ def _on_cluster(
     except (OSError, ValueError) as error:
         fail(f"--scheduler: no Dask scheduler answers at {scheduler}: {error}")
     with client:
+        if not client.nthreads():
+            note("The cluster has no workers yet: waiting for one.")
         futures = deque(client.map(measure, measurements, request=request, pure=False))
         for measurement in measurements:
             try:

@@ -16,6 +16,7 @@ _NUMBER = re.compile(
     r"(?P<sign>[-+(]?) ?(?P<digits>[.,]?\d(?:[\d.,]|[ '’](?=\d{3}(?!\d)))*)(?<![,])"
     r"(?:[eEdD](?P<exponent>[-+]?\d+))?(?P<closing>[-)]?) ?(?P<unit>[A-Za-zμ°][A-Za-zμ/]{0,6})?"
 )
+_PLAIN = re.compile(r"[-+]?\d{1,40}(\.\d{0,40})?([eE][-+]?\d{1,3})?")
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _STAMP = re.compile(
@@ -40,6 +41,8 @@ def is_missing(cell: str) -> bool:
 
 def split_number(cell: str, decimal: str = ".") -> tuple[float, str] | None:
     """Return the number in a tidy cell and the unit typed after it, if it holds a number."""
+    if decimal == "." and _PLAIN.fullmatch(cell):
+        return float(cell), ""
     match = _NUMBER.fullmatch(cell) if len(cell) < 100 else None
     if not match or (match["sign"] == "(") != (match["closing"] == ")"):
         return None

@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 from .cells import tidy
@@ -34,18 +35,18 @@ UNITS: dict[Role, dict[str, float]] = {
 _WORDS: dict[Role, str] = {
     "real": "re real i inphase realteil",
     "imaginary": "im imag imaginary q quadrature imaginärteil",
-    "phase": "phase phi arg pha",
+    "phase": "phase arg pha",
     "time": "time t timestamp datetime date stamp elapsed zeit temps tiempo",
     "frequency": "frequency frequencies freq freqs f frequenz fréquence carrier",
     "stirrer": "stirrer tuner paddle position positions pos",
-    "angle": "angle angles ang theta winkel",
+    "angle": "angle angles ang theta phi azimuth rotation winkel",
     "level": "log logmag level rssi pegel",
     "power": "power pwr p leistung puissance",
     "magnitude": "magnitude mag linmag amplitude amp abs betrag",
-    "sweep": "sweep",
+    "sweep": "sweep run trace segment repeat repetition revolution",
     "index": "index idx sample n no point row unnamed",
 }
-_FILLERS = {"part", "lin", "linear", "of", "in", "value", "number", "mlog", "mlin"}
+_FILLERS = {"part", "lin", "linear", "of", "in", "value", "number", "id", "nr", "mlog", "mlin"}
 _ROLE_OF_WORD = {word: role for role, words in _WORDS.items() for word in words.split()}
 _ROLE_OF_UNIT = {unit: role for role, units in UNITS.items() for unit in units}
 _UNITS_OF_ROLE: dict[Role, tuple[Role, ...]] = {
@@ -80,6 +81,8 @@ def words(name: str) -> list[str]:
         (r"(°|deg\W?)[cf]\b", " celsius "),
         (r"[°ø]", " deg "),
         (r"\bd b", "db"),
+        (r"(?<=[a-z])(dbm?|part)\b", r" \1"),
+        (r"\b(time(?=[mu]s\b)|power(?=m?w\b)|freq(?=[kmg]?hz)|(angle|phase)(?=deg|rad))", r"\1 "),
         (r"db[ (_]+(?=[um]v|m\b)", "db"),
         (r"v(/|[ _]per[ _]|_)m(?![a-z])", "vpm"),
         (r"\bin[-_ ]phase", "inphase"),
@@ -91,6 +94,7 @@ def words(name: str) -> list[str]:
     return re.findall(r"[^\W_]+", name)
 
 
+@lru_cache(maxsize=4096)
 def describe(name: str) -> Column:
     """Interpret a name such as `S21 Log Mag(dB)`, `re:Trc1_S21` or `ex_v_per_m`."""
     parts = words(name[:200])

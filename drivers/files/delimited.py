@@ -17,6 +17,8 @@ from .text import read_lines, stated_carrier, stated_rate
 _SECTION = re.compile(r"\s*(BEGIN \w+|TRACE \d+:?)[\s;,]*$", re.IGNORECASE)
 _SUMMARY = r"(?i:(grand )?(totals?|sum|summe|mean|average|min|max|std))\b"
 _NOT_A_SAMPLE = re.compile(rf"^\W?([#!%/]|{_SUMMARY})", re.MULTILINE)
+_SUMMARY_CELL = re.compile(rf"{_SUMMARY}\W*")
+_REMARK = re.compile(r"(?<=\d)\s+[#!] ")
 _PREVIEW_ROWS = 1000
 
 
@@ -128,6 +130,13 @@ class _Rows:
             values = self._parse_regular(lines)
             self._last_row = number + len(lines)
             return values
+        if not self._keep_empty and "" in lines:
+            # Programs on Windows often leave an empty line after every row.
+            with suppress(ValueError):
+                values = self._parse_regular([line for line in lines if line])
+                self._first_empty = self._first_empty or number + lines.index("") + 1
+                self._last_row = number + max(i for i, line in enumerate(lines, 1) if line)
+                return values
         if len(lines) <= 256:
             rows = [self._parse_row(line, number + i + 1) for i, line in enumerate(lines)]
             values = np.array([row for row in rows if row], self._dtype)
@@ -174,14 +183,14 @@ class _Rows:
                 "The file goes on with another channel or trace: choose one with --section."
             )
             return None
-        cells = split(line, self._layout.delimiter)
+        cells = split(_REMARK.split(line)[0], self._layout.delimiter)
         if not cells:
             # In a single column, only quotes tell an empty cell from an empty row.
             if self._keep_empty or line.strip() == '""':
                 return [np.nan] * len(self._indices)
             self._first_empty = self._first_empty or number
             return None
-        if re.fullmatch(rf"{_SUMMARY}\W*", cells[0]):
+        if _SUMMARY_CELL.fullmatch(cells[0]):
             self._notes.setdefault("summary", f"Line {number} ({cells[0]}) is not a sample.")
             return None
         if any(map(is_value, cells[len(self._layout.names) :])):

@@ -28,6 +28,7 @@ from .reading import (
 
 COMMENT = re.compile(r"\s*\"?(#(?![A-Za-z/0]+[!?]|N/A)|[!%]|//|```)")
 _SAMPLE_ROWS = 200
+_SAMPLE_CELLS = 20_000
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,8 @@ def _layout(
         if not COMMENT.match(line) and (cells := split(line, delimiter))
     }
     first_row = _first_row(rows, shape)
-    sample = [cells for number, cells in rows.items() if number >= first_row][:_SAMPLE_ROWS]
+    sample = [cells for number, cells in rows.items() if number >= first_row]
+    sample = sample[: min(_SAMPLE_ROWS, _SAMPLE_CELLS // len(shape))]
     decimal = options.decimal or decimal_mark(cell for cells in sample for cell in cells)
     if options.header:
         names = [name.strip() for name in options.header.split(",")]

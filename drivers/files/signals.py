@@ -43,17 +43,19 @@ def describe_columns(table: Table) -> list[Column]:
     frequencies = np.empty(0) if carrier is None else table.preview[carrier]
     is_stepped = 1 < len(np.unique(frequencies)) <= len(frequencies) / 2
     for index, (column, values) in enumerate(zip(columns, table.preview, strict=True)):
-        partners = {other.role for other in columns if other.trace == column.trace}
         role = column.role
         if np.iscomplexobj(values):
             role = "complex"
         elif words(column.name) == ["i"] and not any("q" in words(c.name) for c in columns):
             role = "index"
         elif role == "angle":
+            partners = {other.role for other in columns if other.trace == column.trace}
             is_trace = bool(column.trace and partners & set(_SIZES))
             could_be_phase = roles & {*_SIZES, None} and "phase" not in roles
             is_stirrer = (is_stepped and "stirrer" not in roles) or _is_regular(values)
             role = "phase" if is_trace or (could_be_phase and not is_stirrer) else "stirrer"
+        elif role == "sweep" and not _counts_sweeps(values):
+            role = "index" if rises(values) else None
         elif role is None and rises(values):
             # The unit alone is enough for a column such as "Stimulus (Hz)".
             unit = describe((words(column.name) or [""])[-1])
@@ -105,6 +107,12 @@ def choose_signals(table: Table, columns: list[Column], reading: Reading) -> lis
     return signals
 
 
+def _counts_sweeps(values: Array) -> bool:
+    """Whether values are whole numbers that recur."""
+    values = values[np.isfinite(values)]
+    return bool(np.all(values == np.round(values)) and len(np.unique(values)) <= len(values) / 2)
+
+
 def rises(values: Array) -> bool:
     """Whether values go up as an axis does, apart from a few fresh starts."""
     steps = np.diff(values[np.isfinite(values)])
@@ -125,6 +133,8 @@ def _group(columns: list[Column], index: int) -> tuple[int, ...]:
 
     def nearest(roles: Sequence[str]) -> int | None:
         others = [i for i, other in enumerate(columns) if other.role in roles]
+        if not others:
+            return None
         alike = [i for i in others if columns[i].trace == column.trace]
         sizes, phases = ([c for c in columns if c.role in r] for r in (_SIZES, ["phase"]))
         if not alike and len(sizes) == len(phases) == 1 and "" in (sizes[0].trace, phases[0].trace):

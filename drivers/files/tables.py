@@ -1,5 +1,7 @@
 """Turns a table into blocks of samples, or into the revolutions of a stepped measurement."""
 
+import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -17,7 +19,7 @@ from .reading import (
     require_at_most,
 )
 from .revolutions import Revolution, group_revolutions
-from .signals import choose_signals, describe_columns
+from .signals import choose_signals, describe_columns, rises
 from .sweeps import cut_blocks
 
 Contents = Iterator[Block] | list[Revolution]
@@ -44,7 +46,9 @@ def interpret(table: Table, reading: Reading) -> Contents:
         axis = choose_axis(table, columns, reading, is_stepped=is_stepped and not options.axis)
     unit = axis.unit if axis else None
     if unit == "position" or (is_stepped and unit != "s"):
-        return _revolutions(table, columns, axis, reading)
+        revolutions = _revolutions(table, columns, axis, reading)
+        if revolutions is not None:
+            return revolutions
     signals = choose_signals(table, columns, reading)
     return (
         block for signal in signals for block in cut_blocks(table, columns, axis, signal, reading)
@@ -75,7 +79,8 @@ def _load(table: Table, indices: Sequence[int]) -> list[Array]:
 
 def _revolutions(
     table: Table, columns: list[Column], axis: Axis | None, reading: Reading
-) -> list[Revolution]:
+) -> list[Revolution] | None:
+    """Return None for one frequency against rising angles, which is a plain stir sweep."""
     carrier = first_with_role(columns, "frequency")
     stated = reading.options.frequency or table.frequency or 0.0
     known = _load(table, [i for i in (carrier, axis.index if axis else None) if i is not None])
@@ -85,15 +90,50 @@ def _revolutions(
     # With no column for the stirrer, each return to the first frequency is its next position.
     positions = known[-1] * axis.scale if axis else np.cumsum(frequencies == frequencies[0]) * 1.0
     if len(np.unique(positions[np.isfinite(positions)])) < 2:
+        if "*" in (reading.options.column or ""):
+            return _side_by_side(table, columns, frequencies, reading)
         low, high = np.fmin.reduce(frequencies) / 1e6, np.fmax.reduce(frequencies) / 1e6
         what = f"frequency sweep ({low:g} to" if low < high else "frequency point (at"
         raise FrequencySweepError(
             f"it is a single {what} {high:g} MHz), not a stir sweep. Give a folder with one such "
             "file for each stirrer position, or measure one frequency against time"
+            + (". If its columns are the positions, give --column '*'" if _is_wide(columns) else "")
         )
+    in_degrees = axis is not None and axis.unit == "deg"
+    if (
+        in_degrees
+        and np.fmin.reduce(frequencies) == np.fmax.reduce(frequencies)
+        and rises(positions)
+    ):
+        return None
     signals = choose_signals(table, columns, reading)
     if len(signals) > 1:
         raise FileError("a stepped measurement takes one signal: choose it with --column")
     values = signals[0].samples(_load(table, signals[0].indices))
-    in_degrees = axis is not None and axis.unit == "deg"
     return group_revolutions(frequencies, positions, values, reading, in_degrees=in_degrees)
+
+
+def _is_wide(columns: list[Column]) -> bool:
+    """Whether many columns differ only by a number, and are not S-parameters."""
+    names = [c.name for c in columns if not re.search(r"\bs\d\d\b", c.trace)]
+    alike = Counter(re.sub(r"[\d.]+", "", name) for name in names)
+    return max(alike.values(), default=0) > 4
+
+
+def _side_by_side(
+    table: Table, columns: list[Column], frequencies: Array, reading: Reading
+) -> list[Revolution]:
+    """Read a table with a row for each frequency and a signal for each stirrer position."""
+    signals = choose_signals(table, columns, reading)
+    if len(signals) < 2:
+        raise FileError("--column matches one signal, which is a single frequency sweep")
+    count = len(signals) * len(frequencies)
+    require_at_most(count, MAX_STEPPED_VALUES, "readings of a stepped measurement")
+    indices = [index for signal in signals for index in signal.indices]
+    loaded = dict(zip(indices, _load(table, indices), strict=True))
+    values = [signal.samples([loaded[index] for index in signal.indices]) for signal in signals]
+    positions = np.repeat(np.arange(len(signals), dtype=float), len(frequencies))
+    frequencies = np.tile(frequencies, len(signals))
+    return group_revolutions(
+        frequencies, positions, np.concatenate(values), reading, in_degrees=False
+    )

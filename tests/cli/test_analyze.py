@@ -198,7 +198,7 @@ def test_a_dask_cluster_gives_identical_results(batch):
 
 def test_a_scheduler_without_dask(field_csv, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    run = analyze(field_csv, "--scheduler", "tcp://127.0.0.1:8786")
+    run = analyze(field_csv, "--scheduler", "inproc://unused")
     assert run.status == 2
     assert "stirscope[dask]" in run.errors
 
@@ -293,7 +293,7 @@ def test_a_terminal_gets_a_progress_bar_beside_clean_json(field_csv):
     ) as process:
         os.close(terminal)
         shown = b""
-        with open(screen, "rb", buffering=0) as file, contextlib.suppress(OSError):
+        with os.fdopen(screen, "rb", buffering=0) as file, contextlib.suppress(OSError):
             while piece := file.read(4096):
                 shown += piece
         assert json.loads(process.stdout.read())["samples"] == len(E)

@@ -49,7 +49,7 @@ def test_any_mix_of_habits_reads_the_same(tmp_path_factory, names, columns, expe
         line(case(name) if "µ" not in name else name for name in names),
         body,
         encoding=pick("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252", "cp850"),
-        newline=pick("\n", "\r\n", "\r"),
+        newline=pick("\n", "\r\n", "\r", "\r\r\n"),
     )
     got = read(path)
     assert_allclose(got.samples, expected, 1e-8)
@@ -80,6 +80,12 @@ def test_headers(tmp_path, header, separator):
 
 def test_a_dash_for_a_unit_is_not_a_sample(tmp_path):
     assert read(write(tmp_path / "t.csv", "power_w", "-", rows(T))).runs == [len(T)]
+
+
+def test_a_remark_at_the_end_of_a_row(tmp_path):
+    lines = rows(T, E.real, E.imag)
+    lines[70] += " # door opened"
+    assert_allclose(read(write(tmp_path / "t.csv", "time_s,re,im", lines)).samples, E, 1e-9)
 
 
 def test_an_index_column_and_a_row_of_totals(tmp_path):

@@ -96,6 +96,13 @@ def test_a_table_of_frequency_angle_and_value(tmp_path):
     assert_revolutions(read(path, unit="magnitude"), np.abs(S21) ** 2)
 
 
+def test_a_table_with_columns_for_each_position(tmp_path):
+    names = ",".join(f"p{n} re,p{n} im" for n in range(12))
+    path = write(tmp_path / "t.csv", f"freq_hz,{names}", rows(HERTZ, *S21.view(float).T))
+    assert "--column '*'" in refusal(path)
+    assert_revolutions(read(path, column="*"))
+
+
 def test_the_reading_at_360_degrees_is_not_counted_twice(tmp_path):
     got = read(table(tmp_path, S21, angles=np.linspace(0, 360, 12)))
     assert_revolutions(got, S21[:, :11], 360 / 11)
