@@ -189,6 +189,7 @@ class Daemon:
             self._health.see_block(item)
             self._recorder.write(item)
             self._pipeline.feed(item)
+            self._pipeline.publish_due(behind=self._ring.fill > 0)
         else:
             self._health.see_notice(item)
             self._publisher.report(item)

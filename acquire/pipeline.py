@@ -36,11 +36,8 @@ class _Topic:
     waiting: list[Track] = field(default_factory=list)
 
     def flush(self) -> None:
-        began = time.monotonic()
         while self.waiting:
             self.publish(self.waiting.pop(0))
-        # However short the interval, most of the time is left for the samples.
-        self.pace.next = max(self.pace.next, began + 3 * (time.monotonic() - began))
 
 
 class Pipeline:
@@ -64,6 +61,8 @@ class Pipeline:
         self._overloaded: set[float | None] = set()
         self._results = _Topic(Pace(settings.publish.result_interval), self._publish_result)
         self._spectra = _Topic(Pace(settings.publish.spectrum_interval), self._publish_spectrum)
+        self._topics = (self._results, self._spectra)
+        self._resting_until = 0.0
 
     @property
     def frequencies(self) -> list[float | None]:
@@ -71,7 +70,7 @@ class Pipeline:
         return sorted(self._tracks, key=lambda frequency: frequency or 0)
 
     def feed(self, block: Block) -> None:
-        """Analyse a block, and publish what is due."""
+        """Analyse a block."""
         if block.stream != self.stream:
             block = replace(block, continues=False)
         self._counters.gaps += not block.continues and self.stream is not None
@@ -88,9 +87,6 @@ class Pipeline:
             self._touch(track)
         self._counters.analysed_samples += valid
         self._counters.invalid_samples += len(block.samples) - valid
-        for topic in (self._results, self._spectra):
-            if topic.waiting and topic.pace.due():
-                topic.flush()
 
     def see_notice(self, notice: Notice) -> None:
         """Note what the source says."""
@@ -111,11 +107,20 @@ class Pipeline:
         for track in list(self._tracks.values()):
             self._retire(track)
 
+    def publish_due(self, *, behind: bool) -> None:
+        """Publish what is due after a block. While more are `behind` it, they get most time."""
+        began = time.monotonic()
+        if behind and began < self._resting_until:
+            return
+        # Decided at once, so that a result and its spectrum share one assessment of the samples.
+        for topic in [one for one in self._topics if one.waiting and one.pace.due()]:
+            topic.flush()
+            self._resting_until = began + 3 * (time.monotonic() - began)
+
     def publish_overdue(self) -> None:
         """Publish news that has waited in vain for another block."""
-        for topic in (self._results, self._spectra):
-            if topic.waiting and topic.pace.overdue and topic.pace.due():
-                topic.flush()
+        if any(topic.waiting and topic.pace.overdue for topic in self._topics):
+            self.publish_due(behind=True)
 
     def renew(self) -> None:
         """Count every carrier's result and spectrum as news."""
@@ -162,7 +167,7 @@ class Pipeline:
         return track
 
     def _touch(self, track: Track) -> None:
-        for topic in (self._results, self._spectra):
+        for topic in self._topics:
             if track not in topic.waiting:
                 topic.waiting.append(track)
 
@@ -173,7 +178,7 @@ class Pipeline:
 
     def _forget(self, stream: Stream) -> None:
         track = self._tracks.pop(stream.frequency, None)
-        for topic in (self._results, self._spectra):
+        for topic in self._topics:
             if track in topic.waiting:
                 topic.waiting.remove(track)
 

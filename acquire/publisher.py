@@ -21,6 +21,7 @@ Kind = TypeVar("Kind", bound=Message)
 
 # A subscriber that is this many messages behind misses the newer ones, and sees it by `sequence`.
 _BACKLOG = 200
+_SOCKET_BYTES = 2**17
 _SUBSCRIBE, _UNSUBSCRIBE = b"\x01", b"\x00"
 _EVENT_BURST = 30
 _EVENTS_PER_SECOND = 1.0
@@ -52,6 +53,7 @@ class Publisher:
         self.endpoint = Endpoint(context, zmq.XPUB, Address.parse(settings.address))
         self.endpoint.socket.xpub_verbose = True
         self.endpoint.socket.sndhwm = _BACKLOG
+        self.endpoint.socket.sndbuf = _SOCKET_BYTES
         self.endpoint.socket.maxmsgsize = 1024
         self.endpoint.bind("publish.address", None if settings.unencrypted else settings.keys)
 

@@ -28,7 +28,7 @@ def demo(
         Path | None, typer.Option(metavar="FILE", help="Keep the quality log in this file.")
     ] = None,
 ) -> None:
-    """Measure a simulated chamber, and show the results beside its true values."""
+    """Show a simulated chamber's results beside its true values."""
     with stop_on_signal() as stop, ExitStack() as stack:
         from ..acquire.daemon import Daemon, DaemonError
         from ..simulators import Chamber, simulate

@@ -29,7 +29,7 @@ def log(
     key: Key = None,
     duration: Seconds = None,
 ) -> None:
-    """Keep the quality log of one or more daemons, and fetch from them what it missed."""
+    """Keep the quality log of one or more daemons."""
     with stop_on_signal(duration) as stop, Journal() as journal:
         from pydantic import ValidationError
 

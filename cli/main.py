@@ -8,8 +8,10 @@ from . import analyze, control, daemon, demo, instruments, log, views
 
 app = typer.Typer(
     help="Live stir spectrum, kurtosis and corner frequency of a reverberation chamber.",
+    context_settings={"max_content_width": 100},
     no_args_is_help=True,
     add_completion=False,
+    rich_markup_mode=None,  # Loading Rich would double the time that help takes.
     pretty_exceptions_enable=False,
 )
 app.command()(demo.demo)

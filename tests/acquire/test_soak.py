@@ -1,0 +1,5 @@
+from tests.benchmarks.soak import SHORT, soak
+
+
+def test_a_short_soak(tmp_path):
+    assert [text for text, right in soak(tmp_path, SHORT) if not right] == []
