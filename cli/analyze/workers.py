@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from multiprocessing.connection import wait
 
 from ...drivers.files.measurements import Measurement
-from ..errors import FAILURE, fail, note
+from ..errors import BAD_INPUT, FAILURE, fail, note
 from .measure import Outcome, Progress, Request, measure
 
 _CONNECT_SECONDS = 10
@@ -35,7 +35,15 @@ def outcomes(
         yield from _in_processes(measurements, request, jobs)
     else:
         for measurement in measurements:
-            yield measure(measurement, request, progress)
+            if _may_crash(measurement):
+                yield _alone(measurement, request)
+            else:
+                yield measure(measurement, request, progress)
+
+
+def _may_crash(measurement: Measurement) -> bool:
+    """Whether it needs SciPy's MATLAB reader, which a damaged file can make kill its process."""
+    return any(path.suffix.lower() == ".mat" for path in measurement.paths)
 
 
 def _in_processes(
@@ -59,6 +67,9 @@ def _alone(measurement: Measurement, request: Request) -> Outcome:
         with _submitted([measurement], request, 1) as futures:
             return futures[0].result()
     except BrokenProcessPool:
+        if _may_crash(measurement):
+            cause = "it is damaged, or too large: the MATLAB reader crashed on it"
+            return Outcome(measurement.name, error=cause, status=BAD_INPUT)
         return _lost(measurement, "its process ended abruptly, perhaps for lack of memory")
 
 
@@ -110,7 +121,7 @@ def _on_cluster(
     except (OSError, ValueError) as error:
         fail(f"--scheduler: no Dask scheduler answers at {scheduler}: {error}")
     with client:
-        if not client.nthreads():
+        if not client.nthreads():  # type: ignore[no-untyped-call]
             note("The cluster has no workers yet: waiting for one.")
         futures = deque(client.map(measure, measurements, request=request, pure=False))
         for measurement in measurements:

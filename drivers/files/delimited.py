@@ -14,7 +14,8 @@ from .layout import COMMENT, Layout, find_layout, split
 from .reading import MAX_HEADER_LINES, Array, FileError, Reading, Table
 from .text import read_lines, stated_carrier, stated_rate
 
-_SECTION = re.compile(r"\s*(BEGIN \w+|TRACE \d+:?)[\s;,]*$", re.IGNORECASE)
+_SECTION = re.compile(r'[\s;,"]*(BEGIN \w+|TRACE \d+:?)[\s;,"]*$', re.IGNORECASE)
+_END = re.compile(r'[\s;,"]*END\b', re.IGNORECASE)
 _SUMMARY = r"(?i:(grand )?(totals?|sum|summe|mean|average|min|max|std))\b"
 _NOT_A_SAMPLE = re.compile(rf"^\W?([#!%/]|{_SUMMARY})", re.MULTILINE)
 _SUMMARY_CELL = re.compile(rf"{_SUMMARY}\W*")
@@ -175,7 +176,7 @@ class _Rows:
         return values
 
     def _parse_row(self, line: str, number: int) -> list[complex] | None:
-        if self.ended or COMMENT.match(line) or line.strip() == "END":
+        if self.ended or COMMENT.match(line) or _END.match(line):
             return None
         if _SECTION.match(line):
             self.ended = True

@@ -4,12 +4,14 @@ import json
 import math
 import os
 import re
+import struct
 import subprocess
 import sys
 import tracemalloc
 
 import numpy as np
 import pytest
+import scipy.io
 
 from stirscope.cli.analyze import measure
 from tests.support.daemons import STIRSCOPE
@@ -185,6 +187,17 @@ def test_a_bad_file_does_not_stop_the_rest(batch):
 def test_jobs_give_identical_results(batch):
     paths, expected = batch
     assert analyze(*paths, "--json", "--jobs", 2) == expected
+
+
+def test_a_file_that_crashes_the_matlab_reader_does_not_stop_the_rest(tmp_path, batch):
+    path = tmp_path / "a.mat"
+    scipy.io.savemat(path, {"p": np.ones(7)})
+    doubles, of_no_type = struct.pack("<II", 9, 56), struct.pack("<II", 0, 56)
+    path.write_bytes(path.read_bytes().replace(doubles, of_no_type))
+    for jobs in (1, 2):
+        run = analyze(path, batch[0][0], "--json", "--jobs", jobs)
+        assert (run.status, run.records) == (2, batch[1].records[:1])
+        assert "a.mat: it is damaged" in run.errors
 
 
 def test_a_dask_cluster_gives_identical_results(batch):

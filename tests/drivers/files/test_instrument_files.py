@@ -46,6 +46,13 @@ def test_pna_csv(tmp_path, names, columns):
     assert not got.reading.warnings
 
 
+def test_pna_csv_that_a_spreadsheet_saved_again(tmp_path):
+    table = ["Time(s);S21(REAL);S21(IMAG)", *with_commas(T, E.real, E.imag)]
+    got = read(write(tmp_path / "a.csv", '"!CSV A.01.01";;', "BEGIN CH1_DATA;;", table, "END;;"))
+    assert_allclose(got.samples, E, 1e-9)
+    assert not got.reading.warnings
+
+
 def test_pna_csv_with_two_channels(tmp_path):
     def channel(number, field):
         names = "Time(s),S21(REAL),S21(IMAG)"
