@@ -135,7 +135,7 @@ def find_band(profile: Profile, repeats: float) -> Band | None:
 
 def _hidden_floor(profile: Profile, bulk: float, top: float) -> tuple[float, float]:
     """Fit a floor beneath an exponential tail that folds at Nyquist. Return it and its error."""
-    edges = np.linspace(min(max(2 * bulk, top / 3), 0.6 * top), top, 11)
+    edges = np.linspace(min(max(2 * bulk, top / 2), 0.6 * top), top, 11)
     levels, middles = profile.mean(edges[:-1], edges[1:]), (edges[:-1] + edges[1:]) / 2
     scatter = np.hypot(profile.scatter(edges[:-1], edges[1:]), 0.02)
     tails = np.cosh((np.pi - middles) / np.geomspace(0.08, 3, 120)[:, None])
@@ -147,7 +147,7 @@ def _hidden_floor(profile: Profile, bulk: float, top: float) -> tuple[float, flo
     floors = np.clip(fits[:, 1, 0], 0, 1)
     best = int(misfits.argmin())
     as_good = floors[misfits < misfits[best] + max(misfits[best] / 3, 2)]
-    error = math.hypot(np.ptp(as_good) / 2, 0.05 + 0.05 * floors[best])
+    error = math.hypot(np.ptp(as_good) / 2, 0.2 + 0.3 * floors[best])
     return float(floors[best] * levels[-1]), float(error * levels[-1])
 
 
@@ -198,14 +198,22 @@ def _with_floor(
     edges = start * (end / start) ** np.linspace(0, 1, 5)
     low, high = edges[:-1], edges[1:]
     levels, scatter = profile.mean(low, high), profile.scatter(low, high)
-    band = Band(float(grid[0]), start, 0.0, 0.0, has_floor=True)
+    cuts = grid[grid < start]
+    tail = np.zeros(len(levels))
+    # A tail must show in the first stretch of floor, or the spectrum has ended more abruptly.
+    room = max(levels[0] * (1 + 2 * math.hypot(*scatter[:2])) - levels[1:].min(), 0.0)
     for _ in range(3):  # The tail reaches into the floor, and the floor defines the tail.
+        floor, error = _floor(np.maximum(levels - tail, levels / 4), scatter)
+        band = _with_tail(profile, cuts, start, floor, math.hypot(error, tail[-1]), unseen)
         fall = np.exp((band.cut - edges) / band.tail_length)
-        tail = band.tail_level * band.tail_length * -np.diff(fall) / (high - low)
+        tail = band.tail_level * band.tail_length * (fall[:-1] - fall[1:]) / (high - low)
+        if tail[0] - tail[-1] > 1.5 * room:
+            shown = room / (tail[0] - tail[-1])
+            band, tail = replace(band, tail_level=band.tail_level * shown), tail * shown
         if tail[-1] > 0.25 * levels[-1]:
             return None
-        floor, error = _floor(np.maximum(levels - tail, levels / 4), scatter)
-        band = _with_tail(profile, grid[grid < start], start, floor, error, unseen)
+    if np.pi - band.cut < 2.9 * band.tail_length and band.tail_level > 0.2 * band.floor:
+        return None  # This floor could be the tail itself, folded back at Nyquist.
     last = (profile.omega > 0.6 * band.cut) & (profile.omega < band.cut)
     excess = (profile.level[last] - band.floor) @ profile.widths[last]
     skew = profile.odd[last] @ profile.widths[last] / excess if excess > 0 else 0.0

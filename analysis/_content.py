@@ -131,11 +131,12 @@ def _bins(stage: Periodogram, low: float, high: float, floor: float, record: Rec
     width = np.maximum(width, 0.0)
     per_square = width * 2 * np.pi / stage.length
     stirred = np.maximum(stage.density - floor, 0.0)
+    sharp = record.sharpest if record.sharpest and record.sharpest.stride == stage.stride else stage
     rows = [
         stage.omega,
         width,
         (stage.density - floor) * width,
-        per_square * stirred_squares(stage, stirred, record.repeats),
+        per_square * stirred_squares(sharp, floor, record.repeats),
         per_square * (2 * stirred + floor) * floor,
     ]
     return np.array(rows)[:, (size < high + half) & (size > low - half)]

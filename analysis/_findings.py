@@ -13,7 +13,7 @@ from ._offset import Offset, find_offset
 from ._setup import Setup
 from ._stationarity import Changes, find_changes, has_stopped
 from ._survey import Stir, Survey
-from ._uncertain import Z95, interval, missing
+from ._uncertain import interval, missing, widened_z
 from ._unstirred import Share, field_k_factor, power_share, variance_scatter
 from .result import Diagnostic, Estimate
 
@@ -66,7 +66,7 @@ class Findings:
             raise Unsupported(advice.STOPPED)
         if independent < _FEWEST_INDEPENDENT:
             raise Unsupported(scarce)
-        found = cls(survey, stir, setup, find_offset(survey, stir, setup), Z95 + 3 / independent)
+        found = cls(survey, stir, setup, find_offset(survey, stir, setup), widened_z(independent))
         if independent < _FEW_INDEPENDENT:
             found.faults.append(scarce)
         found._check_tail()

@@ -89,7 +89,7 @@ class MomentEstimator:
 
 def _jointly(from_spectrum: float, from_share: float) -> float:
     """Both errors stem in part from the power's variance, so they tend to add."""
-    return math.sqrt(from_spectrum**2 + from_share**2 + from_spectrum * from_share)
+    return math.sqrt(from_spectrum**2 + from_share**2 + 1.7 * from_spectrum * from_share)
 
 
 def _positive_estimate(figure: Uncertain, drift: float, z: float) -> Estimate:

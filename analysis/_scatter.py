@@ -25,10 +25,13 @@ class Record:
     """A first figure for √λ₂."""
     batches: Floats | None = None
     """Rows of errors of the density, where they are measured and not modelled."""
+    sharpest: Periodogram | None = None
+    """The stage before a shorter window blurred it, which shows the scatter better."""
 
 
-def stirred_squares(stage: Periodogram, stirred: Floats, repeats: float) -> Floats:
+def stirred_squares(stage: Periodogram, floor: float, repeats: float) -> Floats:
     """Return the square of the true stirred density, which sets a Gaussian field's scatter."""
+    stirred = np.maximum(stage.density - floor, 0.0)
     chance = min(repeats / stage.averages, 1.0)
     # A peak that the window cannot resolve, such as a Jakes horn, goes on sharpening.
     reach = min(round(4 * stage.blur), BINS // 4)

@@ -132,7 +132,7 @@ def _stir(
         stages[depth - 1] if depth else None,
         band if stage is stages[depth] else band.widened(3 * stage.resolution),
         tones,
-        Record(snapshot.field, plain.count, plain.mean, repeats, rate, batches),
+        Record(snapshot.field, plain.count, plain.mean, repeats, rate, batches, stages[depth]),
     )
     return Stir(band, content, rate) if content.power.value > 0 else None
 

@@ -59,6 +59,11 @@ class Uncertain:
         return interval(self.value, self.value / factor, self.value * factor)
 
 
+def widened_z(independent: float) -> float:
+    """Return the 95 % point for errors that were estimated from so many independent values."""
+    return 1.04 * Z95 + 4 / independent
+
+
 def interval(value: float, *limits: float) -> Estimate:
     """Return an estimate whose interval holds the value and all the limits."""
     if not all(map(math.isfinite, (value, *limits))):

@@ -13,7 +13,7 @@ from ._uncertain import Z95, interval
 from .result import Estimate
 
 _SHARES = 1 - (1 - np.linspace(0, 1, 401)[:-1]) ** 4
-_RESOLVED = 2.8  # standard deviations, below which a K-factor is not told from 0
+_RESOLVED = 2.5  # standard deviations, below which a K-factor is not told from 0
 # ∫ρⁿdτ for n = 1 to 4, in proportion. It varies little between spectrum shapes.
 _CORRELATION_AREAS = 1.7, 1.0, 0.78, 0.66
 
@@ -31,7 +31,7 @@ def k_factor_of_mean(plain: float, chance: float, relative: float, z: float) -> 
     # In √K the error of the mean is nearly Gaussian, whatever K is.
     reach = z * math.sqrt(chance / 2 + plain * relative**2 / 4)
     root = math.sqrt(max(plain - chance / 2, 0.0))
-    low = max(root - reach, 0.0) ** 2 if plain > 3.3 * chance else 0.0
+    low = max(root - reach, 0.0) ** 2 if plain > 4.5 * chance else 0.0
     return interval(max(plain - chance, 0.0), low, (root + reach) ** 2)
 
 

@@ -13,7 +13,7 @@ from ._correlation import WITHIN_ONE_STEP
 from ._moments import mapped
 from ._periodogram import BINS
 from ._setup import Setup
-from ._uncertain import Z95, interval, missing
+from ._uncertain import Z95, interval, missing, widened_z
 from ._unstirred import k_factor_of_mean, power_share
 from .estimator import StirEstimator
 from .result import AxisUnit, Estimate, Result
@@ -91,7 +91,7 @@ def _cyclic_lag(deviations: NDArray[Any], valid: NDArray[np.bool_], threshold: f
 
 def _k_factor(samples: NDArray[Any], independent: float) -> Estimate:
     mean, independent = samples.mean(), max(independent, 2.0)
-    z = Z95 + 3 / independent
+    z = widened_z(independent)
     variance = samples.var() * independent / (independent - 1)
     if np.iscomplexobj(samples):
         return k_factor_of_mean(abs(mean) ** 2 / variance, 1 / independent, independent**-0.5, z)
