@@ -125,11 +125,14 @@ def report(
     end: End = None,
 ) -> None:
     """Write the quality log as one self-contained HTML page."""
+    from rich.console import Console
+
     from ..subscribers.readings import for_console
     from ..subscribers.report import log_page
 
     try:
-        page = log_page(database, source, *time_range(start, end))
+        with Console(stderr=True).status("Reading the log", spinner="line"):
+            page = log_page(database, source, *time_range(start, end))
     except ValueError as error:
         fail(str(error))
     path = output or database.with_suffix(".html")

@@ -7,6 +7,7 @@ import numpy as np
 from bokeh.core.serialization import Serializer
 from bokeh.embed import json_item
 from bokeh.models import (
+    BasicTickFormatter,
     ColumnDataSource,
     DatetimeTickFormatter,
     HoverTool,
@@ -130,7 +131,7 @@ def _figure(kind: Kind, *, linear: bool) -> Any:
     )
     if kind != "cloud":
         plot.x_range, plot.y_range = (Range1d(start=1, end=10, name=name) for name in "xy")
-    plot.toolbar.update(logo=None, autohide=True)
+    plot.toolbar.update(logo=None, autohide=True, styles={"background": "none"})
     plot.grid.grid_line_color = "#e6eaef"
     for name, axis in (("x_axis", plot.xaxis[0]), ("y_axis", plot.yaxis[0])):
         _style_axis(axis, name)
@@ -154,7 +155,9 @@ def _style_axis(axis: Any, name: str) -> None:
         style = {"font": _FONT, "font_size": "14px", "color": _INK}
         axis.update(**{f"{part}_text_{key}": value for key, value in style.items()})
     if isinstance(axis.formatter, LogTickFormatter):
-        axis.formatter.min_exponent = 5
+        axis.formatter.min_exponent = 6
+    elif isinstance(axis.formatter, BasicTickFormatter):
+        axis.formatter.update(power_limit_low=-7, power_limit_high=7)
 
 
 def _time_formatter() -> DatetimeTickFormatter:

@@ -150,6 +150,8 @@ def test_the_axis_switches_a_zoom_stays_and_every_kind_of_silence_shows(browser)
             daemon.carriers = {CARRIER: {"of": measured(snr_db=20)}}
             wait_until(lambda: np.nanmedian(tab.column("spectrum", "floor")) > -60)
             assert shown() == zoomed
+            tab.figure("spectrum").locator('[title="Reset"]').click()
+            wait_until(lambda: shown()[0] == 0)
 
             daemon.status = {"stale": True, "data_age": 12.0}
             tab.expect("#banner .dead").to_contain_text(re.compile("Stale data.*12 s", re.DOTALL))
