@@ -16,6 +16,7 @@ from .keys import DAEMON, read_key_pair, read_public_key
 
 # ZeroMQ hangs up on a peer that announces a larger frame, before it allocates anything.
 MAX_FRAME_BYTES = 2**24
+_POLLIN = int(zmq.POLLIN)
 _OPENED = zmq.EVENT_ACCEPTED | zmq.EVENT_CONNECTED
 
 
@@ -69,13 +70,13 @@ class Endpoint:
     def waiting(self, most: int = 100) -> Iterator[list[bytes]]:
         """Yield the frames of messages that have arrived, without blocking."""
         for _ in range(most):
-            if not self.socket.poll(0):
+            if not _readable(self.socket):
                 return
             yield self.socket.recv_multipart()
 
     def refresh(self) -> None:
         """Catch up with what has happened to the connections."""
-        while self._monitor.poll(0):
+        while _readable(self._monitor):
             report = parse_monitor_message(self._monitor.recv_multipart())
             event, connection = report["event"], report["value"]
             self.linked = event == zmq.EVENT_HANDSHAKE_SUCCEEDED
@@ -94,6 +95,11 @@ class Endpoint:
         self.socket.monitor(None, 0)
         self._monitor.close(0)
         self.socket.close(round(1000 * linger))
+
+
+def _readable(socket: zmq.SyncSocket) -> bool:
+    # Far cheaper than a poll, which counts for an idle daemon.
+    return bool(int(socket.get(zmq.EVENTS)) & _POLLIN)
 
 
 def connect(context: zmq.SyncContext, kind: int, text: str, key: Path | None) -> Endpoint:

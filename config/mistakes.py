@@ -9,6 +9,7 @@ from pydantic import BaseModel, ValidationError
 
 Key = tuple[str, ...]
 
+UNKNOWN_ENCODING = "a character is in an unknown encoding: save the file as UTF-8"
 _SYNTAX_ADVICE = {
     r"^```": "remove this line, which belongs to the page that the text was copied from",
     r"[“”„‘’]": 'use straight quotes (")',
@@ -36,7 +37,9 @@ def explain_syntax(error: Exception, text: str) -> str:
     number = int(place[1]) if place else len(text.rstrip().split("\n"))
     line = lines[number - 1].strip()[:200]
     problem = str(error).split(" (at ")[0]
-    if "twice" in problem or "overwrite" in problem:
+    if "\N{REPLACEMENT CHARACTER}" in line.partition("#")[0]:
+        advice = UNKNOWN_ENCODING
+    elif "twice" in problem or "overwrite" in problem:
         advice = "this was already set above: keep only one"
     else:
         fitting = (advice for sign, advice in _SYNTAX_ADVICE.items() if re.search(sign, line))

@@ -12,7 +12,7 @@ from pydantic import AfterValidator, Field, ValidationError, ValidationInfo, fie
 from .base import Section, SettingsError, beside_settings
 from .daemon import AnalysisSettings, LogSettings, PublishSettings, VerdictSettings
 from .instrument import InstrumentSettings
-from .mistakes import explain_syntax, explain_values
+from .mistakes import UNKNOWN_ENCODING, explain_syntax, explain_values
 from .record import RecordSettings
 from .stirrer import StirrerSettings
 
@@ -23,7 +23,7 @@ def _readable(name: str) -> str:
     controls = any(unicodedata.category(character) in ("Cc", "Zl", "Zp") for character in name)
     if controls or not 0 < len(name.strip()) <= 100:
         raise ValueError('write one line of 1 to 100 characters, such as "chamber-a"')
-    return name.strip()
+    return unicodedata.normalize("NFC", name.strip())
 
 
 class Settings(Section):
@@ -97,4 +97,4 @@ def _check_decoded(value: Any, key: str) -> None:
         for name, item in value.items():
             _check_decoded(item, f"{key}.{name}".lstrip("."))
     elif "\N{REPLACEMENT CHARACTER}" in str(value):
-        raise SettingsError(f"{key}: a character is in an unknown encoding: save the file as UTF-8")
+        raise SettingsError(f"{key}: {UNKNOWN_ENCODING}")

@@ -2,8 +2,8 @@
 
     python -m tests.benchmarks.many_subscribers [--short]
 
-The daemon runs here and publishes ten results and one spectrum a second. The subscribers are threads
-of one other process, so a delay includes the wait for the other 48 to decode their copies.
+The daemon runs here and publishes ten results and one spectrum a second. The subscribers are
+threads of one other process, so a delay includes the wait for the other 48 to decode their copies.
 """
 
 import argparse

@@ -227,7 +227,7 @@ def check_logs(rig):
         holes = set(query(path, "SELECT run, last_sequence FROM holes"))
         intact = query(path, "PRAGMA integrity_check") == [("ok",)]
         yield (
-            f"the {part}'s log is intact, with holes only at the ends of {len(rig.killed)} killed runs",
+            f"the {part}'s log is whole, but for the ends of {len(rig.killed)} killed runs",
             intact and holes == {(run, None) for run in rig.killed},
         )
     yield (

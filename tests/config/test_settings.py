@@ -50,6 +50,12 @@ def test_a_code_page_is_harmless_in_a_comment_and_never_guessed_in_a_value(tmp_p
     assert load(tmp_path, MINIMAL.replace("Süd", "1").encode("cp1252")).name == "Halle 1"
     with pytest.raises(SettingsError, match=r"name: .*save the file as UTF-8"):
         load(tmp_path, MINIMAL.encode("cp1252"))
+    with pytest.raises(SettingsError, match="save the file as UTF-8"):
+        load(tmp_path, 'name = "表"'.encode("cp932"))  # Its second byte is a backslash.
+
+
+def test_a_name_is_the_same_however_its_accents_are_typed(tmp_path):
+    assert load(tmp_path, MINIMAL.replace("ü", "u\N{COMBINING DIAERESIS}")).name == "Halle Süd"
 
 
 @pytest.mark.parametrize(
