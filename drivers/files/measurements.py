@@ -32,6 +32,7 @@ _TEXT = (".csv", ".tsv", ".txt", ".dat", ".prn", ".asc")
 _IN_FOLDERS = (*_CITI, *_TEXT, *arrays.SUFFIXES, ".sigmf-meta", ".sigmf", ".tar")
 _NUMBER = re.compile(r"((?:(?<![^\W_])-)?\d+(?:\.\d+)?)")
 _LEAST_SERIES = 4
+_NO_STEPPED_ENSEMBLE = "stepped measurements cannot be averaged with --ensemble"
 
 
 @dataclass(frozen=True)
@@ -198,7 +199,7 @@ def _read_ensemble(paths: list[Path], reading: Reading) -> Iterator[Block]:
             with explaining():
                 contents = _read(path, member)
                 if isinstance(contents, list):
-                    raise FileError("stepped measurements cannot be averaged with --ensemble")
+                    raise FileError(_NO_STEPPED_ENSEMBLE)
                 for number, block in enumerate(contents):
                     yield block if number else replace(block, continues=False, start=None)
         except FileError as error:
@@ -209,6 +210,8 @@ def _read_ensemble(paths: list[Path], reading: Reading) -> Iterator[Block]:
 
 def _read_positions(paths: list[Path], reading: Reading) -> list[Revolution]:
     """Read one frequency sweep for each stirrer position."""
+    if len({path.parent for path in paths}) > 1:
+        raise FileError(_NO_STEPPED_ENSEMBLE)
     sweeps, faults = {}, {}
     points = 0
     for index, path in enumerate(paths):
@@ -230,7 +233,7 @@ def _read_positions(paths: list[Path], reading: Reading) -> list[Revolution]:
             faults[path.name] = FileError("its frequencies or columns differ from the others'")
             del sweeps[path]
     _report_faults(faults, len(paths), reading, least=2)
-    positions, in_degrees = _positions(paths, list(sweeps))
+    positions, in_degrees = _positions(paths, list(sweeps), reading)
     rows = [sweeps[path][1] if path in sweeps else usual * np.nan for path in positions]
     return group_revolutions(
         np.tile(usual, len(rows)),
@@ -241,7 +244,9 @@ def _read_positions(paths: list[Path], reading: Reading) -> list[Revolution]:
     )
 
 
-def _positions(paths: list[Path], readable: list[Path]) -> tuple[dict[Path, float], bool]:
+def _positions(
+    paths: list[Path], readable: list[Path], reading: Reading
+) -> tuple[dict[Path, float], bool]:
     """Return each file's number or angle from its name, or else its place in the order."""
     model = _NUMBER.split(readable[len(readable) // 2].stem.lower())
     alike = {
@@ -264,6 +269,10 @@ def _positions(paths: list[Path], readable: list[Path]) -> tuple[dict[Path, floa
     if len(alike) < len(readable) < 2 * len(alike):
         strays = listing(path.name for path in readable if path not in alike)
         raise FileError(f"these are not named like the other positions, so move them: {strays}")
+    numbered = [tuple(found) for path in readable if (found := _NUMBER.findall(path.stem))]
+    if 1 < len(set(numbered)) < len(numbered):
+        raise FileError("several files have the same number: give each series a folder of its own")
+    reading.note("The names do not number the positions evenly, so their order was taken instead.")
     return {path: float(index) for index, path in enumerate(paths)}, False
 
 

@@ -92,11 +92,12 @@ def _revolutions(
     if len(np.unique(positions[np.isfinite(positions)])) < 2:
         if "*" in (reading.options.column or ""):
             return _side_by_side(table, columns, frequencies, reading)
-        low, high = np.fmin.reduce(frequencies) / 1e6, np.fmax.reduce(frequencies) / 1e6
-        what = f"frequency sweep ({low:g} to" if low < high else "frequency point (at"
+        low, high = np.fmin.reduce(frequencies), np.fmax.reduce(frequencies)
+        what = f"sweep ({_with_unit(low)} to" if low < high else "point (at"
         raise FrequencySweepError(
-            f"it is a single {what} {high:g} MHz), not a stir sweep. Give a folder with one such "
-            "file for each stirrer position, or measure one frequency against time"
+            f"it is a single frequency {what} {_with_unit(high)}), not a stir sweep. "
+            "Give a folder with one such file for each stirrer position, "
+            "or measure one frequency against time"
             + (". If its columns are the positions, give --column '*'" if _is_wide(columns) else "")
         )
     in_degrees = axis is not None and axis.unit == "deg"
@@ -111,6 +112,12 @@ def _revolutions(
         raise FileError("a stepped measurement takes one signal: choose it with --column")
     values = signals[0].samples(_load(table, signals[0].indices))
     return group_revolutions(frequencies, positions, values, reading, in_degrees=in_degrees)
+
+
+def _with_unit(hertz: float) -> str:
+    units = ((1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz"))
+    scale, unit = next((pair for pair in units if hertz >= pair[0]), (1, "Hz"))
+    return f"{hertz / scale:g} {unit}"
 
 
 def _is_wide(columns: list[Column]) -> bool:

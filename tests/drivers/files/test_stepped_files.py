@@ -51,6 +51,15 @@ def test_positions_named_one_by_one_are_one_measurement(tmp_path):
     assert_revolutions(read(*measurement.paths))
 
 
+def test_two_series_are_not_mixed(tmp_path):
+    both = folder(
+        tmp_path / "both", [f"{side}_{n}" for side in ("left", "right") for n in range(6)]
+    )
+    assert "a folder of its own" in refusal(*files_in(both))
+    paths = [*files_in(folder(tmp_path / "a")), *files_in(folder(tmp_path / "b"))]
+    assert "cannot be averaged" in refusal(*paths, ensemble=True)
+
+
 def test_the_assumed_step_is_noted_and_can_be_given(tmp_path):
     paths = files_in(folder(tmp_path))
     assert "--angle-step" in read(*paths).notes

@@ -222,7 +222,7 @@ def test_time_that_runs_backwards_is_refused(table):
 
 def test_a_frequency_sweep_is_not_a_stir_sweep(table):
     path = table("Frequency (GHz),re,im", np.linspace(1, 2, len(E)), E.real, E.imag)
-    assert "single frequency sweep (1000 to 2000 MHz), not a stir sweep" in refusal(path)
+    assert "single frequency sweep (1 GHz to 2 GHz), not a stir sweep" in refusal(path)
     assert "not a stir sweep" in refusal(path, rate=100)
     assert "not a stir sweep" in refusal(table("Stimulus (Hz),power_w", 1e9 + N, U))
     assert "--axis" in read(table("x,power_w", 1e9 + N, U)).notes
