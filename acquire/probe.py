@@ -15,7 +15,8 @@ from ..drivers import Block, Notice, Source, Stirrer, StirrerReading, Stream
 SUITABLE_STEPS = (0.01, 0.1)
 """The range of √λ₂·Δτ in which the estimator works best."""
 _ENOUGH_SAMPLES = 2**23
-_MOST_LOSSES = 4
+_MOST_TROUBLES = 4
+_HARMLESS = ("disconnected", "setting_ignored", "uncalibrated", "sample_rate", "invalid_samples")
 _STIRRER_SECONDS = 3.0
 
 Suitability = Literal["suits", "too_low", "too_high", "unknown"]
@@ -77,10 +78,9 @@ def try_source(source: Source, seconds: float, stop: threading.Event) -> Trial:
         for item in source.read(done):
             if isinstance(item, Notice):
                 trial.notices.append(item)
-                troubles += item.level != "info" and (
-                    item.lost_samples > 0 or item.code == "timeout"
-                )
-                hopeless = item.level == "error" or troubles >= _MOST_LOSSES
+                troubles += item.level != "info" and item.code not in _HARMLESS
+                hopeless = item.level == "error" or troubles >= _MOST_TROUBLES
+                hopeless |= item.code == "timeout" and len(trial.notices) == 1  # Not even *IDN?.
                 if hopeless and not done.is_set():
                     trial.failure = item
                     done.set()
@@ -104,11 +104,12 @@ def try_stirrer(
     for item in stirrer.read(stop):
         if isinstance(item, Notice):
             notices.append(item)
-            if item.level != "info":
+            if item.level != "info" and item.code != "stirrer_still":
                 break
         else:
             reading, since = item, min(since, time.monotonic())
-            if item.period or time.monotonic() - since > _STIRRER_SECONDS:
+            late = time.monotonic() - since > _STIRRER_SECONDS
+            if item.period or (late and item.speed is not None):
                 break
     return reading, notices
 

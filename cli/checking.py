@@ -15,7 +15,7 @@ from ..drivers import Notice, Source, Stream, open_instrument
 from .errors import BAD_INPUT, FAILURE, fail, say
 
 _LOW_DUTY_CYCLE = 0.5
-_SAID_ELSEWHERE = ("connected", "stirrer_connected", "disconnected", "interrupted")
+_SAID_ELSEWHERE = ("connected", "stirrer_connected", "stirrer_still", "disconnected", "interrupted")
 
 
 def check_hardware(settings: Settings, seconds: float, stop: threading.Event) -> None:
@@ -97,7 +97,7 @@ def _advice(result: Result) -> str:
 
 def _check_stirrer(settings: StirrerSettings, stop: threading.Event) -> None:
     reading, notices = try_stirrer(settings, stop)
-    if reading is None:
+    if reading is None or reading.speed is None:
         if notices and not stop.is_set():
             _give_up(notices[-1])
         return
@@ -105,7 +105,9 @@ def _check_stirrer(settings: StirrerSettings, stop: threading.Event) -> None:
     if reading.period:
         motion = f"{reading.period:.4g} s per revolution"
     else:
-        motion = "not turning steadily" if reading.speed else "standing still"
+        motion = (
+            f"turning at about {reading.speed:.2g} degrees/s" if reading.speed else "standing still"
+        )
     _say("Stirrer", f"at {reading.angle:g} degrees, {motion}")
     if settings.rotate and not reading.period:
         _say("Note", "`stirscope run` will start the stirrer; a check never does")

@@ -83,6 +83,11 @@ class ScpiSettings(Section):
             )
         return self
 
+    @property
+    def can_tune(self) -> bool:
+        """Whether the carrier is ever sent to the instrument."""
+        return any("{frequency}" in template for template in self.configure)
+
 
 class InstrumentSettings(Section):
     """An instrument, or a SigMF recording that stands in for one."""
@@ -123,4 +128,6 @@ class InstrumentSettings(Section):
             raise ValueError('driver "scpi" needs [instrument.scpi]; see `stirscope init scpi`')
         if self.scpi is not None and self.driver not in (None, "scpi"):
             raise ValueError(f'[instrument.scpi] has no effect with driver "{self.driver}"')
+        if self.scpi is not None and len(self.frequency) > 1 and not self.scpi.can_tune:
+            raise ValueError("a list of frequencies needs {frequency} in scpi.configure")
         return self

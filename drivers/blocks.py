@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from .faults import LinkFault, SetupFault, excerpt
 from .link import Link
 
+OTHER_ORDER = "the other byte order than was asked for"
 _MARKERS = (9.89e37, 9.92e37)
 """SCPI writes NaN as 9.91E37 and infinity as 9.9E37."""
 _SMALLEST, _LARGEST = 1e-30, 1e12
@@ -17,6 +18,7 @@ _TEXT_START = b"+-.0123456789 "
 _CHARACTERS_PER_NUMBER = 40
 _LARGEST_SKIPPED = 2**25
 _TERMINATOR_WAIT = 0.1
+_PIECE = 2**16
 _MOST_STRAYS = 2
 """Numbers that are neither readings nor markers. More are a sign of bytes out of place."""
 
@@ -55,7 +57,7 @@ def read_numbers(
         ):
             raise SetupFault("bad_block", f"the reply to {link.last_sent} holds garbled numbers")
         values = swapped
-        oddities.append("the other byte order than was asked for")
+        oddities.append(OTHER_ORDER)
     if invalid is not None:
         values[invalid] = np.nan
     return Numbers(values, invalid is not None, oddities)
@@ -122,12 +124,12 @@ def _wrong_length(link: Link, found: str, counts: range) -> SetupFault:
 
 def _invalid(values: NDArray[Any]) -> NDArray[np.bool_] | None:
     """Return a mask of the numbers that are no readings, or None if there are none."""
-    if not len(values):
-        return None
     with np.errstate(invalid="ignore"):
-        size = np.abs(values)
-        if size.min() >= _SMALLEST and size.max() <= _LARGEST:
+        # In pieces that stay in the processor's cache.
+        sizes = (np.abs(values[start : start + _PIECE]) for start in range(0, len(values), _PIECE))
+        if all(size.min() >= _SMALLEST and size.max() <= _LARGEST for size in sizes):
             return None
+        size = np.abs(values)
         mask: NDArray[np.bool_] = ~((size >= _SMALLEST) & (size <= _LARGEST) | (size == 0))
     return mask if mask.any() else None
 
@@ -137,4 +139,4 @@ def _garbled(invalid: NDArray[Any]) -> bool:
     with np.errstate(invalid="ignore"):
         size = np.abs(invalid)
         marked = (size > _MARKERS[0]) & (size < _MARKERS[1]) | ~np.isfinite(size)
-    return np.count_nonzero(~marked) > _MOST_STRAYS
+    return bool(np.count_nonzero(~marked) > _MOST_STRAYS)

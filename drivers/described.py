@@ -38,6 +38,10 @@ class Described(Driver):
         for template in described.configure:
             self.scpi.require(PLACEHOLDER.sub(lambda name: f"{values[name[1]]:.15g}", template))
         self.setup.watch(*described.watch)
+        # A family's driver does without a query that a model lacks, but here it is a mistake.
+        restored = (f"{header}?" for header in described.restore)
+        for query in filter(None, [*described.watch, *restored, described.overload_query]):
+            self.scpi.require_answer(query)
         if described.frequency_query:
             frequency = self._watched_number(described.frequency_query)
         if described.points_query:

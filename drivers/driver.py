@@ -46,7 +46,7 @@ class Plan:
 class Ready(NamedTuple):
     """Samples that wait to be fetched."""
 
-    count: int
+    samples: int
     step: float
     start: float | None
     """Monotonic time of the first. None if they came faster than time passes, as if simulated."""

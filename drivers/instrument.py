@@ -1,11 +1,11 @@
 """An instrument as a source: connects, dwells, reports faults and recovers from them for ever."""
 
-import random
 import threading
 import time
 from collections.abc import Callable, Generator, Iterator
 
 from ..config.instrument import InstrumentSettings
+from .backoff import Backoff
 from .driver import Driver, Plan
 from .faults import Fault, Interrupted, LinkFault, SetupFault
 from .link import Link
@@ -19,18 +19,6 @@ from .visa import POLL, resource_manager
 _RESTORE_TIME = 0.9
 """Seconds for putting settings back, which leaves the daemon time to end within two."""
 _OPTIONS = {"power", "if_bandwidth", "parameter", "reference_level", "gap_free"}
-
-
-class Backoff:
-    """Waits that double from nothing to five seconds, with some scatter."""
-
-    def __init__(self) -> None:
-        self.delay = 0.0
-
-    def wait(self, stop: threading.Event) -> None:
-        """Sleep, unless told to stop."""
-        stop.wait(self.delay * random.uniform(0.8, 1.0))
-        self.delay = min(max(2 * self.delay, 0.05), 5.0)
 
 
 class Instrument:
@@ -55,6 +43,8 @@ class Instrument:
         """Stay at this carrier in Hz from now on, instead of those in the settings."""
         if not 0 < frequency < 1e13:
             raise ValueError(f"{frequency:g} Hz is no carrier frequency")
+        if self._settings.scpi and not self._settings.scpi.can_tune:
+            raise ValueError("instrument.scpi.configure has no command with {frequency}")
         with self._tuning:
             self._requested = frequency
 
@@ -75,7 +65,7 @@ class Instrument:
                 plan = yield from self._configure(driver)
                 for item in self._dwell(driver, plan):
                     if isinstance(item, Block):
-                        backoff.delay = 0
+                        backoff.reset()
                     yield item
             except Interrupted:
                 if lost := self._reader.abandon():
@@ -156,16 +146,18 @@ class Instrument:
         return plan
 
     def _dwell(self, driver: Driver, plan: Plan) -> Iterator[Block | Notice]:
-        """Measure until it is time for another frequency."""
+        """Measure at least once, until it is time for another frequency."""
         dwell = self._settings.dwell if len(self._frequencies) > 1 else float("inf")
         leave, measured = time.monotonic() + dwell, 0.0
         self._reader.restart()
-        while time.monotonic() < leave and measured < dwell:
+        while True:
             self._pause(0)
             for item in self._reader.next_items(driver, plan):
                 if isinstance(item, Block):
                     measured += len(item.samples) * item.stream.step
                 yield item
+            if time.monotonic() >= leave or measured >= dwell:
+                break
         self._next_frequency()
 
     def _next_frequency(self) -> None:

@@ -16,6 +16,21 @@ _PATIENCE = 0.2
 """Seconds for which a reply is still awaited after a stop, so that the link stays usable."""
 
 
+class _Pace:
+    """A deadline that only real progress extends, so that a dripping reply cannot last for ever."""
+
+    def __init__(self, timeout: float) -> None:
+        self._timeout = timeout
+        self._deadline = time.monotonic() + timeout
+        self._milestone = _PROGRESS
+
+    def remaining(self, received: int) -> float:
+        if received >= self._milestone:
+            self._deadline = time.monotonic() + self._timeout
+            self._milestone = received + _PROGRESS
+        return self._deadline - time.monotonic()
+
+
 class Link:
     """Owned by one thread. A wait raises `Interrupted` soon after `interrupted()` turns true."""
 
@@ -64,6 +79,8 @@ class Link:
 
     def read(self, count: int) -> bytearray:
         """Return exactly `count` bytes."""
+        if count - len(self._buffer) > _PROGRESS and self._channel.reads_in_place:
+            return self._read_in_place(count)
         self._fill(lambda: count - len(self._buffer))
         return self._take(count)
 
@@ -90,17 +107,28 @@ class Link:
             self._channel.close()
 
     def _fill(self, missing: Callable[[], int]) -> None:
-        deadline, milestone = time.monotonic() + self.timeout, _PROGRESS
+        pace = _Pace(self.timeout)
         while (wanted := missing()) > 0:
-            remaining = deadline - time.monotonic()
+            remaining = pace.remaining(len(self._buffer))
             if remaining <= 0 or not self._receive(wanted, remaining):
-                raise LinkFault(
-                    "timeout",
-                    f"the reply to {excerpt(self.last_sent)} was cut short or came too slowly",
-                )
-            if len(self._buffer) >= milestone:
-                deadline = time.monotonic() + self.timeout
-                milestone = len(self._buffer) + _PROGRESS
+                raise self._cut_short()
+
+    def _read_in_place(self, count: int) -> bytearray:
+        """Read a long block with no copy."""
+        data, filled, pace = bytearray(count), len(self._buffer), _Pace(self.timeout)
+        data[:filled] = self._take(filled)
+        while filled < count:
+            remaining = pace.remaining(filled)
+            with self._guard(), memoryview(data) as view:
+                received = remaining > 0 and self._channel.receive_into(view[filled:], remaining)
+            if not received:
+                raise self._cut_short()
+            filled += received
+        return data
+
+    def _cut_short(self) -> LinkFault:
+        message = f"the reply to {excerpt(self.last_sent)} was cut short or came too slowly"
+        return LinkFault("timeout", message)
 
     def _receive(self, wanted: int, timeout: float) -> bool:
         with self._guard():

@@ -111,7 +111,10 @@ class _CwSweep(NetworkAnalyser):
         parameter = self.settings.parameter
         name = f"'stirscope_{parameter}'"
         self.setup.keep("CALC1:PAR:SEL")
-        # Refused if it is still there from an earlier connection.
+        # One from an earlier set-up may have been redefined at the panel.
+        if name.strip("'").upper() in (self.setup.ask("CALC1:PAR:CAT?") or "").upper():
+            self.scpi.accepts(f"CALC1:PAR:DEL {name}")
+        # This is refused, harmlessly, if it is still there.
         defined = self.scpi.accepts(self.define.format(name=name, parameter=parameter))
         refusal = self.scpi.refusal
         if not self.setup.try_set("CALC1:PAR:SEL", name):
@@ -281,7 +284,7 @@ class CopperMountain(_ZeroSpan):
     """S2VNA and S4VNA. They have no sweep time to set, but a delay at each point."""
 
     identity = r"^(CMT|Copper Mountain)"
-    trigger = ("TRIG:SEQ:SING",)
+    trigger: tuple[str, ...] = ("TRIG:SEQ:SING",)
     point_limits = (200001, 16001, 1601)
     _DELAY = "SENS1:SWE:POIN:TIME"
     _timed: tuple[str, float] | None = None

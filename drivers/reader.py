@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..config.instrument import InstrumentSettings
-from .blocks import Numbers
+from .blocks import OTHER_ORDER, Numbers
 from .driver import Driver, Plan, StreamDriver
 from .faults import SetupFault, SweepFault
 from .source import Block, Notice, Stream
@@ -27,6 +27,7 @@ class Reader:
         self._asked_rate = settings.sample_rate or 0.0
         self._fingerprints: deque[bytes] = deque(maxlen=_SWEEPS_REMEMBERED)
         self._spoilt = 0
+        self._swapped = False
         self._oddities: list[str] = []
         self._step: float | None = None
         self._in_flight = 0
@@ -48,14 +49,18 @@ class Reader:
         ready = driver.acquire(plan)
         while driver.notices:
             yield driver.notices.pop(0)
-        self._in_flight = ready.count
-        numbers = self._fetch(driver, plan, ready.count)
+        self._in_flight = ready.samples
+        numbers = self._fetch(driver, plan, ready.samples)
         samples = driver.samples(numbers.values)
         self._in_flight = len(samples)
         overflowed = isinstance(driver, StreamDriver) and driver.overflowed(plan, len(samples))
         repeated = self._is_repeat(numbers.values)
+        swapped_before, self._swapped = self._swapped, OTHER_ORDER in numbers.oddities
         try:
             driver.inspect()
+            # A block that has slipped by one byte looks the same, so only a habit is believed.
+            if self._swapped and not swapped_before:
+                raise SweepFault("bad_block", f"the instrument seems to have sent {OTHER_ORDER}")
             if repeated:
                 raise SweepFault("stale_data", "the instrument sent the same samples again")
         except SweepFault as fault:

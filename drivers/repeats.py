@@ -1,8 +1,8 @@
 """Keeps a lasting fault from flooding the log."""
 
-import time
 from collections.abc import Iterator
 from dataclasses import replace
+from time import monotonic
 
 from .source import Block, Notice
 
@@ -17,7 +17,7 @@ def without_repeats(items: Iterator[Block | Notice]) -> Iterator[Block | Notice]
     quiet_until: dict[str, float] = {}
     held: dict[str, Notice] = {}
     for item in items:
-        now = time.monotonic()
+        now = monotonic()
         for key in [key for key, until in quiet_until.items() if until <= now]:
             del quiet_until[key]
             if notice := held.pop(key, None):

@@ -84,11 +84,15 @@ class Scpi:
             return None
         return self.query(query)
 
-    def ask_number(self, query: str) -> float:
-        """Return the number that answers a query, or raise with the instrument's own words."""
+    def require_answer(self, query: str) -> str:
+        """Return the answer to a query, or raise with the instrument's own words."""
         if (reply := self.ask(query)) is None:
             raise SetupFault("setup_failed", f"the instrument refused {query}: {self.refusal}")
-        return number(reply, query)
+        return reply
+
+    def ask_number(self, query: str) -> float:
+        """As `require_answer`, for a number."""
+        return number(self.require_answer(query), query)
 
     def accepts(self, command: str, extra_time: float = 0) -> bool:
         """Send a command, and return whether it was carried out."""

@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..config.stirrer import StirrerSettings
+from .backoff import Backoff
 from .faults import Fault, Interrupted
-from .instrument import Backoff
 from .link import Link
 from .source import Notice
 from .stirrers import Controller
@@ -19,8 +19,9 @@ from .visa import resource_manager
 
 _POLL = 0.1
 """Seconds between angles, which tells speeds apart up to five revolutions a second."""
-_WINDOW = 6.0
+_WINDOW, _SLOW_WINDOW = 6.0, 60.0
 """Seconds of angles that a speed is fitted to."""
+_PRECISION = 0.003
 _STOP_TIME = 1.2
 _STANDSTILL = 3.0
 
@@ -41,7 +42,7 @@ class Tachometer:
     """Fits a speed to recent angles. Controllers tell only a speed step, and stamp no angle."""
 
     def __init__(self) -> None:
-        self._track: deque[tuple[float, float]] = deque(maxlen=round(_WINDOW / _POLL))
+        self._track: deque[tuple[float, float]] = deque(maxlen=round(_SLOW_WINDOW / _POLL))
         self._period: float | None = None
 
     def add(self, when: float, angle: float) -> StirrerReading:
@@ -53,13 +54,29 @@ class Tachometer:
         track.append((when, last + (angle - last + 180) % 360 - 180))
         if len(track) < 8:
             return StirrerReading(angle, None, None)
-        times, angles = (np.array(track) - track[0]).T
-        (speed, _), covariance = np.polyfit(times, angles, 1, cov=True)
-        if not np.sqrt(covariance[0, 0]) < 0.003 * abs(speed):
-            self._period = None
-        elif self._period is None or abs(self._period * abs(speed) / 360 - 1) > 0.01:
-            self._period = float(360 / abs(speed))
-        return StirrerReading(angle, float(speed), self._period)
+        speed, error = _fit(list(track)[-round(_WINDOW / _POLL) :])
+        self._update_period(speed, error)
+        return StirrerReading(angle, speed, self._period)
+
+    def _update_period(self, speed: float, error: float) -> None:
+        if not error < _PRECISION * abs(speed):
+            # A slow stirrer needs the whole track, provided that it has kept its speed.
+            recent, tolerance = speed, 4 * error
+            speed, error = _fit(list(self._track))
+            if not (
+                error < _PRECISION * abs(speed) and abs(speed - recent) < tolerance < abs(speed)
+            ):
+                self._period = None
+                return
+        if self._period is None or abs(self._period * abs(speed) / 360 - 1) > 0.01:
+            self._period = 360 / abs(speed)
+
+
+def _fit(track: list[tuple[float, float]]) -> tuple[float, float]:
+    """Return the slope of angle against time, and its standard error."""
+    times, angles = (np.array(track) - track[0]).T
+    (speed, _), covariance = np.polyfit(times, angles, 1, cov=True)
+    return float(speed), float(np.sqrt(covariance[0, 0]))
 
 
 class Stirrer:
@@ -91,7 +108,8 @@ class Stirrer:
             try:
                 for item in self._follow(stop):
                     if isinstance(item, StirrerReading):
-                        backoff.delay, reported = 0, ""
+                        backoff.reset()
+                        reported = ""
                     yield item
             except Interrupted:
                 return

@@ -25,7 +25,7 @@ POLL = 0.05
 """Seconds between looks at whether to give up."""
 _GRACE = 0.5
 """Seconds that a VISA call may outlast its own timeout."""
-_LEAST_READ, _LARGEST_READ = 2**16, 2**22
+_LEAST_READ, _LARGEST_READ = 2**16, 2**18
 _CLOSED = "the other end closed the connection"
 _PACKAGES = {
     "USB": "pip install pyusb libusb-package",
@@ -66,10 +66,12 @@ def resource_manager(name: str, library: str, section: str) -> pyvisa.ResourceMa
 
 
 def _require_support(parsed: Any, section: str) -> None:
-    from pyvisa_py.sessions import Session
+    from pyvisa_py.sessions import Session  # type: ignore[import-untyped]
 
+    # For GPIB, only the board's own class tells whether a driver is installed.
+    wanted = "INTFC" if parsed.interface_type == "GPIB" else parsed.resource_class
     try:
-        session = Session.get_session_class(parsed.interface_type_const, parsed.resource_class)
+        session = Session.get_session_class(parsed.interface_type_const, wanted)
         issue = getattr(session, "session_issue", None)
     except ValueError:
         issue = "it has no such interface"
@@ -102,6 +104,7 @@ class Channel:
         self._check = check
         self._resource: Any = None
         self._socket: socket.socket | None = None
+        self._scratch = memoryview(bytearray(_LEAST_READ))
         self._ended = False
         self._pending: Future[Any] | None = None
         self._jobs: queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None]
@@ -128,10 +131,32 @@ class Channel:
     def receive(self, wanted: int, timeout: float) -> bytes:
         """Return some bytes, about `wanted` of them; none if the reply is over or time is up."""
         if self._socket:
-            return self._receive_directly(self._socket, wanted, timeout)
+            return bytes(self._scratch[: self.receive_into(self._scratch, timeout)])
         if self._ended:
             return b""
         return self._call(lambda: self._read(wanted, timeout), timeout)
+
+    @property
+    def reads_in_place(self) -> bool:
+        """Whether `receive_into` can be used."""
+        return self._socket is not None
+
+    def receive_into(self, view: memoryview, timeout: float) -> int:
+        """Read from pyvisa-py's socket, and return the count; 0 if time is up.
+
+        Its own read takes 4 kB at a time, and spins after a close.
+        """
+        assert self._socket is not None
+        deadline = time.monotonic() + timeout
+        while True:
+            self._check()
+            self._socket.settimeout(min(POLL, max(deadline - time.monotonic(), 1e-3)))
+            with suppress(TimeoutError):
+                if count := self._socket.recv_into(view):
+                    return count
+                raise ConnectionError(_CLOSED)
+            if time.monotonic() >= deadline:
+                return 0
 
     def close(self) -> None:
         """Release the resource, and end any call that is stuck in it."""
@@ -160,19 +185,6 @@ class Channel:
             resource.set_visa_attribute(ResourceAttribute.termchar, ord("\n"))
             resource.set_visa_attribute(ResourceAttribute.termchar_enabled, True)
 
-    def _receive_directly(self, connection: socket.socket, wanted: int, timeout: float) -> bytes:
-        """Read pyvisa-py's socket: its own read takes 4 kB at a time, and spins after a close."""
-        deadline = time.monotonic() + timeout
-        while True:
-            self._check()
-            connection.settimeout(min(POLL, max(deadline - time.monotonic(), 1e-3)))
-            with suppress(TimeoutError):
-                if data := connection.recv(min(max(wanted, _LEAST_READ), _LARGEST_READ)):
-                    return data
-                raise ConnectionError(_CLOSED)
-            if time.monotonic() >= deadline:
-                return b""
-
     def _write(self, data: bytes, timeout: float) -> None:
         self._resource.timeout = 1000 * timeout
         self._resource.write_raw(data)
@@ -181,7 +193,7 @@ class Channel:
         resource = self._resource
         resource.timeout = max(1000 * timeout, 1)
         # Without END, a read of more than is coming could only time out.
-        count = min(max(wanted, _LEAST_READ) if self._has_end else wanted, 4 * _LEAST_READ)
+        count = min(max(wanted, _LEAST_READ) if self._has_end else wanted, _LARGEST_READ)
         try:
             with resource.ignore_warning(StatusCode.success_max_count_read):
                 data, status = resource.visalib.read(resource.session, count)

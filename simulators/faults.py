@@ -60,6 +60,7 @@ def encode(numbers: NDArray[Any], dtype: str | None, header: str, fault: str | N
 
     `header` is "shortest", "padded" (six digits) or "none".
     """
+    payload: bytes | memoryview
     if dtype is None or fault == "ascii":
         head, payload = b"", ",".join(f"{number:+.8E}" for number in numbers.tolist()).encode()
     else:
@@ -67,12 +68,12 @@ def encode(numbers: NDArray[Any], dtype: str | None, header: str, fault: str | N
         if fault == "line-feed":
             binary = binary.copy()
             binary.view(np.uint8)[0 if dtype[0] == "<" else binary.itemsize - 1] = ord("\n")
-        payload = (binary.byteswap() if fault == "byte-order" else binary).tobytes()
+        payload = (binary.byteswap() if fault == "byte-order" else binary).data.cast("B")
         head = _block_header(len(payload), header, fault)
     if fault == "truncated-block":
         payload = payload[: len(payload) // 2 + 1]
     if fault == "padded-block":
-        payload += payload[:21].replace(b"\n", b"\0")
+        payload = bytes(payload) + bytes(payload[:21]).replace(b"\n", b"\0")
     end = b"" if fault == "no-terminator" else b"\n"
     delivery = cast(Delivery, fault if fault in get_args(Delivery) else "whole")
     return Reply(b"".join([head, payload, end]), delivery)

@@ -17,6 +17,8 @@ from .settings import Number, ScpiError
 
 _DEAD_TIME = (0.01, 0.03)
 """Range of the seconds that pass between sweeps where no real clock decides."""
+_FAST_STEP = 1e-6
+"""Below this, samples are drawn during the sweep, lest drawing them add to the dead time."""
 
 
 @dataclass
@@ -109,6 +111,8 @@ class Instrument(ScpiDevice):
             raise ScpiError(-213)
         self.sweep = self._begin(self.points)
         self._virtual_time = self.sweep.end + self._rng.uniform(*_DEAD_TIME)
+        if self.realtime and self.step < _FAST_STEP:
+            self.draw(self.sweep)
 
     @command("*WAI")
     def wait(self) -> None:

@@ -1,12 +1,13 @@
 """A driver joined to its simulator, with a record of what the chamber really did."""
 
 import threading
+import tomllib
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
+from unittest.mock import patch
 
 import numpy as np
-import tomllib
 
 from stirscope.config.examples import example_settings
 from stirscope.config.instrument import InstrumentSettings
@@ -146,7 +147,11 @@ def rig_for(family, *, realtime=False, chamber=None, **settings):
     defaults |= {"gap_free": family.gap_free}
     if family.driver == "scpi":
         defaults["scpi"] = DESCRIPTION
-    with simulate(family.driver, chamber, realtime=realtime, transport=family.transport) as served:
+    with (
+        patch("stirscope.drivers.instrument._RESTORE_TIME", PATIENCE),
+        patch("stirscope.simulators.server._REBOOT_TIME", 0.02),
+        simulate(family.driver, chamber, realtime=realtime, transport=family.transport) as served,
+    ):
         served.device.stream_batch = 1600
         rig = Rig(served, InstrumentSettings(resource=served.resource, **defaults | settings))
         watchdog = threading.Timer(2 * PATIENCE, rig.stop.set)

@@ -1,0 +1,175 @@
+"""The commands simulate, init and check."""
+
+import re
+import shlex
+import signal
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from stirscope.acquire.probe import Trial
+from stirscope.config import load_settings
+from stirscope.config.instrument import InstrumentSettings, ScpiSettings
+from stirscope.config.stirrer import StirrerSettings
+from stirscope.drivers import Block, Stream
+from stirscope.drivers.registry import BUILT_IN
+from stirscope.simulators import FAULTS, Chamber, simulate
+from tests.support.daemons import Command, invoke, wait_until, write_settings
+
+DOCS = Path(__file__).parents[2] / "docs"
+
+
+def check(tmp_path, resource, seconds=0, **sections):
+    sections["instrument"] = {"sweep_time": 0.05, "timeout": 30} | sections.get("instrument", {})
+    path = write_settings(tmp_path / "a.toml", resource, **sections)
+    return invoke("check", path, "--duration", seconds)
+
+
+def field(result, label):
+    return re.findall(rf"^{label} +(.*)$", result.stdout, re.MULTILINE)
+
+
+@pytest.mark.parametrize("driver", BUILT_IN)
+def test_the_file_from_init_passes_check(tmp_path, driver):
+    path = tmp_path / "a.toml"
+    with simulate(driver, Chamber(period=0.5), realtime=False) as simulator:
+        assert invoke("init", driver, "-o", path, "--resource", simulator.resource).exit_code == 0
+        result = invoke("check", path, "--duration", 0)
+    assert result.exit_code == 0, result.output
+    assert field(result, "Instrument") == [simulator.device.identity]
+    assert field(result, "Driver") == [driver]
+
+
+@pytest.mark.parametrize("driver", [[], ["keysight-pna"], ["rs-fsw"], ["scpi"]])
+def test_every_commented_setting_is_valid(tmp_path, driver):
+    text = invoke("init", *driver, "--output", "-").stdout
+    (path := tmp_path / "a.toml").write_text(re.sub(r"^# (\w+ = )", r"\1", text, flags=re.M))
+    settings = load_settings(path)
+    assert settings.stirrer.rotate
+    assert (settings.instrument.power is None) == (driver in (["rs-fsw"], ["scpi"]))
+
+
+def test_init_overwrites_only_when_forced(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("stirscope.toml").write_text("mine")
+    assert "--force" in invoke("init").stderr
+    assert Path("stirscope.toml").read_text() == "mine"
+    assert invoke("init", "--force").exit_code == 0
+    assert load_settings("stirscope.toml").stirrer.resource is None
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("init pna", "keysight-pna"),
+        ("init a.toml", "--output a.toml"),
+        ("init --resource 10.0.0.5", "not a VISA resource name"),
+        ("init -o no/such/a.toml", "cannot write"),
+        ("check a.toml", "no such file"),
+        ("simulate pna --port 0", "keysight-pna"),
+        ("simulate rs-fsw --port 0 --transport usb", "hislip"),
+        ("simulate rs-fsw --port 0 --fault smoke", "overload"),
+        ("simulate maturo --port 0 --fault all", "needs an instrument"),
+        ("simulate rs-fsw --port 0 --stirrer rs-nrp", "maturo"),
+        ("simulate rs-fsw --port 0 --period 0", "period must be positive"),
+        ("simulate rs-fsw --port 0 --shape round", "jakes"),
+    ],
+)
+def test_mistakes(tmp_path, monkeypatch, arguments, words):
+    monkeypatch.chdir(tmp_path)
+    result = invoke(*arguments.split())
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert words in result.stderr
+    assert not list(tmp_path.iterdir())
+
+
+def test_simulate_on_a_port_that_is_taken():
+    with simulate("rs-fsw") as other:
+        result = invoke("simulate", "rs-fsw", "--port", other.port, "--duration", 0)
+    assert result.exit_code == 2
+    assert "another port" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("rate", "words"), [(300, "too low"), (1e4, "suits"), (1e5, "higher than")]
+)
+def test_check_says_whether_the_rate_suits(tmp_path, rate, words):
+    with simulate("rs-fsw", realtime=False) as fsw:
+        result = check(tmp_path, fsw.resource, 4, instrument={"sample_rate": rate, "sweep_time": 2})
+    assert words in field(result, "Rate and stir")[0]
+    assert result.exit_code == 0
+
+
+def test_check_judges_no_rate_by_a_still_stirrer_and_never_starts_it(tmp_path, monkeypatch):
+    monkeypatch.setattr("stirscope.acquire.probe._STIRRER_SECONDS", 0)
+    chamber = Chamber(speed=0)
+    with simulate("rs-fsw", chamber, realtime=False) as fsw, simulate("innco", chamber) as innco:
+        result = check(
+            tmp_path, fsw.resource, 1, stirrer={"resource": innco.resource, "rotate": True}
+        )
+        assert "CW" not in innco.device.received
+    assert "cannot tell" in field(result, "Rate and stir")[0]
+    assert field(result, "Stirrer") == ["at 0 degrees, standing still"]
+
+
+def test_check_gives_the_true_rate_at_both_ends_of_a_list(tmp_path):
+    wanted = {"sample_rate": "1 MHz", "frequency": ["2 GHz", "3 GHz", "1 GHz"]}
+    with simulate("rs-nrp") as nrp:
+        result = check(tmp_path, nrp.resource, instrument=wanted)
+    assert field(result, "Measures") == ["power at 1 GHz", "power at 3 GHz"]
+    assert field(result, "Sample rate") == ["100 kHz (asked for 1 MHz)"] * 2
+    assert 0 < float(field(result, "Duty cycle")[0].split()[0]) < 100
+
+
+def test_the_duty_cycle_is_measuring_time_over_all_time():
+    sweeps, stream = Trial(), Trial()
+    for number in range(3):
+        sweeps.add(Block(np.ones(100), Stream("power", 0.01), False, 4.0 * number))
+        stream.add(Block(np.ones(100), Stream("power", 0.01), number > 0, float(number)))
+    assert (sweeps.duty_cycle, stream.duty_cycle) == (pytest.approx(0.25), 1)
+
+
+def test_check_fails_with_the_cause(tmp_path, monkeypatch):
+    monkeypatch.setattr("stirscope.drivers.repeats._USUAL_QUIET", 0)
+    with simulate("rs-fsw", realtime=False) as fsw:
+        refused = check(tmp_path, fsw.resource, instrument={"frequency": "900 GHz"})
+        for _ in range(50):
+            fsw.inject("overload")
+        overloaded = check(tmp_path, fsw.resource, 4)
+        fsw.device.lack("*IDN?")
+        mute = check(tmp_path, fsw.resource, instrument={"timeout": 0.1})
+        fsw.power_off()
+        off = check(tmp_path, fsw.resource)
+    assert [result.exit_code for result in (refused, overloaded, mute, off)] == [2, 1, 1, 1]
+    assert "Data out of range" in refused.stderr
+    assert "overload" in overloaded.stderr
+    assert "no reply to '*IDN?'" in mute.stderr
+    assert "cannot reach" in off.stderr
+
+
+def test_the_first_steps_in_the_manual(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = (DOCS / "first-instrument.md").read_text(encoding="utf-8")
+    commands = {
+        words[0]: words
+        for words in map(shlex.split, reversed(re.findall(r"^stirscope (.*)$", text, re.M)))
+    }
+    with Command(*commands["simulate"], "--port", 0, "--fast", "--fault", "ascii") as simulator:
+        resource = wait_until(lambda: simulator.output)[0].strip()
+        assert invoke(*commands["init"], "--resource", resource).exit_code == 0
+        result = invoke(*commands["check"])
+        assert simulator.end(signal.SIGINT) == 0
+    for label in ("Instrument", "Driver", "Measures", "Sample rate", "Sweep"):
+        assert f"{label:14} {field(result, label)[0]}\n" in text
+
+
+def test_the_manual_lists_every_driver_setting_fault_and_event():
+    text = (DOCS / "drivers.md").read_text(encoding="utf-8")
+    models = (InstrumentSettings, ScpiSettings, StirrerSettings)
+    settings = {name for model in models for name in model.model_fields} - {"scpi"}
+    source = "".join(path.read_text("utf-8") for path in (DOCS.parent / "drivers").glob("*.py"))
+    events = set(re.findall(r'(?:Notice|Fault)\(\s*"(\w+)"', source))
+    assert {
+        name for name in {*BUILT_IN, *FAULTS, *settings, *events} if f"`{name}`" not in text
+    } == set()

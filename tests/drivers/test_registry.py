@@ -1,0 +1,107 @@
+"""Finding a driver and a way to the instrument. Only simulators are connected to."""
+
+import importlib.util
+import re
+from pathlib import Path
+
+import pytest
+from pydantic import ValidationError
+
+from stirscope.config import SettingsError
+from stirscope.config.instrument import InstrumentSettings
+from stirscope.config.stirrer import StirrerSettings
+from stirscope.drivers import open_instrument
+from tests.support.instruments import DESCRIPTION, rig_for
+
+MANUAL = (Path(__file__).parents[2] / "docs" / "drivers.md").read_text(encoding="utf-8")
+
+
+def settings(resource="TCPIP::instrument.invalid::5025::SOCKET", **more):
+    return InstrumentSettings(**{"resource": resource, "frequency": 1e9, "sample_rate": 1e3} | more)
+
+
+@pytest.fixture
+def plugins(tmp_path, monkeypatch):
+    """Install the manual's own example of a third-party driver, beside two broken ones."""
+    (tmp_path / "acme_driver.py").write_text(re.search(r"```python\n(.*?)```", MANUAL, re.S)[1])
+    (info := tmp_path / "acme-1.0.dist-info").mkdir()
+    (info / "METADATA").write_text("Metadata-Version: 2.1\nName: acme\nVersion: 1.0\n")
+    (info / "entry_points.txt").write_text(
+        "[stirscope.drivers]\n"
+        "a-broken = no_such_module:Driver\n"
+        "a-function = os:getcwd\n"
+        "digitiser = acme_driver:Digitiser\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+
+
+def test_a_third_party_driver_is_found_by_identity_and_gets_all_the_checks(plugins):
+    with rig_for("scpi", scpi=None) as rig:
+        for fault in ("overload", "panel-frequency"):
+            rig.simulator.inject(fault)
+        rig.read_blocks(2)
+    assert rig.notices[0].details["driver"] == "digitiser"
+    assert rig.codes == ["connected", "overload", "settings_changed", "restored"]
+    assert len(rig.draws_delivered()) == 2
+
+
+@pytest.mark.parametrize(
+    ("driver", "words"),
+    [("a-broken", "no_such_module"), ("a-function", "not a subclass"), ("pna", "keysight-pna")],
+)
+def test_a_driver_that_cannot_be_loaded(plugins, driver, words):
+    with pytest.raises(SettingsError, match=rf"instrument\.driver: .*{words}"):
+        open_instrument(settings(driver=driver))
+
+
+@pytest.mark.parametrize(
+    ("resource", "module", "package"),
+    [
+        ("USB::0x0AAD::0x0138::100001::INSTR", "usb", "pyusb"),
+        ("GPIB0::16::INSTR", "gpib_ctypes", "gpib-ctypes"),
+        ("ASRL1::INSTR", "serial", "pyserial"),
+    ],
+)
+def test_names_the_package_that_a_bus_needs(resource, module, package):
+    if importlib.util.find_spec(module):
+        pytest.skip(f"{package} is installed")
+    with pytest.raises(SettingsError, match=f"pip install {package}"):
+        open_instrument(settings(resource))
+
+
+@pytest.mark.parametrize(
+    "resource", ["TCPIP::", "TCPIP::h::x::SOCKET", "TCPIP::h::70000::SOCKET", "LAN::1", "::"]
+)
+def test_a_malformed_resource_name(resource):
+    with pytest.raises(SettingsError, match=r"instrument\.resource: .*not a VISA resource name"):
+        open_instrument(settings(resource))
+
+
+def test_a_visa_library_that_is_not_there(tmp_path):
+    with pytest.raises(SettingsError, match=r"instrument\.visa_library"):
+        open_instrument(settings(visa_library=str(tmp_path / "visa.so")))
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"resource": "10.0.0.5:5025"}, "TCPIP::10.0.0.5::5025::SOCKET"),
+        ({"frequency": []}, "frequency is missing"),
+        ({"sample_rate": None}, "sample_rate is missing"),
+        ({"setup": ["*IDN?"]}, "not a query"),
+        ({"setup": ["*CLS\n*RST"]}, "one line"),
+        ({"driver": "scpi"}, "init scpi"),
+        ({"driver": "rs-fsw", "scpi": DESCRIPTION}, "no effect"),
+        ({"scpi": DESCRIPTION | {"rate_query": "R?"}}, "exactly one"),
+        ({"scpi": DESCRIPTION | {"configure": ["F {freq}"]}}, "not a placeholder"),
+        ({"scpi": DESCRIPTION | {"configure": []}, "frequency": [1, 2]}, "{frequency}"),
+    ],
+)
+def test_settings_that_cannot_work(change, words):
+    with pytest.raises(ValidationError, match=re.escape(words)):
+        settings(**change)
+
+
+def test_a_stirrer_speed_alone_is_no_permission_to_move():
+    with pytest.raises(ValidationError, match="rotate = true"):
+        StirrerSettings(resource="GPIB::8::INSTR", speed=3)
