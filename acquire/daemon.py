@@ -186,9 +186,9 @@ class Daemon:
 
     def _take(self, item: Block | Notice) -> None:
         if isinstance(item, Block):
-            self._health.see_block(item)
             self._recorder.write(item)
-            self._pipeline.feed(item)
+            if self._pipeline.feed(item):
+                self._health.see_block(item)
             self._pipeline.publish_due(behind=self._ring.fill > 0)
         else:
             self._health.see_notice(item)

@@ -36,7 +36,7 @@ class InstrumentHealth:
     @property
     def stale_reason(self) -> str:
         """Why, as far as the instrument has said."""
-        return f"No samples are arriving. {self._trouble}".strip()
+        return f"No usable samples are arriving. {self._trouble}".strip()
 
     def see_block(self, block: Block) -> None:
         """Note a block's arrival."""

@@ -81,8 +81,6 @@ def open_log(path: Path, *, write: bool) -> sqlite3.Connection:
         reader.close()
     database = _connect(path, "rwc")
     try:
-        # Larger than the default page, of which a result would waste a good part.
-        database.execute("PRAGMA page_size = 16384")
         database.execute("PRAGMA journal_mode = WAL")
         database.execute("PRAGMA journal_size_limit = 16777216")
         _migrate(database, path)

@@ -154,8 +154,10 @@ class LogWriter:
         self._disconnect()
 
     def _write(self) -> None:
-        if not self._settings.path.exists():
-            self._disconnect()  # Deleted under us: writing on would go nowhere.
+        if self._database and not self._settings.path.exists():
+            # Deleted or renamed. A renamed file would lose the rows that are still in its journal.
+            self._database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+            self._disconnect()
         database = self._database = self._database or open_log(self._settings.path, write=True)
         while self._rows or self._holes:
             with self._lock:

@@ -69,8 +69,8 @@ class Pipeline:
         """The carriers that have a track, in ascending order."""
         return sorted(self._tracks, key=lambda frequency: frequency or 0)
 
-    def feed(self, block: Block) -> None:
-        """Analyse a block."""
+    def feed(self, block: Block) -> bool:
+        """Analyse a block. Returns whether it held any usable sample, and so any news."""
         if block.stream != self.stream:
             block = replace(block, continues=False)
         self._counters.gaps += not block.continues and self.stream is not None
@@ -84,9 +84,12 @@ class Pipeline:
             if track.stream.frequency in self._overloaded:
                 self._overloaded.remove(track.stream.frequency)
                 track.overload()
-            self._touch(track)
+            if valid:
+                track.fed = time.monotonic()
+                self._touch(track)
         self._counters.analysed_samples += valid
         self._counters.invalid_samples += len(block.samples) - valid
+        return valid > 0
 
     def see_notice(self, notice: Notice) -> None:
         """Note what the source says."""

@@ -57,8 +57,11 @@ class Ring:
 
     def __init__(self, capacity: int) -> None:
         self._capacity = capacity - capacity % _ALIGNMENT
-        # Written once now, so that the process does not seem to grow during the first lap.
-        self._bytes = np.full(self._capacity, 0, np.uint8)
+        try:
+            # Written once now, so that the process does not seem to grow during the first lap.
+            self._bytes = np.full(self._capacity, 0, np.uint8)
+        except MemoryError:
+            raise ValueError("analysis.buffer: there is not that much memory") from None
         self._changed = threading.Condition()
         self._queue: deque[_Slot | Notice | _Overrun] = deque()
         self._unread: deque[_Slot] = deque()

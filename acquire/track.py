@@ -31,7 +31,7 @@ class Track:
         self.clock = 0.0
         """The axis length so far, known gaps included."""
         self.fed = time.monotonic()
-        """When the newest block came. It has no part in the numbers."""
+        """When the newest usable samples came. It has no part in the numbers."""
         self.longest_block = 0.0
         self.estimator = StirEstimator(
             stream.step,
@@ -67,7 +67,7 @@ class Track:
             self._end = block.start
         self._end = None if self._end is None else self._end + length
         self.clock += length
-        self.fed, self.longest_block = time.monotonic(), max(self.longest_block, length)
+        self.longest_block = max(self.longest_block, length)
         while len(block.samples):
             count = int(min(len(block.samples), self._next_look - self._samples))
             self.estimator.update(block.samples[:count])

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .errors import FAILURE, fail, stop_on_signal, wait_for
+from .errors import FAILURE, fail, quit_on_signal, stop_on_signal, wait_for
 from .journal import Journal
 from .options import Seconds
 
@@ -15,14 +15,16 @@ def run(
     duration: Seconds = None,
 ) -> None:
     """Measure, analyse and publish until Ctrl-C."""
-    with stop_on_signal() as stop, Journal() as journal:
-        from ..acquire.daemon import Daemon, DaemonError
-        from ..config import load_settings
+    with quit_on_signal():
+        from ..config import SettingsError, load_settings
 
         try:
             settings = load_settings(config)
-        except ValueError as error:
+        except SettingsError as error:
             fail(str(error))
+        from ..acquire.daemon import Daemon, DaemonError
+
+    with stop_on_signal() as stop, Journal() as journal:
         try:
             with Daemon(settings, stop, listeners=[journal.add_packet]):
                 wait_for(stop, duration)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .errors import FAILURE, fail, note, stop_after, stop_on_signal
+from .errors import FAILURE, fail, note, quit_on_signal, stop_after, stop_on_signal
 from .options import JsonLines, Seconds
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ def demo(
     ] = None,
 ) -> None:
     """Show a simulated chamber's results beside its true values."""
-    with stop_on_signal() as stop, ExitStack() as stack:
+    with quit_on_signal():
         from ..acquire.daemon import Daemon, DaemonError
         from ..simulators import Chamber, simulate
         from ..subscribers import subscribe
@@ -37,8 +37,7 @@ def demo(
         from ..subscribers.terminal import watch
         from ..subscribers.web import open_browser
 
-        if stop.is_set():
-            return
+    with stop_on_signal() as stop, ExitStack() as stack:
         chamber = Chamber(**CHAMBER)
         truth = vars(chamber.truth(realised=True))
         simulator = stack.enter_context(simulate(_DRIVER, chamber))

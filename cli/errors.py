@@ -1,9 +1,10 @@
 """How commands end: on a mistake, on a failure and on Ctrl-C."""
 
+import os
 import signal
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import NoReturn
 
@@ -51,16 +52,28 @@ def stop_on_signal(duration: float | None = None) -> Iterator[threading.Event]:
         # The interrupted code may hold the event's lock, so another thread sets it.
         threading.Thread(target=stop.set).start()
 
+    with _handling(handle), stop_after(duration, stop):
+        yield stop
+
+
+@contextmanager
+def quit_on_signal() -> Iterator[None]:
+    """End the process at once on Ctrl-C or SIGTERM. For slow imports, before anything is begun."""
+    with _handling(lambda *_: os._exit(0)):
+        yield
+
+
+@contextmanager
+def _handling(handler: Callable[[int, object], None]) -> Iterator[None]:
     numbers = [getattr(signal, name) for name in _STOP_SIGNALS if hasattr(signal, name)]
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
         numbers.remove(signal.SIGHUP)  # Under nohup.
-    previous = {number: signal.signal(number, handle) for number in numbers}
+    previous = {number: signal.signal(number, handler) for number in numbers}
     try:
-        with stop_after(duration, stop):
-            yield stop
+        yield
     finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)
+        for number, earlier in previous.items():
+            signal.signal(number, earlier)
 
 
 @contextmanager

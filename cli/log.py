@@ -9,7 +9,7 @@ from typing import Annotated, TextIO
 
 import typer
 
-from .errors import FAILURE, fail, note, stop_on_signal
+from .errors import FAILURE, fail, note, quit_on_signal, stop_on_signal
 from .journal import Journal
 from .options import Addresses, Database, End, Key, Seconds, Source, Start, time_range
 
@@ -30,13 +30,14 @@ def log(
     duration: Seconds = None,
 ) -> None:
     """Keep the quality log of one or more daemons."""
-    with stop_on_signal(duration) as stop, Journal() as journal:
+    with quit_on_signal():
         from pydantic import ValidationError
 
         from ..config.daemon import LogSettings
         from ..config.mistakes import explain_values
         from ..subscribers.logger import RemoteLogger
 
+    with stop_on_signal(duration) as stop, Journal() as journal:
         given = {"path": path, "retention": retention, "spectrum_interval": spectrum_interval}
         try:
             settings = LogSettings.model_validate(given)

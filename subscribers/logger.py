@@ -15,7 +15,7 @@ from ..config.address import Address
 from ..config.daemon import LogSettings
 from .client import SILENCE, subscribe
 
-_ANSWER_SECONDS = 2.0
+_ANSWER_SECONDS = 5.0
 _MAX_WAITING = 1000
 _MAX_RUNS = 10_000
 

@@ -117,12 +117,13 @@ def test_what_cannot_wait_any_longer_becomes_a_hole(path, monkeypatch):
     assert writer.unlogged_messages == last + 1 - first > 0
 
 
-def test_a_file_that_is_deleted_is_begun_anew(path):
+def test_a_file_that_is_moved_away_keeps_its_rows_and_a_new_one_is_begun(path, tmp_path):
     with closing(LogWriter(LogSettings(path=path), lambda *_: None)) as writer:
         writer.add(event_packet(0))
         wait_until(lambda: not writer.waiting)
-        path.unlink()
+        moved = path.rename(tmp_path / "old.sqlite")
         writer.add(event_packet(1))
+    assert query(moved, "SELECT sequence FROM events") == [(0,)]
     assert query(path, "SELECT sequence FROM events") == [(1,)]
 
 

@@ -135,6 +135,21 @@ def test_each_change_of_verdict_is_an_event_whatever_its_cause(monkeypatch):
     assert "The cable is out." in status.verdict_reasons[0]
 
 
+def test_blocks_without_a_number_do_not_keep_an_old_result_alive(monkeypatch):
+    with running(**KNOWN_PERIOD) as run:
+        run.feeder.put_samples(turns(2))
+        run.listener.status(lambda status: status.verdict == "pass")
+        monkeypatch.setattr(health, "_PATIENCE_SECONDS", -3.7)
+
+        def stale():
+            run.feeder.put_samples(np.full(100, np.nan, np.complex64))
+            return run.ask("status")["status"]["stale"]
+
+        wait_until(stale)
+    assert len(run.messages("result")) == 1
+    assert run.messages("status")[-1].verdict == "unknown"
+
+
 def test_a_flood_of_events_is_folded_and_keeps_its_counts():
     with running() as run:
         run.feeder.put(*[Notice("glitch", "again", lost_samples=3)] * 500, Notice("last", ""))

@@ -50,10 +50,11 @@ class Size:
     faults: int
     restarts: int
     sweep: int
+    realtime: bool = False
 
 
 FULL = Size(samples=1e9, faults=220, restarts=18, sweep=2**18)
-SHORT = Size(samples=1e7, faults=12, restarts=3, sweep=2**16)
+SHORT = Size(samples=3e6, faults=12, restarts=3, sweep=2**16, realtime=True)
 
 
 class Rig:
@@ -145,7 +146,7 @@ def torment(rig, size, rng):
     names = [*FAULTS, "power cut"]
     rounds = (rng.sample(names, len(names)) for _ in itertools.count())
     faults = itertools.islice(itertools.chain.from_iterable(rounds), size.faults)
-    restarts = [PARTS[number % len(PARTS)] for number in range(size.restarts)]
+    restarts = [(PARTS[number % 3], number % 6 < 3) for number in range(size.restarts)]
     rng.shuffle(restarts)
     usage = []
     for number, fault in enumerate(faults, start=1):
@@ -156,7 +157,8 @@ def torment(rig, size, rng):
             rig.simulator.inject(fault)
             wait_until(lambda: not rig.simulator.pending_faults)
         while restarts and size.restarts - len(restarts) < 3 * size.restarts * number / size.faults:
-            rig.end(part := restarts.pop(), kill=rng.random() < 0.5)
+            part, kill = restarts.pop()
+            rig.end(part, kill)
             rig.start(part)
             usage.clear()
         # Results must resume by themselves, and each fault gets its share of the samples.
@@ -239,7 +241,7 @@ def check_logs(rig):
 def soak(folder, size, seed=0):
     """Return rows of (what was found, whether that is right)."""
     chamber = Chamber(period=REVOLUTION / RATE, bandwidth=0.04 * RATE, k_factor=0.2, seed=seed)
-    with simulate("rs-fsw", chamber, realtime=False) as simulator, ExitStack() as stack:
+    with simulate("rs-fsw", chamber, realtime=size.realtime) as simulator, ExitStack() as stack:
         rig = Rig(folder, simulator, size.sweep, stack)
         for part in PARTS:
             rig.start(part)
