@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from .reading import (
-    BLOCK_SAMPLES,
     MAX_LOADED_TEXT,
     MAX_MEMBERS,
     Array,
@@ -18,6 +17,9 @@ from .reading import (
     parsing,
     require_at_most,
 )
+
+_BLOCK_SAMPLES = 1 << 20
+"""With smaller blocks, much time goes on memory that is given back and asked for again."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ class SampleFormat:
     def read(self, path: Path, offset: int, count: int, channel: int) -> Iterator[Array]:
         """Yield `count` samples of one channel as floats, single precision where that is exact."""
         precision = np.result_type(self.number, np.float32).newbyteorder("=")
-        frames = max(BLOCK_SAMPLES // self.channels, 1)
+        frames = _BLOCK_SAMPLES // self.channels
         with path.open("rb", buffering=0) as file:
             file.seek(offset)
             for start in range(0, count, frames):

@@ -286,7 +286,7 @@ def test_memory_does_not_grow_with_the_file(tmp_path, kind):
         finally:
             tracemalloc.stop()
 
-    small, large = peak(64), peak(320)
+    small, large = peak(160), peak(416)
     assert large - small < 0.15 * 256 * len(E) * 8
 
 
