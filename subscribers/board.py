@@ -83,7 +83,8 @@ class Feed:
         """Return the daemon's verdict, or what keeps it from having one."""
         status = self.status
         if not self.run:
-            return _unknown("Waiting", f"No daemon has been heard at {self.address}.")
+            advice = "Is it running, and does it need --key?"
+            return _unknown("Waiting", f"No daemon has been heard at {self.address}. {advice}")
         if self.stopped:
             return _unknown("Daemon stopped", f"The daemon at {self.address} has shut down.")
         if not self.up:

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qsl
@@ -43,9 +44,9 @@ def serve_dashboard(
             "/": lambda _: ("text/html", markup.render("dashboard.html")),
             "/style.css": lambda _: ("text/css", markup.asset("style.css")),
             "/script.js": lambda _: ("text/javascript", markup.scripts("dashboard")),
-            "/figures.json": lambda _: (_JSON, json.dumps(plots.empty_figures())),
             "/state.json": lambda query: (_JSON, json.dumps(view.state(dict(parse_qsl(query))))),
         }
+        routes |= {f"/figures/{name}.json": partial(_figure, name) for name in plots.FIGURES}
         with serve(routes, host, port) as url, view.board.following(view.note):
             yield url
 
@@ -139,6 +140,10 @@ class _View:
         if len(feed.results) > 1:
             drawings |= against_frequency(feed.by_carrier())
         return drawings
+
+
+def _figure(name: str, _query: str) -> tuple[str, str]:
+    return _JSON, json.dumps(plots.empty_figure(name))
 
 
 def _chosen(feed: Feed, carrier: str | None) -> Plain | None:

@@ -77,6 +77,8 @@ def _page(template: str, title: str, **content: Any) -> str:
         return name
 
     body = markup.render(template, place=place, curves=curves, **content)
+    kinds = {drawing["kind"] for drawing in drawings.values()}
+    names = [name for name, kind in plots.FIGURES.items() if kind in kinds]
     return markup.render(
         "report.html",
         title=title,
@@ -85,5 +87,5 @@ def _page(template: str, title: str, **content: Any) -> str:
         body=body,
         style=markup.asset("style.css"),
         script=markup.scripts("report"),
-        content={"figures": plots.empty_figures(), "drawings": drawings},
+        content={"figures": {n: plots.empty_figure(n) for n in names}, "drawings": drawings},
     )

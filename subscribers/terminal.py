@@ -16,20 +16,20 @@ from rich.text import Text
 from ..acquire.messages import EventMessage, Message, ResultMessage, Verdict
 from .board import Board, Feed
 from .client import SILENCE, Subscription
-from .readings import (
-    HEADLINES,
-    QUANTITIES,
-    SUMMARY,
-    Plain,
-    carrier_text,
-    for_console,
-    readings,
-    remarks,
-)
+from .readings import SUMMARY, Plain, carrier_text, for_console, readings, remarks
 
 _COLOURS = {"pass": "green", "warn": "yellow", "fail": "red", "unknown": "white"}
 _REDRAW_SECONDS = 0.25
 _EVENTS_SHOWN = 3
+# A row for each carrier must fit 80 columns.
+_SHORT_LABELS = {
+    "kappa": "κ",
+    "stir_bandwidth": "Bandwidth",
+    "corner_frequency": "Corner",
+    "k_factor": "K",
+    "independent_samples": "Independent",
+    "snr_db": "SNR",
+}
 
 Show = Callable[[tuple[Feed, Message] | None], None]
 
@@ -142,7 +142,7 @@ def _chamber(feed: Feed, truth: Plain | None) -> Iterator[RenderableType]:
     if newest:
         alone = len(feed.results) == 1
         carrier = carrier_text(newest["frequency"]) if alone else ""
-        yield heading + _text(f"  {carrier}  {newest['time'][11:19]} UTC")
+        yield heading + _text("  " + f"{carrier}  {newest['time'][11:19]} UTC".lstrip())
         table = _one_carrier(newest, truth) if alone else _carriers(feed)
         table.row_styles = [] if condition.live else ["dim"]
         yield table
@@ -169,13 +169,13 @@ def _one_carrier(result: Plain, truth: Plain | None) -> Table:
 
 def _carriers(feed: Feed) -> Table:
     table = Table(box=None, header_style="dim", pad_edge=False)
-    for heading in ("Carrier", "Verdict", *(QUANTITIES[key].label for key in HEADLINES)):
+    for heading in ("Carrier", "Verdict", *_SHORT_LABELS.values()):
         table.add_column(_text(heading), overflow="fold")
     for result in feed.by_carrier():
         table.add_row(
             _text(carrier_text(result["frequency"])),
             _text(result["verdict"], _COLOURS[result["verdict"]]),
-            *(_text(reading.value) for reading in readings(result)),
+            *(_text(reading.value) for reading in readings(result, _SHORT_LABELS)),
         )
     return table
 

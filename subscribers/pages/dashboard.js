@@ -12,8 +12,8 @@ let drawings = {};
 let revision = "";
 let subject = "";
 
-async function get(path) {
-  const response = await fetch(path, { signal: AbortSignal.timeout(PATIENCE_MS) });
+async function get(path, options) {
+  const response = await fetch(path, options);
   if (!response.ok) throw new Error(`${path}: ${response.status}`);
   return response.json();
 }
@@ -69,14 +69,8 @@ function showOffline(offline) {
 async function poll() {
   const asked = String(choice);
   try {
-    if (!plots.size) {
-      const emptyFigures = await get("figures.json");
-      for (const figure of document.querySelectorAll("figure")) {
-        figure.hidden = true;
-        plots.set(figure.dataset.slot, new Plot(figure, emptyFigures));
-      }
-    }
-    const state = await get(`state.json?${asked}&revision=${encodeURIComponent(revision)}`);
+    const path = `state.json?${asked}&revision=${encodeURIComponent(revision)}`;
+    const state = await get(path, { signal: AbortSignal.timeout(PATIENCE_MS) });
     if (asked === String(choice)) show(state);
     showOffline(false);
   } catch {
@@ -90,6 +84,10 @@ function choose(name, value) {
   history.replaceState(null, "", `?${choice}`);
 }
 
+for (const figure of document.querySelectorAll("figure")) {
+  figure.hidden = true;
+  plots.set(figure.dataset.slot, new Plot(figure, (name) => get(`figures/${name}.json`)));
+}
 document.addEventListener("click", ({ target }) => {
   const button = target.closest("[data-chamber]");
   if (button) choose("chamber", button.dataset.chamber);

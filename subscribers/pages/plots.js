@@ -5,9 +5,10 @@ function element(tag, properties) {
 }
 
 class Plot {
-  constructor(figure, emptyFigures) {
+  // `emptyFigure` gives a fresh copy of one, by its name.
+  constructor(figure, emptyFigure) {
     this.figure = figure;
-    this.emptyFigures = emptyFigures;
+    this.emptyFigure = emptyFigure;
     this.linear = false;
     this.queue = Promise.resolve();
     this.button = element("button", { className: "scale", hidden: true });
@@ -67,13 +68,13 @@ class Plot {
 
   async embed(name) {
     if (name === this.embedded) return;
+    const item = await this.emptyFigure(name);
     if (this.view) {
       const old = this.view.model.document;
       old.clear();
       Bokeh.documents.splice(Bokeh.documents.indexOf(old), 1);
     }
     const canvas = this.figure.querySelector(".canvas");
-    const item = structuredClone(this.emptyFigures[name]);
     [this.view] = (await Bokeh.embed.embed_item(item, canvas)).roots;
     this.embedded = name;
   }

@@ -85,14 +85,15 @@ _SERIES: dict[Kind, dict[str, _Series]] = {
     },
 }
 _SWITCHABLE: tuple[Kind, ...] = ("spectrum", "cross")
+FIGURES: dict[str, Kind] = {kind: kind for kind in _SERIES}
+"""Each figure's kind, by its name. Where frequency has two scales there are two figures."""
+FIGURES |= {f"{kind}-linear": kind for kind in _SWITCHABLE}
 
 
 @cache
-def empty_figures() -> dict[str, Any]:
-    """Return each kind's figure as JSON, and "KIND-linear" where frequency has two scales."""
-    figures = {str(kind): _figure(kind, linear=kind not in _SWITCHABLE) for kind in _SERIES}
-    figures |= {f"{kind}-linear": _figure(kind, linear=True) for kind in _SWITCHABLE}
-    return {name: json_item(plot) for name, plot in figures.items()}
+def empty_figure(name: str) -> Any:
+    """Return one of `FIGURES` as JSON."""
+    return json_item(_figure(FIGURES[name], linear=name not in _SWITCHABLE))
 
 
 def encode(drawing: Drawing) -> dict[str, Any]:

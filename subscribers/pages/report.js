@@ -4,7 +4,8 @@ const DRAWN_AT_ONCE = 40;
 
 (async () => {
   const { figures, drawings } = JSON.parse(document.getElementById("content").textContent);
-  const draw = (figure) => new Plot(figure, figures).show(drawings[figure.dataset.slot]);
+  const emptyFigure = (name) => structuredClone(figures[name]);
+  const draw = (figure) => new Plot(figure, emptyFigure).show(drawings[figure.dataset.slot]);
   const watcher = new IntersectionObserver(
     (entries) => {
       for (const { target } of entries.filter((entry) => entry.isIntersecting)) {

@@ -2,6 +2,7 @@ import json
 import math
 import re
 import signal
+import threading
 from contextlib import ExitStack
 from urllib.error import HTTPError
 from urllib.parse import quote, urlsplit
@@ -15,6 +16,7 @@ from stirscope.analysis.result import Diagnostic
 from stirscope.simulators import Chamber, simulate
 from stirscope.subscribers import web
 from stirscope.subscribers.dashboard import serve_dashboard
+from stirscope.subscribers.pages import plots
 from tests.support.browser import Tab, chromium
 from tests.support.daemons import Command, free_addresses, running, wait_until
 from tests.support.views import CARRIER, MARKUP, Run, Scripted, about, fetch, measured, run_command
@@ -158,6 +160,7 @@ def test_the_axis_switches_a_zoom_stays_and_every_kind_of_silence_shows(browser)
             daemon.fall_silent()
             tab.expect("#banner .dead .verdict").to_have_text("Daemon lost")
             assert tab.page.title().startswith("Daemon lost")
+            assert tab.ink("distribution") > 0
             assert tab.complaints == []
 
             server.close()
@@ -168,6 +171,22 @@ def test_the_axis_switches_a_zoom_stays_and_every_kind_of_silence_shows(browser)
                 tab.expect("#offline").to_be_hidden()
                 tab.page.goto("about:blank")
             tab.complaints = [text for text in tab.complaints if "net::ERR_" not in text]
+
+
+def test_the_verdict_does_not_wait_for_the_plots(browser, monkeypatch):
+    done = threading.Event()
+    monkeypatch.setattr(plots, "empty_figure", lambda _: done.wait())
+    try:
+        with (
+            Scripted(verdict="fail") as daemon,
+            serve_dashboard(daemon.address) as url,
+            Tab(browser, url) as tab,
+        ):
+            tab.expect("#banner .verdict").to_have_text("Fail")
+            daemon.status = {"verdict": "pass"}
+            tab.expect("#banner .pass").to_be_visible()
+    finally:
+        done.set()
 
 
 def test_drawings_are_sent_only_when_they_changed_and_odd_requests_do_no_harm():

@@ -97,7 +97,7 @@ def test_ctrl_c_and_a_closed_pipe_end_it_quietly():
 @pytest.fixture
 def last_screen(monkeypatch, capsys):
     """Watch in what passes for a terminal, and return the text that it is left with."""
-    for name, value in {"FORCE_COLOR": "1", "TERM": "xterm", "COLUMNS": "100"}.items():
+    for name, value in {"FORCE_COLOR": "1", "TERM": "xterm", "COLUMNS": "80"}.items():
         monkeypatch.setenv(name, value)
 
     def run(daemon, **options):
@@ -114,7 +114,7 @@ def test_the_live_view_shows_values_beside_the_truth_and_reasons(last_screen):
         screen = last_screen(daemon, truth={"kappa": 0.3})
     assert re.search(r"Kurtosis κ +0.25 +0.30 +0.12 to 0.38", screen)
     assert re.search(r"K-factor +— +No mean.", screen)
-    assert f"WARN   {MARKUP}" in screen
+    assert f"WARN {MARKUP}" in " ".join(screen.split())
     assert "! Near." in screen
 
 
