@@ -189,7 +189,7 @@ def _of_stirring(found: Findings) -> dict[str, Any]:
         "power": own,
         "misfit": misfit(found, figures, lag),
         "distribution": distribution,
-        "warnings": list(found.faults),
+        "warnings": list({fault.code: fault for fault in reversed(found.faults)}.values())[::-1],
     }
 
 

@@ -142,6 +142,8 @@ class Cascade:
     """Takes finite samples of one kind, and gives snapshots of their statistics."""
 
     def __init__(self, dtype: np.dtype[Any], memory: float) -> None:
+        # Once it has freed a block this large, glibc stops giving back the pages of temporaries.
+        np.empty(1 << 23, np.uint8)
         self.dtype = dtype
         self.clock = Clock(memory)
         self.count = 0
@@ -265,6 +267,7 @@ def _view(stage: _Stage, digest: _Digest | None, oldest: float, mean: complex) -
     total = np.sum([totals[key] for key in used], axis=0)
     return StageView(
         Periodogram.of(total, mean, stage.stride),
+        total,
         classes[max(used, key=weights.__getitem__)],
         [*stage.history.pieces, *([digest.piece] if digest else [])],
     )

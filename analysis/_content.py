@@ -69,16 +69,14 @@ class Content:
             shared.append(power_bursts(omega, mass, record, independent))
 
         tail_omega, tail = _tail(band)
-        lines = [
-            tone for tone in tones if abs(tone.omega) < band.cut and tone.stride > stage.stride
-        ]
+        lines = [tone for tone in tones if abs(tone.omega) < band.cut]
         tail = np.concatenate([0 * mass, tail, np.zeros(len(lines))])
         extra = len(tail) - len(mass)
         return cls(
             stage,
             np.concatenate([omega, tail_omega, [tone.omega for tone in lines]]),
             np.append(mass, np.zeros(extra)) + tail,
-            np.concatenate([scatter, 0 * tail_omega, [tone.power_error for tone in lines]]),
+            np.concatenate([scatter, 0 * tail_omega, [tone.hidden_error for tone in lines]]),
             np.vstack([np.hstack([shared, np.zeros((len(shared), extra))]), _TAIL_ERROR * tail]),
             stage.kernel * (np.abs(stage.omega) <= band.cut),
             tail,

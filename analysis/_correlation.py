@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.fft import irfft, rfft
 
 from ._content import Content
-from ._periodogram import MIRROR, Floats, Periodogram
+from ._periodogram import Floats
 from ._survey import Stir, Survey
 from ._uncertain import interval, missing
 from .result import Estimate
@@ -39,7 +39,7 @@ class Correlation:
         stage = self.content.stage
         inside = np.abs(stage.omega) <= min(cut, stage.passband)
         cosines = np.cos(np.outer(lags, stage.omega[inside]).astype(np.float32))
-        sums = cosines @ _pseudo_without_lines(stage)[inside] * stage.bin_width
+        sums = cosines @ stage.pseudo[inside] * stage.bin_width
         return np.asarray(sums / (self.content.power.value * self.content.lag_window(lags)))
 
     def of_power(self, lags: Floats, k_factor: float | None) -> Floats:
@@ -95,9 +95,3 @@ def tallied_acf(survey: Survey, stir: Stir) -> Floats | None:
     products /= len(values) - np.arange(len(products))
     products[0] -= 2 * np.pi * stir.band.floor / stage.stride
     return np.asarray(products / products[0]) if products[0] > 0 else None
-
-
-def _pseudo_without_lines(stage: Periodogram) -> NDArray[np.complex128]:
-    """No pseudo-spectrum exceeds the spectrum, from which the lines are already gone."""
-    most = np.sqrt(stage.density) * np.sqrt(stage.density[MIRROR])
-    return np.asarray(stage.pseudo * most / np.maximum(np.abs(stage.pseudo), most))

@@ -18,6 +18,7 @@ from ._unstirred import Share, field_k_factor, power_share, variance_scatter
 from .result import Diagnostic, Estimate
 
 _FEWEST_INDEPENDENT, _FEW_INDEPENDENT = 8, 20
+_FEWEST_RADIANS = 20  # of √λ₂ times the length; a short record overstates its own independence
 _LOW_SNR_DB = 15.0
 _HIGHEST_SNR_DB = 75.0  # Beyond this the floor is the estimator's own leakage and rounding.
 _HIGHEST_STIRRED_K = 1000.0
@@ -50,6 +51,8 @@ class Findings:
     highest: int = 6
     """The highest order of moment that can be trusted."""
     why_not_higher: str = ""
+    folded: bool = False
+    """Whether the record is undersampled."""
     centre: float = 0.0
     share: Share | None = None
     changes: Changes = field(default_factory=Changes)
@@ -64,7 +67,8 @@ class Findings:
         scarce = advice.too_short(independent, survey.repeats > 1.5)
         if has_stopped(survey, stir):
             raise Unsupported(advice.STOPPED)
-        if independent < _FEWEST_INDEPENDENT:
+        radians = stir.rate * survey.snapshot.plain.count / survey.repeats
+        if independent < _FEWEST_INDEPENDENT or radians < _FEWEST_RADIANS:
             raise Unsupported(scarce)
         found = cls(survey, stir, setup, find_offset(survey, stir, setup), widened_z(independent))
         if independent < _FEW_INDEPENDENT:
@@ -75,6 +79,8 @@ class Findings:
             found._check_field()
         else:
             found._check_power()
+        if found.highest == 1 and found.offset.widths > 1:
+            found.k_factor = found.snr_db = found.circularity = missing(found.why_not_higher)
         found._check_levels()
         if setup.copies == 1 and (changes := find_changes(survey, stir)):
             found.changes = changes
@@ -94,6 +100,9 @@ class Findings:
         if band.has_floor:
             folds = band.cut > 0.5 * math.pi and content.tail_share(4) > 0.25
             lost = {order: content.tail_share(order) > 0.5 for order in (6, 4, 2)}
+            # A wide, low hump on a high floor is what a spectrum looks like once it has folded.
+            if self.stir.rate > 0.3 and math.tau * band.floor > 0.3 * content.power.value:
+                folds = lost[2] = True
         else:
             top = {order: profile.share_above(0.7 * math.pi, order) for order in (6, 4, 2)}
             folds = top[4] > 0.03
@@ -101,6 +110,7 @@ class Findings:
         if folds:
             self.faults.append(advice.undersampled(self.stir.rate, self.setup))
             self._withhold(0 if lost[2] else 2, self.faults[-1].message)
+            self.folded = True
         for order in (order for order, is_lost in lost.items() if is_lost):
             self._withhold(order - 2, _TAIL_UNDER_FLOOR if band.has_floor else _NO_FLOOR)
 
@@ -158,8 +168,11 @@ class Findings:
         if mean <= 0 or mean**2 <= max(floor, 0.02 * content.power.value):
             self.faults.append(advice.NOT_LINEAR)
             return
+        variance = content.power.value
+        if self.folded:  # What looks like a floor is stirring.
+            variance, floor = variance + floor, 0.0
         signal = math.sqrt(mean**2 - floor)
-        self.share = power_share(content.power.value / signal**2, content.independent, self.z)
+        self.share = power_share(variance / signal**2, content.independent, self.z)
         self.k_factor = self.share.k_factor
         self._measure_snr(signal * (1 - self.share.value), floor / (mean + signal), 0.0)
         if self.snr_db.value is not None:
@@ -172,7 +185,7 @@ class Findings:
 
     def _measure_snr(self, stirred: float, noise: float, relative: float) -> None:
         band = self.stir.band
-        if not band.has_floor:
+        if self.folded or not band.has_floor:
             return
         if noise < stirred * 10 ** (-_HIGHEST_SNR_DB / 10):
             self.snr_db = missing(_NO_NOISE)

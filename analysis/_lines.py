@@ -1,17 +1,18 @@
-"""Find narrow lines in the stages' spectra, and take them out."""
+"""Find narrow lines in the stages' spectra."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import fdtri
 
 from ._periodogram import BIN_NUMBERS, BINS, Floats, Periodogram
 
-_LEAST_RATIO = 4.0
+_LEAST_RATIO, _FAINTEST_RATIO = 4.0, 2.0
 _FALSE_ALARM = 2e-6  # per bin
 _MOST_LINES = 48
-_CENTRE = 12  # Within this many resolutions of DC the stir spectrum's own peak may be unresolved.
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,8 @@ class Tone:
     omega: float
     power: float
     power_error: float
+    hidden_error: float
+    """Of the stirred power that lies beneath the line."""
     omega_error: float
     stride: int
     resolution: float
@@ -30,10 +33,10 @@ class Tone:
         return abs(self.omega) < 0.7 * self.resolution
 
 
-def find_tones(stages: list[Periodogram], repeats: float) -> list[Tone]:
+def find_tones(stages: list[Periodogram], repeats: float, known: Sequence[Tone] = ()) -> list[Tone]:
     """Look for each line in the stage that resolves it best. The strongest come first."""
     noise = float(np.sort(stages[0].density)[BINS // 4])
-    tones: list[Tone] = []
+    tones = list(known)
     lowest = 0.0
     for stage in reversed(stages):
         if stage.blur > 6:
@@ -49,7 +52,9 @@ def _tones_of(stage: Periodogram, lowest: float, noise: float, repeats: float) -
     density, size = stage.density, np.abs(stage.omega)
     padded = np.concatenate([density] * 3)
     peaks = (density > padded[BINS - 1 : -BINS - 1]) & (density >= padded[BINS + 1 : -BINS + 1])
-    bins = np.flatnonzero(peaks & (size >= lowest) & (size <= stage.passband))
+    own = (size >= lowest) & (size <= stage.passband + stage.bin_width)
+    # A slow drift is a peak at DC, which the finest stages have too few averages to be sure of.
+    bins = np.flatnonzero(peaks & (own | (size < 1.5 * stage.resolution) * (stage.averages < 200)))
 
     def sides(inner: float, outer: float) -> Floats:
         offsets = np.arange(round(inner * stage.blur), round(outer * stage.blur) + 1)
@@ -65,13 +70,16 @@ def _tones_of(stage: Periodogram, lowest: float, noise: float, repeats: float) -
     by_chance = fdtri(2 * averages, 6 * averages, 1 - _FALSE_ALARM)
     # On a slope the background lies between the sides; at a band's edge there may be a horn.
     behind = np.take_along_axis(far, near.argmax(axis=0)[None], axis=0)[0]
-    edge = (higher > 1.8 * lower) & (behind < 2 * higher)
+    edge = higher > 1.8 * lower * np.maximum(behind / higher, 1) ** 1.5
     sloping = (higher < 30 * lower) & (averages > 8)
     background = np.where(edge, 2.2 * higher, np.where(sloping, np.sqrt(higher * lower), higher))
-    least = np.maximum(np.where(edge, 2.5, _LEAST_RATIO), by_chance)
+    # A faint line must be beyond doubt, since the record may repeat more than is known.
+    faint = np.clip(1 + 20 / np.sqrt(averages), _FAINTEST_RATIO, _LEAST_RATIO)
+    least = np.maximum(np.where(edge, 2.5, faint), by_chance)
     found = (peak > least * background) & (peak > 1.5 * higher)
     fall = higher / far.max(axis=0)
     on_plateau = (higher > 3 * noise) & (peak > _LEAST_RATIO * higher * fall) & (fall < 2.5)
+    found &= own[bins] | (on_plateau & (fall < 1.7) & (higher > 10 * noise))
     return [
         _measured(stage, int(index))
         for index, clear in zip(bins[found], on_plateau[found], strict=True)
@@ -90,49 +98,32 @@ def _is_sharp(stage: Periodogram, index: int) -> bool:
 
 
 def _measured(stage: Periodogram, index: int) -> Tone:
-    offsets, background = _background(stage.density, index, math.ceil(3 * stage.blur), stage.blur)
+    offsets, background, doubt = bridge(stage, stage.density, index, math.ceil(3 * stage.blur))
     excess = np.maximum(stage.density[(index + offsets) % BINS] - background, 1e-300)
     power = float(excess.sum()) * stage.bin_width
     omega = (BIN_NUMBERS[index] + excess @ offsets / excess.sum()) * stage.bin_width
     # The line beats with the spectrum beneath it, and that spectrum scatters.
-    beneath = float(background.mean()) * stage.bin_width * len(offsets)
+    beneath = float(background.sum()) * stage.bin_width
     cells = max(stage.length * stage.bin_width * len(offsets) / (2 * np.pi), 1.0)
-    error = math.sqrt((2 * power * beneath + 2 * beneath**2) / cells + (0.05 * beneath) ** 2)
+    hidden = beneath * math.sqrt(1 / cells + doubt**2)
+    error = math.sqrt(2 * power * beneath / cells + 2 * hidden**2)
     omega_error = stage.resolution * min(0.01 + 2 * error / power, 1.0)
-    return Tone(float(omega), power, error, omega_error, stage.stride, stage.resolution)
+    return Tone(float(omega), power, error, hidden, omega_error, stage.stride, stage.resolution)
 
 
-def _background(density: Floats, index: int, reach: int, blur: float) -> tuple[Floats, Floats]:
-    """Bridge the bins within `reach` of one by a straight line in decibels."""
-    side = np.arange(reach + 1, reach + 1 + round(3 * blur))
-    left, right = (math.log(density[(index + sign * side) % BINS].mean()) for sign in (-1, 1))
+def bridge(
+    stage: Periodogram, density: Floats, index: int, reach: int
+) -> tuple[NDArray[np.int64], Floats, float]:
+    """Guess the density within `reach` bins of one. Return offsets, guess and relative doubt."""
+    side = np.arange(reach + 1, reach + 1 + round(3 * stage.blur))
+    left, right, far_left, far_right = (
+        math.log(density[(index + bins) % BINS].mean())
+        for bins in (-side, side, -side - len(side), side + len(side))
+    )
     offsets = np.arange(-reach, reach + 1)
-    return offsets, np.exp((left + right) / 2 + (right - left) / 2 * offsets / side.mean())
-
-
-def without_tones(stage: Periodogram, tones: list[Tone]) -> Periodogram:
-    """Bridge the lines that this stage resolves, and subtract those that only a finer one does."""
-    density = stage.density.copy()
-    for tone in tones:
-        place = tone.omega / stage.bin_width
-        if abs(tone.omega) > stage.passband + 8 * stage.resolution:
-            continue
-        distance = ((BIN_NUMBERS - place + BINS / 2) % BINS - BINS / 2) / stage.blur
-        if tone.stride > stage.stride and abs(place) < _CENTRE * stage.blur:
-            shape = _window_spectrum(distance)
-            density -= tone.power / stage.bin_width * shape / shape.sum()
-            np.maximum(density, 1e-4 * stage.density, out=density)
-            continue
-        index, reach = round(place), 3.0
-        for _ in range(3):  # Widen the bridge until the leakage outside it no longer counts.
-            span = min(math.ceil(reach * stage.blur), BINS // 6)
-            offsets, background = _background(density, index, span, stage.blur)
-            reach = max(reach, (3 * density[index] / background.min()) ** (1 / 8))
-        covered = (index + offsets) % BINS
-        density[covered] = np.minimum(background, 4 * density[covered])
-    return replace(stage, density=density)
-
-
-def _window_spectrum(bins: Floats) -> Floats:
-    terms = 3 * (np.sinc(bins - 0.5) + np.sinc(bins + 0.5))
-    return np.asarray((terms + np.sinc(bins - 1.5) + np.sinc(bins + 1.5)) ** 2)
+    level = (left + right) / 2 + (right - left) / 2 * offsets / side.mean()
+    # Where both sides rise towards the line, the spectrum's own peak is beneath it.
+    rise = (left - far_left + right - far_right) / 2 if stage.averages > 8 else 0.0
+    # On a straight slope the two sides cancel.
+    peak = min(max(rise, 0.0), 1.0) * (side.mean() - np.abs(offsets)) / len(side)
+    return offsets, np.exp(level + peak), 0.04 + 0.7 * float(peak.mean())

@@ -34,13 +34,14 @@ def find_offset(survey: Survey, stir: Stir, setup: Setup) -> Offset:
         return Offset(wander=wander)
     _, centroid, second, *_ = stir.content.moments()
     width = math.sqrt(max(second.value - centroid.value**2, 1e-4 * stir.rate**2))
+    steady = abs(survey.snapshot.plain.mean) ** 2 + sum(tone.power for tone in wander)
     for tone in survey.tones:
         apart = abs(tone.omega - centroid.value)
         if tone in wander or apart > 0.4 * width + 3 * centroid.deviation:
             continue
         stays = abs(centroid.value) < 3 * centroid.deviation < apart - centroid.deviation
         mains = mains_name(tone, survey.tones, setup) and abs(centroid.value) < apart
-        if not (stays or mains) and abs(survey.snapshot.plain.mean) ** 2 < tone.power:
+        if not (stays or mains) and steady < tone.power:
             return Offset(tone.omega, tone.omega_error, tone, wander, abs(tone.omega) / width)
     if abs(centroid.value) > width + 2 * centroid.deviation:
         return Offset(centroid.value, centroid.deviation, None, wander, abs(centroid.value) / width)

@@ -1,6 +1,9 @@
 """What the cascade holds at one moment: the input to all inference."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ._differences import Differences
 from ._ledger import Batch
@@ -13,6 +16,7 @@ class StageView:
     """One stage's spectrum, the batches behind it and its latest samples."""
 
     periodogram: Periodogram
+    sums: NDArray[np.complex128]
     batches: list[Batch]
     pieces: list[Piece]
 
@@ -39,6 +43,17 @@ class Snapshot:
     @property
     def gapped(self) -> bool:
         return self.last_gap > self.start
+
+    def about_zero(self) -> "Snapshot":
+        """Return the same with the mean left in."""
+        plain = replace(
+            self.plain, mean=0j, variance=self.plain.variance + abs(self.plain.mean) ** 2
+        )
+        views = [
+            replace(v, periodogram=Periodogram.of(v.sums, -self.reference, v.periodogram.stride))
+            for v in self.stages
+        ]
+        return replace(self, plain=plain, stages=views)
 
     def stage(self, stride: int) -> StageView:
         """Return the stage that has this stride."""

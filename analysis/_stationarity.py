@@ -13,7 +13,7 @@ from ._trace import Trace
 _FALSE_ALARM = 1e-3
 _LEAST_RATE_CHANGE, _LEAST_LEVEL_CHANGE = 0.06, 0.1
 _GROUPS, _PARTS = 8, 8
-_LEAST_PART = 10.0  # radians of √λ₂·τ: enough to hold a few independent values
+_LEAST_PART = 6.0  # radians of √λ₂·τ: enough to hold a few independent values
 _RECENT = 64.0  # radians
 
 
@@ -68,7 +68,9 @@ def _across_memory(survey: Survey, stir: Stir) -> tuple[float, float]:
     stage = content.stage
     batches = snapshot.stage(stage.stride).batches
     weights = np.array([weight_of(batch.sums) for batch in batches])
-    groups = min(int(weights.sum() * stage.stride * stir.rate / (6 * _LEAST_PART)), len(batches), 8)
+    groups = min(
+        int(weights.sum() * stage.stride * stir.rate / (10 * _LEAST_PART)), len(batches), 8
+    )
     if groups < 3:
         return 0.0, 0.0
     middles = (np.cumsum(weights) - weights / 2) / weights.sum()

@@ -7,8 +7,9 @@ import numpy as np
 
 from ._band import Band, Profile, find_band, find_bulk
 from ._centring import Centred
+from ._cleaning import without_tones
 from ._content import Content
-from ._lines import Tone, find_tones, without_tones
+from ._lines import Tone, find_tones
 from ._periodogram import BINS, Periodogram, periodogram_sums
 from ._repetition import Repetition, find_repetition, repeat_count
 from ._scatter import Record, batch_errors
@@ -58,12 +59,27 @@ def survey(snapshot: Snapshot, setup: Setup) -> Survey:
         stages = _usable(snapshot, period)
     repeats = repeat_count(snapshot, period, repetition.distinct)
     tones = find_tones(stages, repeats)
-    cleaned = [without_tones(stage, tones) for stage in stages] if tones else stages
+    mean = snapshot.plain.mean
+    if (
+        snapshot.field
+        and mean
+        and setup.copies == 1
+        and any(_mixes_with_mean(tone, mean) for tone in tones)
+    ):
+        return survey(snapshot.about_zero(), setup)
+    if tones:  # A strong line hides its weaker neighbours.
+        tones = find_tones(without_tones(stages, tones), repeats, tones)
+    cleaned = without_tones(stages, tones) if tones else stages
     if tones or period != setup.period:
         profile = Profile.of(cleaned, snapshot.field)
     band = find_band(profile, repeats)
     stir = _stir(snapshot, cleaned, profile, band, tones, repeats) if band else None
     return Survey(snapshot, stages, profile, tones, repetition, period, repeats, stir)
+
+
+def _mixes_with_mean(tone: Tone, mean: complex) -> bool:
+    """A line this near DC is the unstirred part on the move, and the mean is just a piece of it."""
+    return abs(tone.omega) < 2.5 * tone.resolution and abs(mean) ** 2 < 1e3 * tone.power
 
 
 def _as_one_copy(snapshot: Snapshot, copies: int) -> Snapshot:

@@ -81,6 +81,11 @@ class Trace:
         edges = [0, *(np.flatnonzero(self.run[1:] != self.run[:-1]) + 1).tolist(), len(self)]
         return [slice(edges[i], edges[i + 1]) for i in range(len(edges) - 1)]
 
+    def unbroken(self, starts: NDArray[np.int64], size: int) -> NDArray[np.bool_]:
+        """Tell which of these stretches lie within the trace and hold no gap."""
+        first, last = (self.run.take(places, mode="clip") for places in (starts, starts + size))
+        return np.asarray((starts >= 0) & (starts + size < len(self)) & (first == last))
+
     def slopes(self) -> NDArray[Any]:
         """Return each value less the one before, and zero across gaps."""
         slopes = np.zeros_like(self.values)
