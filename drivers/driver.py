@@ -98,6 +98,7 @@ class Driver(ABC):
         self.model = ""
         """The answer to `*IDN?`."""
         self._poll: str | None = None
+        self._polling_works: bool | None = None
 
     @classmethod
     def understood_settings(cls) -> set[str]:
@@ -160,9 +161,13 @@ class Driver(ABC):
             now = time.monotonic()
             if now > deadline + self.settings.timeout:
                 self.setup.verify()
+                # If polling has never seen a sweep end, the polling may be what is wrong.
+                self._polling_works = bool(self._polling_works)
                 raise SetupFault("timeout", f"a sweep of {duration:.3g} s did not finish")
             wait = min(now - start, due - now) if now < due else (now - due) / 4
             self.pause(min(max(wait, _POLL[0]), _POLL[1]))
+        if self._poll:
+            self._polling_works = True
         self.scpi.query("*OPC?", max(0, deadline - time.monotonic()))
 
     def is_over(self, reply: str) -> bool:
@@ -213,6 +218,8 @@ class Driver(ABC):
 
     def _choose_poll(self) -> str | None:
         """Return a query to poll. Unlike *OPC?, that leaves the instrument free to be stopped."""
+        if self._polling_works is False:
+            return None
         if self.progress_query and self.setup.ask(self.progress_query) is not None:
             return self.progress_query
         status = self.scpi.accepts("*OPC") and self.setup.ask("*ESR?")

@@ -74,7 +74,9 @@ class NetworkAnalyser(Driver):
             return None
         if len(axis) != self.points or not 0 <= axis[0] < axis[-1] / 2:
             return None
-        return float(axis[-1] - axis[0]) / (self.points - 1)
+        step = float(axis[-1] - axis[0]) / (self.points - 1)
+        numbers_the_points = step == 1 and self.rate != 1
+        return None if numbers_the_points else step
 
     def set_binary(self, header: str, value: str, size: int) -> str:
         """Choose numbers of `size` bytes, and return their NumPy type."""

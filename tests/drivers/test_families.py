@@ -142,6 +142,20 @@ def test_pna_believes_the_time_axis_over_a_sweep_time_that_echoes_the_request():
         assert rig.read_blocks().stream.step == pytest.approx(0.901e-3)
 
 
+def test_an_axis_that_only_numbers_the_points_is_not_taken_for_seconds():
+    with rig_for("rs-znb") as rig:
+        rig.device.axis = lambda: rig.device.plain_reply(np.arange(1.0, 201))
+        assert rig.read_blocks().stream.step == pytest.approx(1e-4)
+
+
+def test_falls_back_on_waiting_where_polling_never_shows_the_end_of_a_sweep():
+    with rig_for("keysight-pna", timeout=0.2) as rig:
+        rig.device._mode = (lambda device: device.values["mode"]).__get__(rig.device)
+        rig.read_blocks()
+    assert "timeout" in rig.codes
+    assert rig.draws_delivered()
+
+
 def test_pna_discards_sweeps_while_its_source_is_unlevelled():
     with rig_for("keysight-pna") as rig:
         rig.device.unlevelled = True
