@@ -72,7 +72,7 @@ class Daemon:
         self._settings = settings
         self._listeners = listeners
         self._counters = Counters()
-        self._ring = Ring(int(settings.analysis.buffer))
+        self._ring = Ring(settings.buffer_bytes)
         self._readers = Readers(settings, self._ring, self.stop, source)
         self._health = InstrumentHealth(self._counters, settings.instrument.sweep_time)
         self._history = History(

@@ -1,1 +1,3 @@
 """The `stirscope` command. Nothing here is public but the commands and their flags."""
+
+__all__: list[str] = []

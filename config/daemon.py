@@ -23,6 +23,10 @@ def _memory(value: Any) -> Any:
     raise ValueError(f'{value!r} is no memory: write "auto", "all" or a time such as "30 s"')
 
 
+def _unless_auto(value: Any) -> Any:
+    return None if str(value).strip().lower() == "auto" else value
+
+
 def _is_off(value: Any) -> bool:
     return value is None or value is False or str(value).strip().lower() == "off"
 
@@ -59,6 +63,7 @@ def check_key_name(name: str) -> str:
 
 
 ListenAddress = Annotated[str, AfterValidator(lambda text: str(Address.parse(text)))]
+BufferSize = Annotated[ByteSize, Field(ge=2**16, le=2**33)]
 Limit = Annotated[float | None, BeforeValidator(_limit)]
 
 
@@ -70,7 +75,8 @@ class AnalysisSettings(Section):
     fallback_memory: PositiveDuration = 180.0
     threshold: float = Field(default=1 / math.e, gt=0, lt=1)
     remove_carrier_offset: bool = False
-    buffer: Annotated[ByteSize, Field(ge=2**16, le=2**33)] = 2**25
+    buffer: Annotated[BufferSize | None, BeforeValidator(_unless_auto)] = None
+    """In bytes; None to follow the sample rate."""
 
 
 class PublishSettings(Section):

@@ -17,6 +17,7 @@ from .record import RecordSettings
 from .stirrer import StirrerSettings
 
 _MAX_BYTES = 2**20
+_COMPLEX_SAMPLE_BYTES = 8
 
 
 def _readable(name: str) -> str:
@@ -37,6 +38,13 @@ class Settings(Section):
     log: LogSettings | None = None
     verdict: VerdictSettings = Field(default_factory=VerdictSettings)
     record: RecordSettings = Field(default={}, validate_default=True)
+
+    @property
+    def buffer_bytes(self) -> int:
+        """The ring buffer's size: as set, or else room for two sweeps and at least two seconds."""
+        seconds = 2 * max(1.0, self.instrument.sweep_time or 0)
+        wanted = _COMPLEX_SAMPLE_BYTES * (self.instrument.sample_rate or 0) * seconds
+        return int(self.analysis.buffer or min(max(wanted, 2**25), 2**29))
 
     @field_validator("instrument")
     @classmethod

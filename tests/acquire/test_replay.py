@@ -42,8 +42,11 @@ def test_a_replay_through_a_tiny_buffer_gives_the_live_numbers(tmp_path, driver)
         assert getattr(result, name) == pytest.approx(getattr(live, name), rel=1e-6), name
     for name in ("lambda2", "kappa", "k_factor", "independent_samples"):
         expected, found = getattr(live, name), getattr(result, name)
-        for part in ("value", "low", "high"):
+        parts = ["value", "low", "high"] if expected.value is not None else []
+        assert found.reason == expected.reason
+        for part in parts:
             assert getattr(found, part) == pytest.approx(getattr(expected, part), 1e-4, 1e-5), name
+    assert live.lambda2.value
 
 
 def test_a_request_records_just_the_samples_between_on_and_off(tmp_path):

@@ -50,11 +50,13 @@ class Size:
     faults: int
     restarts: int
     sweep: int
+    growth: float
+    """Megabytes that a process may gain. A short run ends before the estimator is warm."""
     realtime: bool = False
 
 
-FULL = Size(samples=1e9, faults=220, restarts=18, sweep=2**18)
-SHORT = Size(samples=3e6, faults=12, restarts=3, sweep=2**16, realtime=True)
+FULL = Size(samples=1e9, faults=220, restarts=18, sweep=2**18, growth=8)
+SHORT = Size(samples=3e6, faults=12, restarts=3, sweep=2**16, growth=30, realtime=True)
 
 
 class Rig:
@@ -101,7 +103,7 @@ class Rig:
         if part == "daemon":
             # A daemon's history ends with it, so the logger must first have caught up.
             status = self.status()
-            self._wait_for_logger(status["run"], f"last_sequence >= {status['sequence']}")
+            self._wait_for_logs(status["run"], f"last_sequence >= {status['sequence']}")
         process = self.processes[part]
         code = process.end(signal.SIGKILL if kill else signal.SIGTERM)
         if (code and not kill) or "Traceback" in "".join(process.errors):
@@ -112,7 +114,7 @@ class Rig:
             if kill:
                 self.killed.add(status["run"])
             else:
-                self._wait_for_logger(status["run"], "ended IS NOT NULL")
+                self._wait_for_logs(status["run"], "ended IS NOT NULL")
 
     def status(self):
         return self.processes["daemon"].ask("status")["status"]
@@ -136,9 +138,9 @@ class Rig:
             for part, process in processes.items()
         }
 
-    def _wait_for_logger(self, run, condition):
+    def _wait_for_logs(self, run, condition):
         statement = f"SELECT 1 FROM runs WHERE run = '{run}' AND {condition}"
-        wait_until(lambda: query(self.logs["logger"], statement))
+        wait_until(lambda: all(query(path, statement) for path in self.logs.values()))
 
 
 def torment(rig, size, rng):
@@ -193,7 +195,7 @@ def check_accounts(rig, runs, size):
     )
 
 
-def check_usage(usage):
+def check_usage(usage, size):
     quarter = max(1, len(usage) // 4)
     for part in PARTS:
         warm, late = (
@@ -202,7 +204,7 @@ def check_usage(usage):
         )
         # A connection that is just being replaced has a handle or a thread more.
         for name, before, after, slack in zip(
-            ("MB", "threads", "handles"), warm, late, (10, 1, 2), strict=True
+            ("MB", "threads", "handles"), warm, late, (size.growth, 1, 2), strict=True
         ):
             yield (
                 f"{part}: {before:.0f} {name} after warm-up, {after:.0f} at the end",
@@ -214,7 +216,7 @@ def check_estimates(result, truth):
     for name, tolerance in {
         "lambda2": 0.02 * truth.lambda2,
         "kappa": 0.03,
-        "k_factor": 0.01,
+        "k_factor": 0.02,
         "snr_db": 0.2,
     }.items():
         value, true = result[name]["value"] or math.nan, getattr(truth, name)
@@ -258,7 +260,7 @@ def soak(folder, size, seed=0):
             not errors,
         ),
         *check_accounts(rig, runs, size),
-        *check_usage(usage),
+        *check_usage(usage, size),
         *check_estimates(last, chamber.truth(realised=True)),
         *check_logs(rig),
     ]

@@ -137,6 +137,20 @@ def test_a_quoted_number_and_a_name_with_a_joiner_are_taken(tmp_path):
     assert (settings.name, settings.verdict.kappa_max) == (name, 0.5)
 
 
+@pytest.mark.parametrize(
+    ("rate", "addition", "size"),
+    [
+        ("10 kHz", "", 2**25),
+        ("15 MHz", "", 240e6),
+        ("1 MHz", 'sweep_time = "10 s"', 160e6),
+        ("1 GHz", '[analysis]\nbuffer = "auto"', 2**29),
+        ("1 GHz", '[analysis]\nbuffer = "1 MB"', 1e6),
+    ],
+)
+def test_the_buffer_follows_the_sample_rate_unless_it_is_set(tmp_path, rate, addition, size):
+    assert load(tmp_path, MINIMAL.replace("10 kHz", rate) + addition).buffer_bytes == size
+
+
 def test_what_is_no_settings_file_is_named(tmp_path):
     with pytest.raises(SettingsError, match="no such file"):
         load_settings(tmp_path / "missing.toml")
