@@ -158,10 +158,11 @@ def _fit(turns: Sequence[Turn]) -> tuple[Estimate, Estimate]:
     # The independent samples, and so the precision, grow as the frequency does.
     weights = frequencies / frequencies.sum()
 
-    ratios = lambda2 / frequencies**2
-    mean = weights @ ratios
-    margin = stdtrit(count - 1, 0.975) * math.sqrt(weights @ (ratios - mean) ** 2 / (count - 1))
-    slope = Estimate(math.sqrt(mean), math.sqrt(max(mean - margin, 0)), math.sqrt(mean + margin))
+    value, low, high = _geometric_mean(np.sqrt(lambda2) / frequencies, weights)
+    # From power, a K that shows by chance can only raise λ₂, and that does not average out.
+    least = np.array([_least_lambda2(turn.result) for turn in turns], float)
+    low = min(low, _geometric_mean(np.sqrt(least) / frequencies, weights)[1])
+    slope = Estimate(value, low, high)
 
     x, y = (v - weights @ v for v in (np.log(frequencies), np.log(lambda2) / 2))
     spread = weights @ x**2
@@ -169,3 +170,19 @@ def _fit(turns: Sequence[Turn]) -> tuple[Estimate, Estimate]:
     variance = weights @ (y - power * x) ** 2 / spread / (count - 2)
     margin = stdtrit(count - 2, 0.975) * math.sqrt(variance)
     return slope, Estimate(float(power), float(power - margin), float(power + margin))
+
+
+def _least_lambda2(result: Result) -> float | None:
+    """Return the field's λ₂; for power input, what it is at the lowest K of the interval."""
+    if result.power is None or not result.power.lambda2.value:
+        return result.lambda2.value
+    k_factor = result.k_factor.low or 0.0
+    return result.power.lambda2.value * (1 + 2 * k_factor) / (2 + 2 * k_factor)
+
+
+def _geometric_mean(values: NDArray[Any], weights: NDArray[Any]) -> tuple[float, float, float]:
+    """Return the mean and its 95 % limits. A ratio of noisy sums is less biased as a logarithm."""
+    logs, freedom = np.log(values), len(values) - 1
+    mean = weights @ logs
+    margin = stdtrit(freedom, 0.975) * math.sqrt(weights @ (logs - mean) ** 2 / freedom)
+    return math.exp(mean), math.exp(mean - margin), math.exp(mean + margin)

@@ -37,6 +37,11 @@ def test_a_bandwidth_in_proportion_to_frequency():
     assert 0.8 < trend.exponent.low < 1 < trend.exponent.high < 1.2
 
 
+def test_power_alone_gives_the_bandwidth_of_the_field():
+    slope = find_trend([turn(t.frequency, np.abs(t.values) ** 2, 0.5) for t in sweep()], 12).slope
+    assert slope.low < SLOPE < slope.high < 1.3 * slope.low
+
+
 def test_a_bandwidth_that_is_not():
     exponent = find_trend(sweep(0.5), 12).exponent
     assert exponent.low < 0.5 < exponent.high < 0.8
