@@ -43,7 +43,8 @@ _STATUS_SECONDS = 1.0
 _CHORE_SECONDS = 0.05
 # Subscribers that wait for a daemon try its port every 0.1 to 0.2 s.
 _SHORTEST_REPLAY_SECONDS = 0.6
-_SOURCE_STOP_SECONDS = 1.5
+_BACKLOG_SECONDS = 0.7
+_SOURCE_STOP_SECONDS = 1.3
 _LINGER_SECONDS = 0.2
 _FATAL_NOTICES = ("replay_failed", "stirrer_stop_failed")
 
@@ -132,6 +133,7 @@ class Daemon:
         with self._noting_failure(), self._resources:
             with self._noting_failure(), closing(self._recorder), self._readers:
                 self._serve()
+                self._drain()
             self._finish()
 
     @contextmanager
@@ -155,9 +157,14 @@ class Daemon:
                 self.stop.set()
             if chores.due():
                 self._do_chores()
-        deadline = time.monotonic() + _SOURCE_STOP_SECONDS
-        while time.monotonic() < deadline:
+
+    def _drain(self) -> None:
+        """Analyse the backlog for a moment, while the source puts its settings back."""
+        began = time.monotonic()
+        while (elapsed := time.monotonic() - began) < _SOURCE_STOP_SECONDS:
             ended = not self._readers.reading
+            if elapsed > _BACKLOG_SECONDS:
+                self._ring.drop_blocks()
             if item := self._ring.get(0.01):
                 self._take(item)
             elif ended:

@@ -125,14 +125,20 @@ class Ring:
             self._changed.notify_all()
             return replace(item.block, samples=item.block.samples.copy())
 
+    def drop_blocks(self) -> None:
+        """Count the blocks that wait as an overrun, and keep the notices."""
+        with self._changed:
+            if self._unread:
+                self._queue = deque(item for item in self._queue if not isinstance(item, _Slot))
+                self._unread.clear()
+                self._drop(self._counts.buffered_samples)
+                self._counts.buffered_samples = 0
+
     def close(self) -> list[Notice]:
         """Return the notices that are left. Blocks that are left count as an overrun."""
         with self._changed:
-            left = list(iter(lambda: self.get(0), None))
-            lost = sum(len(item.samples) for item in left if isinstance(item, Block))
-            self._counts.overrun_samples += lost
-        late = [Notice("overrun", "Stopped before all samples were analysed.", lost_samples=lost)]
-        return [item for item in left if isinstance(item, Notice)] + (late if lost else [])
+            self.drop_blocks()
+            return [item for item in iter(lambda: self.get(0), None) if isinstance(item, Notice)]
 
     def _room(self, size: int) -> int | None:
         """Return where `size` bytes fit in one stretch, if anywhere."""

@@ -7,7 +7,7 @@ import pytest
 from stirscope.acquire import health
 from stirscope.acquire.daemon import Daemon, DaemonError
 from stirscope.analysis import StirEstimator
-from stirscope.drivers.source import Notice
+from stirscope.drivers.source import Block, Notice
 from stirscope.simulators import Chamber
 from tests.support.daemons import PATIENCE, STREAM, Feeder, running, settings_for, wait_until
 
@@ -63,6 +63,18 @@ def test_a_stuck_estimator_never_stalls_the_source_and_the_overrun_is_a_gap(monk
     assert lost >= 30_000 - 8192 - 2048
     assert result.gaps == len(run.events("overrun"))
     assert run.messages("status")[-1].counters.overrun_samples == lost
+
+
+def test_a_backlog_does_not_hold_up_the_end_and_is_counted(monkeypatch):
+    monkeypatch.setattr("stirscope.acquire.daemon._BACKLOG_SECONDS", -1)
+    with running() as run:
+        monkeypatch.setattr(StirEstimator, "update", lambda *_: run.daemon.stop.wait(PATIENCE))
+        run.feeder.put(*[Block(np.ones(100, np.complex64), STREAM)] * 5, Notice("last", ""))
+        wait_until(run.feeder.is_empty)
+    counters = run.messages("status")[-1].counters
+    assert counters.overrun_samples == 500 - counters.analysed_samples >= 400
+    assert run.events("overrun")[0].lost_samples == counters.overrun_samples
+    assert run.events("last")
 
 
 def test_other_settings_at_the_same_carrier_start_afresh():
