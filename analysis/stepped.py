@@ -22,6 +22,8 @@ _FEWEST_STEPS = 3
 _SAME_FIELD = 0.5
 """The correlation of the power above which two frequencies count as one in the fit."""
 _ROUNDING = 1 - 1e-9
+_EXCESS = {"field": 1.0, "power": 4.5}
+"""A turn with N independent samples reads √λ₂ about this over N too high (simulated, κ = 0)."""
 _NEIGHBOURS = 5
 _RESOLVED_SHARE = 0.8
 
@@ -149,40 +151,35 @@ def _is_same_field(first: NDArray[Any], second: NDArray[Any]) -> bool:
 
 def _fit(turns: Sequence[Turn]) -> tuple[Estimate, Estimate]:
     """Return the slope and the exponent, with intervals from the scatter between frequencies."""
-    count = len(turns)
-    if count < 3:
+    if len(turns) < 3:
         reason = "It takes λ₂ at three or more frequencies whose fields differ."
         return Estimate(None, reason=reason), Estimate(None, reason=reason)
     frequencies = np.array([turn.frequency for turn in turns])
-    lambda2 = np.array([turn.result.lambda2.value for turn in turns], float)
+    logs = np.log(np.array([turn.result.lambda2.value for turn in turns], float)) / 2
+    counts = np.array([turn.result.independent_samples.value or math.inf for turn in turns])
+    # The excess does not average out, and depends on the spectrum's shape: allow for all or none.
+    excess = _EXCESS[turns[0].result.input] / counts
+    fits = np.array([_lines(frequencies, each) for each in (logs, logs - excess)])
+    values, lows, highs = fits[0, :, 0], fits[:, :, 1].min(axis=0), fits[:, :, 2].max(axis=0)
+    return (
+        Estimate(math.exp(values[0]), math.exp(lows[0]), math.exp(highs[0])),
+        Estimate(float(values[1]), float(lows[1]), float(highs[1])),
+    )
+
+
+def _lines(frequencies: NDArray[Any], logs: NDArray[Any]) -> list[NDArray[Any]]:
+    """Fit ln √λ₂. Return the slope's logarithm and the exponent, each with its 95 % limits."""
+
+    def with_limits(value: float, variance: float, freedom: int) -> NDArray[Any]:
+        margin = float(stdtrit(freedom, 0.975)) * math.sqrt(variance / freedom)
+        return np.array([value, value - margin, value + margin])
+
     # The independent samples, and so the precision, grow as the frequency does.
-    weights = frequencies / frequencies.sum()
-
-    value, low, high = _geometric_mean(np.sqrt(lambda2) / frequencies, weights)
-    # From power, a K that shows by chance can only raise λ₂, and that does not average out.
-    least = np.array([_least_lambda2(turn.result) for turn in turns], float)
-    low = min(low, _geometric_mean(np.sqrt(least) / frequencies, weights)[1])
-    slope = Estimate(value, low, high)
-
-    x, y = (v - weights @ v for v in (np.log(frequencies), np.log(lambda2) / 2))
+    weights, count = frequencies / frequencies.sum(), len(frequencies)
+    x, y = (v - weights @ v for v in (np.log(frequencies), logs))
     spread = weights @ x**2
     power = weights @ (x * y) / spread
-    variance = weights @ (y - power * x) ** 2 / spread / (count - 2)
-    margin = stdtrit(count - 2, 0.975) * math.sqrt(variance)
-    return slope, Estimate(float(power), float(power - margin), float(power + margin))
-
-
-def _least_lambda2(result: Result) -> float | None:
-    """Return the field's λ₂; for power input, what it is at the lowest K of the interval."""
-    if result.power is None or not result.power.lambda2.value:
-        return result.lambda2.value
-    k_factor = result.k_factor.low or 0.0
-    return result.power.lambda2.value * (1 + 2 * k_factor) / (2 + 2 * k_factor)
-
-
-def _geometric_mean(values: NDArray[Any], weights: NDArray[Any]) -> tuple[float, float, float]:
-    """Return the mean and its 95 % limits. A ratio of noisy sums is less biased as a logarithm."""
-    logs, freedom = np.log(values), len(values) - 1
-    mean = weights @ logs
-    margin = stdtrit(freedom, 0.975) * math.sqrt(weights @ (logs - mean) ** 2 / freedom)
-    return math.exp(mean), math.exp(mean - margin), math.exp(mean + margin)
+    return [
+        with_limits(weights @ (logs - np.log(frequencies)), weights @ (y - x) ** 2, count - 1),
+        with_limits(power, weights @ (y - power * x) ** 2 / spread, count - 2),
+    ]
