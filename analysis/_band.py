@@ -178,6 +178,9 @@ def _knees(profile: Profile, grid: Floats, top: float, unseen: float) -> Iterato
     # A shoulder near the peak is stir content, unless it is as low as the spectrum gets.
     lowest = here < 4 * profile.mean(top / 2, top)
     plateau = (peak > np.where(lowest, 4, 100) * here) & (here < 1.3 * (ahead + unseen))
+    # Far down, a gentle slope is a floor too: an IF filter colours the noise.
+    steepest = np.minimum.accumulate(here / behind)
+    plateau |= (peak > 1000 * here) & (steepest < 0.18) & (here < 2.2 * ahead)
     end = int(np.argmax(plateau)) + 1 if plateau.any() else len(grid)
     slope = (np.log(here / behind) / np.log(np.sqrt(half_octave * _ROOT2 / grid)))[:end]
     steep = np.flatnonzero(slope <= max(_STEEP, 0.6 * slope.min(), slope.min()))

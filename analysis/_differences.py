@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from ._centring import Centred
 
 _ORDERS = 4
+_SELECTED = 512
 _COLUMNS = 256
 _ONES = np.ones(256, np.float32)  # BLAS sums several times quicker than numpy.
 
@@ -17,7 +18,8 @@ def difference_sums(centred: Centred, seen: int, reference: complex) -> NDArray[
     """Sum, about `reference`, every term that ends after the first `seen` samples.
 
     Rows are the orders of difference. Columns are the count, the sum, the sum of squares,
-    the count of neighbouring pairs and the sum of their products.
+    the count of neighbouring pairs and the sum of their products. A last row holds the count,
+    the sum and the sum of squares of |E|², scaled up from a selection, and the selection's size.
     """
     values, field = centred.values, centred.values.dtype.kind == "c"
     old = values[:seen]
@@ -25,8 +27,9 @@ def difference_sums(centred: Centred, seen: int, reference: complex) -> NDArray[
     if squares < 0.25 * centred.squares:
         squares = float(np.vdot(values[seen:], values[seen:]).real)
     total, rise = _total(values[seen:]), complex(values[-1]) - complex(values[max(seen - 1, 0)])
+    selection = values[seen :: (len(values) - seen) // _SELECTED + 1]
     values, seen = values[max(seen - _ORDERS, 0) :], min(seen, _ORDERS)
-    scale, sums = centred.scale, np.zeros((_ORDERS, 5), complex)
+    scale, sums = centred.scale, np.zeros((_ORDERS + 1, 5), complex)
     for order in range(min(_ORDERS, len(values))):
         new, paired = values[max(seen - order, 0) :], values[max(seen - order - 1, 0) :]
         if order:
@@ -35,6 +38,11 @@ def difference_sums(centred: Centred, seen: int, reference: complex) -> NDArray[
         sums[order] = len(new), 0, squares * scale**2, len(paired) - 1, product * scale**2
         if order < _ORDERS - 1:
             values = values[1:] - values[:-1]
+    if field:
+        power = np.abs(np.complex128(centred.offset) + scale * selection) ** 2
+        sums[-1, :3] = len(power), np.add.reduce(power), power @ power
+        sums[-1, :3] *= sums[0, 0] / len(power)
+        sums[-1, 3] = len(power)
     sums[:2, 1] = total * scale, rise * scale
     return _shifted(sums, centred.offset - reference)
 
@@ -64,6 +72,10 @@ class Differences:
     variance: float
     moments: tuple[float | None, ...]
     """λ₁ to λ₆ per sample, None where there are too few neighbours."""
+    power_ratio: float = 0.0
+    """var(U)/⟨U⟩² of a field's power."""
+    selected: float = 0.0
+    """How many samples `power_ratio` rests on."""
 
     @classmethod
     def of(cls, sums: list[NDArray[np.complex128]], reference: complex) -> "Differences":
@@ -85,4 +97,6 @@ class Differences:
         for order in range(_ORDERS - 1):
             moments.append(ratio(total[order, 4].imag, total[order, 3].real))
             moments.append(ratio(total[order + 1, 2].real, total[order + 1, 0].real))
-        return cls(count, reference + mean, variance, tuple(moments))
+        _, power, squares, selected, _ = total[-1].real.tolist()
+        power_ratio = squares * count / power**2 - 1 if power > 1e-150 else 0.0
+        return cls(count, reference + mean, variance, tuple(moments), power_ratio, selected)

@@ -8,7 +8,6 @@ import numpy as np
 
 from . import _advice as advice
 from ._correlation import Correlation, tallied_acf
-from ._distribution import recent_power
 from ._offset import Offset, find_offset
 from ._setup import Setup
 from ._stationarity import Changes, find_changes, has_stopped
@@ -150,16 +149,14 @@ class Findings:
 
     def _power_is_too_steady(self) -> bool:
         """Compare the power's variance with what the K-factor implies."""
-        content = self.stir.content
-        power, stride = recent_power(self.survey, self.stir)
+        content, plain = self.stir.content, self.survey.snapshot.plain
         others = sum(t.power for t in self.survey.tones if t not in self.offset.unstirred)
         _, _, high = self.k_factor.limits()
         high += others / content.power.value
         share = high / (1 + high)
-        seen = len(power) * stride * self.survey.repeats / content.stage.length
-        scatter = float(variance_scatter(share, content.independent * min(seen, 1.0)))
-        expected = (1 - share**2) * math.exp(-max(4 * scatter, 0.1))
-        return share < 0.9 and float(power.var()) < expected * float(power.mean()) ** 2
+        scatter = float(variance_scatter(share, 1 / (1 / content.independent + 1 / plain.selected)))
+        expected = (1 - share**2) * math.exp(-max(4 * scatter, 0.12))
+        return share < 0.9 and plain.power_ratio < expected
 
     def _check_power(self) -> None:
         content, mean = self.stir.content, self.survey.snapshot.plain.mean.real

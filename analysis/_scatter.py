@@ -38,6 +38,7 @@ def stirred_squares(stage: Periodogram, floor: float, repeats: float) -> Floats:
     around = np.convolve(np.r_[stirred[-reach:], stirred, stirred[:reach]], np.ones(2 * reach + 1))
     smooth = around[2 * reach : -2 * reach] / (2 * reach + 1)
     sharp = np.maximum(np.maximum(stirred - smooth, 0) ** 2 - 3 * chance * stirred**2, 0)
+    sharp[np.abs(stage.omega) < 8 * stage.resolution] = 0  # The peak at DC is a mere cusp.
     # Each revolution brings new noise but the same field, and a squared estimate reads high.
     return np.asarray(repeats * (stirred**2 / (1 + chance) - 1.5 * math.log(chance) * sharp))
 
@@ -59,6 +60,8 @@ def batch_errors(snapshot: Snapshot, stride: int) -> Floats | None:
     weights = np.array([weight_of(batch.sums) for batch in batches])
     shift = snapshot.reference - snapshot.plain.mean
     power = shifted_power(np.array([batch.sums for batch in batches]), shift)
-    deviations = power - np.outer(weights / weights.sum(), power.sum(axis=0))
-    student = 1 + 2 / len(batches)
-    return np.asarray(deviations * student * stride / (2 * np.pi * weights.sum()))
+    # Successive differences leave a slow drift out, so that it can still be told from chance.
+    steps = np.diff(power / weights[:, None], axis=0)
+    variances = (1 / weights[1:] + 1 / weights[:-1]) * len(steps) * weights.sum()
+    student = 1 + 3 / len(batches)
+    return np.asarray(steps / np.sqrt(variances)[:, None] * student * stride / (2 * np.pi))

@@ -140,7 +140,7 @@ def _stir(
     depth = max(range(len(stages)), key=worth)
     stage = stages[depth] if tones else _evenly_weighted(snapshot, stages[depth], rate)
     # Where the window is as wide as the stir band, the model of the scatter is far too cautious.
-    blurred = stage.window_lambda2 > 0.1 * rate**2 and repeats < 1.2 and not tones
+    blurred = stage.window_lambda2 > 0.15 * rate**2 and repeats < 1.2 and not tones
     batches = batch_errors(snapshot, stage.stride) if blurred and stage is stages[depth] else None
     plain = snapshot.plain
     content = Content.of(

@@ -155,7 +155,8 @@ class StirEstimator:
             taken, samples = samples[:room], samples[room:]
             if self._mixed:
                 places = cascade.clock.dead + np.arange(cascade.count, cascade.count + len(taken))
-                taken = taken * np.exp(-1j * self._mixed * places)
+                # `*` may swap its operands on long arrays, which would change the last bit.
+                taken = np.multiply(taken, np.exp(-1j * self._mixed * places))
             cascade.update(taken)
             if cascade.count == self._next_offset_check:
                 self._check_offset()

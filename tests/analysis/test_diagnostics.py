@@ -1,0 +1,78 @@
+"""Each warning fires with its fault, and says what to do."""
+
+import re
+
+import numpy as np
+import pytest
+
+from stirscope.simulators.chamber import Chamber
+from tests.support.faults import FAULTS
+from tests.support.fields import analysed, codes, ideal, is_near, noise
+
+
+@pytest.mark.parametrize(
+    ("fault", "kind"),
+    [(fault, kind) for fault in FAULTS for kind in fault.kinds],
+    ids=lambda value: getattr(value, "name", value),
+)
+def test_each_fault_raises_its_warning(fault, kind):
+    assert [fault.code in codes(result) for result in fault.results(2, kind)] == [True, True]
+
+
+def test_the_advised_sample_rate_cures_undersampling():
+    chamber = Chamber(shape="laplacian", period=40, bandwidth=700)
+    result = analysed(chamber.field(0, 1e-3, 2**15), step=1e-3)
+    assert result.kappa.value is None
+    rate = float(re.search(r"Sample at (\S+) Hz", result.kappa.reason)[1])
+    cured = analysed(chamber.field(0, 1 / rate, 2**16), step=1 / rate)
+    assert cured.warnings == []
+    assert is_near(cured.kappa, 0)
+
+
+@pytest.mark.parametrize("as_power", [False, True])
+@pytest.mark.parametrize("still", [4000, 400_000])
+def test_a_stirrer_that_stops_withholds_the_old_figures(as_power, still):
+    turning = ideal(2**16, snr_db=np.inf)
+    field = np.append(turning, np.full(still, turning[-1])) + noise(2**16 + still, 1e-4, 0)
+    result = analysed(np.abs(field) ** 2 if as_power else field)
+    assert "not_stirred" in codes(result)
+    assert result.kappa.value is None
+
+
+@pytest.mark.parametrize("kind", ["field", "power"])
+def test_lines_are_listed_named_and_kept_out_of_the_moments(kind):
+    lines = {60: -20, 180: -30, 217: -25}
+    clean, dirty = (
+        analysed(
+            getattr(Chamber(period=140, bandwidth=20, lines=hum), kind)(0, 1e-3, 2**17), step=1e-3
+        )
+        for hum in ([], list(lines.items()))
+    )
+    found = {round(line.frequency): line for line in dirty.lines}
+    assert {hertz: line.level_db for hertz, line in found.items()} == pytest.approx(lines, abs=1)
+    assert [found[hertz].name for hertz in lines] == [
+        "60 Hz mains",
+        "60 Hz mains, harmonic 3",
+        None,
+    ]
+    assert dirty.kappa.value == pytest.approx(clean.kappa.value, abs=0.05)
+    assert dirty.raw.kappa != pytest.approx(clean.raw.kappa, abs=1)
+
+
+def test_a_line_within_the_stir_band_is_kept_out_too():
+    result = analysed(ideal(2**17, 0.1) + 0.2 * np.exp(0.145j * np.arange(2**17)))
+    assert codes(result) == {"interference"}
+    assert is_near(result.kappa, 0)
+
+
+def test_a_weak_line_beside_a_strong_one_is_found():
+    lines = [(650, -15), (750, -25)]
+    chamber = Chamber(shape="laplacian", bandwidth=500, snr_db=17, lines=lines)
+    result = analysed(chamber.field(0, 1e-4, 40_000), step=1e-4)
+    assert [line.frequency for line in result.lines] == pytest.approx([650, 750], abs=5)
+
+
+def test_circularity_is_measured():
+    result = analysed(Chamber(period=2**17, bandwidth=0.05, circularity=0.4).field(0, 1, 2**17))
+    assert is_near(result.circularity, 0.4)
+    assert analysed(ideal(2**17)).circularity.high < 0.1
