@@ -262,4 +262,4 @@ def _raw(snapshot: Snapshot, step: float) -> RawMoments:
     )
     omega = corner_frequency(moments[1], kappa) if kappa is not None and moments[1] else None
     k_factor = abs(plain.mean) ** 2 / plain.variance if snapshot.field and plain.variance else None
-    return RawMoments(*moments, kappa, omega, k_factor)
+    return replace(RawMoments(*moments), kappa=kappa, corner_frequency=omega, k_factor=k_factor)

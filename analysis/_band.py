@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -44,7 +45,8 @@ class Profile:
             odd.append((positive - negative) / 2)
             pseudo.append(stage.pseudo[bins])
             cells.append(widths * stage.length / (2 * np.pi) * (1 + field))
-        return cls(*map(np.concatenate, (edges, level, odd, pseudo, cells)))
+        columns: list[list[NDArray[Any]]] = [edges, level, odd, pseudo, cells]
+        return cls(*(np.concatenate(column) for column in columns))
 
     @cached_property
     def omega(self) -> Floats:
@@ -179,8 +181,9 @@ def _knees(profile: Profile, grid: Floats, top: float, unseen: float) -> Iterato
     lowest = here < 4 * profile.mean(top / 2, top)
     plateau = (peak > np.where(lowest, 4, 100) * here) & (here < 1.3 * (ahead + unseen))
     # Far down, a gentle slope is a floor too: an IF filter colours the noise.
+    following = np.interp(grid * _ROOT2, grid, here, right=0)
     steepest = np.minimum.accumulate(here / behind)
-    plateau |= (peak > 1000 * here) & (steepest < 0.18) & (here < 2.2 * ahead)
+    plateau |= (peak > 3000 * here) & (steepest < 0.18) & (here < 2.4 * following)
     end = int(np.argmax(plateau)) + 1 if plateau.any() else len(grid)
     slope = (np.log(here / behind) / np.log(np.sqrt(half_octave * _ROOT2 / grid)))[:end]
     steep = np.flatnonzero(slope <= max(_STEEP, 0.6 * slope.min(), slope.min()))

@@ -264,7 +264,7 @@ def _view(stage: _Stage, digest: _Digest | None, oldest: float, mean: complex) -
             used.append(key)
     if not used:
         return None
-    total = np.sum([totals[key] for key in used], axis=0)
+    total = np.asarray(sum(totals[key] for key in used))
     return StageView(
         Periodogram.of(total, mean, stage.stride),
         total,

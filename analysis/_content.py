@@ -108,7 +108,7 @@ class Content:
     def tail_share(self, order: int) -> float:
         """Return the extrapolated share of an even moment."""
         weight = self.omega**order
-        return float(weight @ self.tail / max(weight @ self.mass, 1e-300))
+        return float(weight @ self.tail) / max(float(weight @ self.mass), 1e-300)
 
     def lag_window(self, lags: Floats) -> Floats:
         """Return the factor by which the window lowers the correlation at these lags."""

@@ -135,7 +135,7 @@ def corner(lambda2: Estimate, kappa: Estimate, text: Callable[[float], str]) -> 
     if low <= 0:
         lowest = text(corner_frequency(lambda2.value, high))
         return missing(
-            f"The interval of κ includes 0, so there may be no corner. Any corner is above {lowest}."
+            f"κ's interval includes 0, so there may be no corner. Any corner is above {lowest}."
         )
     return combined(corner_frequency, lambda2, kappa)
 
