@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 PACKAGES := acquire analysis cli config drivers simulators subscribers
+BENCHMARKS ?= estimator_speed throughput many_subscribers idle_daemon large_files
 
-.PHONY: install demo test lint types bench
+.PHONY: install demo test lint types check-install bench accuracy soak
 
 install: .venv/installed
 
@@ -26,5 +27,18 @@ types: install
 	mkdir -p .mypy_root && ln -sfn .. .mypy_root/stirscope
 	cd .mypy_root && $(BIN)/mypy --config-file ../pyproject.toml $(PACKAGES:%=-p stirscope.%)
 
+check-install: install
+	$(BIN)/python -m tests.project.check_install wheel
+	$(BIN)/python -m tests.project.check_install git
+
+# Each runs to its end even if another misses a target.
 bench: install
-	$(BIN)/python -m tests.benchmarks.estimator_speed
+	status=0; for name in $(BENCHMARKS); do \
+		echo "== $$name"; $(BIN)/python -m tests.benchmarks.$$name || status=1; \
+	done; exit $$status
+
+accuracy: install
+	$(BIN)/python -m tests.benchmarks.monte_carlo
+
+soak: install
+	$(BIN)/python -m tests.benchmarks.soak

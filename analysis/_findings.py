@@ -68,7 +68,9 @@ class Findings:
             raise Unsupported(advice.STOPPED)
         radians = stir.rate * survey.snapshot.plain.count / survey.repeats
         if independent < _FEWEST_INDEPENDENT or radians < _FEWEST_RADIANS:
-            raise Unsupported(scarce)
+            plain = survey.snapshot.plain
+            drifts = abs(plain.mean) ** 2 > _HIGHEST_STIRRED_K * plain.variance
+            raise Unsupported(scarce, *[advice.NO_STIRRING] * drifts)
         found = cls(survey, stir, setup, find_offset(survey, stir, setup), widened_z(independent))
         if independent < _FEW_INDEPENDENT:
             found.faults.append(scarce)

@@ -76,3 +76,10 @@ def test_circularity_is_measured():
     result = analysed(Chamber(period=2**17, bandwidth=0.05, circularity=0.4).field(0, 1, 2**17))
     assert is_near(result.circularity, 0.4)
     assert analysed(ideal(2**17)).circularity.high < 0.1
+
+
+@pytest.mark.parametrize("as_power", [False, True])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_drift_of_a_still_chamber_is_not_taken_for_stirring(as_power, seed):
+    field = 1 + np.cumsum(noise(2**16, 1e-9, seed)) + noise(2**16, 1e-6, seed + 10)
+    assert "not_stirred" in codes(analysed(np.abs(field) ** 2 if as_power else field))

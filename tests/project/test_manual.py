@@ -1,0 +1,49 @@
+"""The manual's links lead somewhere, and its Python examples give what they show."""
+
+import doctest
+import re
+from pathlib import Path
+
+import pytest
+
+from stirscope.analysis import StirEstimator
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def prose(page):
+    return re.sub(r"```.*?```", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", prose(page), flags=re.MULTILINE)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose(page)):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
+
+
+def test_the_readme_lists_every_page():
+    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in prose(PAGES[0])] == []
+
+
+@pytest.mark.parametrize("name", ["README.md", "docs/results.md"])
+def test_python_examples(name):
+    outcome = doctest.testfile(str(ROOT / name), module_relative=False, encoding="utf-8")
+    assert outcome.attempted
+    assert not outcome.failed
+
+
+def test_every_result_key_and_warning_code_is_explained():
+    advice = (ROOT / "analysis" / "_advice.py").read_text(encoding="utf-8")
+    codes = set(re.findall(r'Diagnostic\(\s*"(\w+)"', advice))
+    keys = {key for key in StirEstimator().result().to_dict() if not key.startswith("lambda")}
+    page = prose(ROOT / "docs" / "results.md")
+    assert len(codes) > 5
+    assert sorted(name for name in codes | keys if f"`{name}`" not in page) == []
