@@ -59,7 +59,7 @@ def plain_loop(capture_rate, seconds):
 
 
 def whole_chain(folder, capture_rate, seconds):
-    """Return the analysed samples per second, the last counters, the results and the load."""
+    """Return the analysed samples per second, the last counters, the results and the loads."""
     instrument = {"sample_rate": capture_rate, "sweep_time": POINTS / capture_rate}
     with analyser(capture_rate) as resource:
         path = write_settings(
@@ -68,9 +68,12 @@ def whole_chain(folder, capture_rate, seconds):
         with DaemonProcess(path) as daemon, subscribe(daemon.address) as subscription:
             listener, process = Listener(subscription), psutil.Process(daemon.process.pid)
             first = listener.status(lambda status: status.counters.analysed_samples)
-            process.cpu_percent()
+            ours = [process, psutil.Process(), *set(psutil.Process().children()) - {process}]
+            for meter in (psutil, *ours):
+                meter.cpu_percent()
             last = listener.status(lambda s: (s.time - first.time).total_seconds() >= seconds)
-            load = process.cpu_percent() / 100
+            shares = [meter.cpu_percent() for meter in ours]
+            load = shares[0], max(0, psutil.cpu_percent() * psutil.cpu_count() - sum(shares))
     analysed = last.counters.analysed_samples - first.counters.analysed_samples
     results = [message for message in listener.seen if message.topic == "result"]
     return analysed / (last.time - first.time).total_seconds(), last.counters, results, load
@@ -92,7 +95,7 @@ def waiting_load(folder, transport, seconds):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--short", action="store_true", help="5 s instead of 60 s")
-    parser.add_argument("--capture-rate", type=float, default=25e6, help="the analyser's, in Hz")
+    parser.add_argument("--capture-rate", type=float, default=28e6, help="the analyser's, in Hz")
     arguments = parser.parse_args()
     seconds, capture_rate = 5 if arguments.short else 60, arguments.capture_rate
     plain = plain_loop(capture_rate, max(seconds / 12, 2))
@@ -103,7 +106,8 @@ def main():
     lost = counters.overrun_samples + counters.discarded_samples + counters.invalid_samples
     error = (results[-1].lambda2.value or math.nan) / (0.05 * capture_rate) ** 2 - 1
     print(f"{'plain query_binary_values loop':36} {plain / 1e6:7.1f} MS/s")
-    print(f"{'the daemon meanwhile takes':36} {100 * load:7.0f} % of a core")
+    for label, percent in zip(["load of the daemon", "load of other programs"], load, strict=True):
+        print(f"{label:36} {percent:7.0f} % of a core")
     rows = [
         (f"whole chain for {seconds} s", rate / 1e6, "MS/s", rate >= TARGET_RATE),
         ("whole chain over plain loop", rate / plain, "times", rate >= TARGET_RATIO * plain),
