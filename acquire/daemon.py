@@ -29,7 +29,7 @@ from .crashes import describe_crash
 from .health import InstrumentHealth
 from .history import History
 from .log_writer import LogWriter
-from .messages import Counters, Level, Packet, StatusMessage, Verdict
+from .messages import Counters, Judgement, Level, Packet, StatusMessage, Verdict
 from .pace import Pace
 from .pipeline import Pipeline, verdict_change
 from .publisher import Publisher
@@ -37,7 +37,6 @@ from .readers import Readers
 from .recording import Recorder
 from .ring import Ring
 from .sockets import AllowedClients
-from .verdict import Judgement
 
 _STATUS_SECONDS = 1.0
 _CHORE_SECONDS = 0.05

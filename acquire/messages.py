@@ -1,6 +1,6 @@
 """The messages that a daemon publishes, and their form on the wire. See docs/wire.md."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import cache
@@ -17,6 +17,25 @@ MAX_MESSAGE_BYTES = 2**20
 Topic = Literal["result", "spectrum", "status", "event"]
 Verdict = Literal["pass", "warn", "fail", "unknown"]
 Level = Literal["info", "warning", "error"]
+
+
+class Judgement(NamedTuple):
+    """A verdict, and why it is not a pass."""
+
+    verdict: Verdict
+    reasons: list[str]
+
+    @property
+    def gravity(self) -> int:
+        """0 for a pass, and more the worse the verdict is."""
+        return ("pass", "warn", "unknown", "fail").index(self.verdict)
+
+
+def worst(judgements: Iterable[Judgement]) -> Judgement:
+    """Combine judgements, with the gravest reasons first."""
+    ordered = sorted(judgements, key=lambda judgement: judgement.gravity, reverse=True)
+    reasons = [reason for judgement in ordered for reason in judgement.reasons]
+    return Judgement(ordered[0].verdict if ordered else "pass", reasons)
 
 
 def format_time(time: datetime) -> str:

@@ -1,13 +1,11 @@
 """Pass, warn, fail or unknown: a result's intervals against the limits, with hysteresis."""
 
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterator
 
 from ..analysis.result import Estimate, Result
 from ..config.daemon import VerdictSettings
-from .messages import Verdict
+from .messages import Judgement, Verdict, worst
 
-_BEST_FIRST: tuple[Verdict, ...] = ("pass", "warn", "unknown", "fail")
 _LABELS = {
     "kappa": "κ",
     "k_factor": "K",
@@ -24,20 +22,6 @@ _WARNING_VERDICTS: dict[str, Verdict] = {
 _MARGIN = 0.125
 
 
-class Judgement(NamedTuple):
-    """A verdict, and why it is not a pass."""
-
-    verdict: Verdict
-    reasons: list[str]
-
-
-def worst(judgements: Iterable[Judgement]) -> Judgement:
-    """Combine judgements, with the gravest reasons first."""
-    ordered = sorted(judgements, key=_gravity, reverse=True)
-    reasons = [reason for judgement in ordered for reason in judgement.reasons]
-    return Judgement(ordered[0].verdict if ordered else "pass", reasons)
-
-
 class Judge:
     """Follows the results of one carrier frequency."""
 
@@ -50,7 +34,7 @@ class Judge:
         """Judge the result at `time` seconds. A verdict stands until unconfirmed for `hold`."""
         standing = self.judgement
         proposed = worst(self._checks(result, margin=0))
-        if _gravity(proposed) < _gravity(standing) and standing.verdict != "unknown":
+        if proposed.gravity < standing.gravity and standing.verdict != "unknown":
             proposed = worst(self._checks(result, _MARGIN))
         held = time - self._confirmed < self._limits.hold
         if standing.verdict in (proposed.verdict, "unknown") or not held:
@@ -84,7 +68,3 @@ def _check(label: str, estimate: Estimate, side: str, limit: float, margin: floa
     if least + slack > 0:
         return Judgement("fail", [f"{reading}, not yet back within {bound}."])
     return Judgement("warn", [f"{reading}, too near {bound} to tell."])
-
-
-def _gravity(judgement: Judgement) -> int:
-    return _BEST_FIRST.index(judgement.verdict)

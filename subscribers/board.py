@@ -9,8 +9,15 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ..acquire.messages import EventMessage, Message, ResultMessage, StatusMessage, Verdict
-from ..acquire.verdict import Judgement, worst
+from ..acquire.messages import (
+    EventMessage,
+    Judgement,
+    Message,
+    ResultMessage,
+    StatusMessage,
+    Verdict,
+    worst,
+)
 from .client import SILENCE, Subscription
 from .readings import Plain
 
