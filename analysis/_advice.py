@@ -61,6 +61,16 @@ NOT_LINEAR = Diagnostic(
 )
 
 
+def non_gaussian(ratio: float) -> Diagnostic:
+    """Say that the power varies more than that of any Gaussian field."""
+    return Diagnostic(
+        "non_gaussian",
+        f"The power's variance is {ratio:.2g} times its squared mean, and a well-stirred field's "
+        "is at most 1, so it does not give the field's moments. Look for spikes, a changing "
+        "level, or a frequency that is too low for the chamber.",
+    )
+
+
 def too_few(count: int) -> Diagnostic:
     """Say that there are too few samples for any spectrum."""
     return Diagnostic("too_short", f"{count} samples are too few for a spectrum. Take more.")

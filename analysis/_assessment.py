@@ -167,8 +167,8 @@ def _of_stirring(found: Findings) -> dict[str, Any]:
         moments, found.share, found.changes, found.z, found.highest, found.why_not_higher
     )
     own = None if field else PowerMoments(estimator.own_moment(2), estimator.own_moment(4))
-    if not (field or found.share):
-        estimator = replace(estimator, highest=0, why_not_higher=advice.NOT_LINEAR.message)
+    if found.why_no_field:
+        estimator = replace(estimator, highest=0, why_not_higher=found.why_no_field)
     figures = _of_moments(estimator, setup)
     lag, distribution = _of_power(found)
     period = _period(surveyed)

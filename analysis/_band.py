@@ -82,10 +82,17 @@ class Profile:
         """Return the relative standard deviation of `mean`."""
         return np.asarray(np.maximum(self._between(self._cells_above, low, high), 1) ** -0.5)
 
-    def share_above(self, omega: float, order: int) -> float:
-        """Return the share of a moment that lies above a frequency, the floor included."""
-        terms = self.level * self.widths * self.omega**order
+    def share_above(self, omega: float, order: int, floor: float = 0.0) -> float:
+        """Return the share of a moment that lies above a frequency."""
+        terms = np.maximum(self.level - floor, 1e-300) * self.widths * self.omega**order
         return float(terms[self.omega > omega].sum() / terms.sum())
+
+    def power_law(self, cut: float, floor: float) -> float:
+        """Return n if the spectrum ends as ϖ⁻ⁿ, or infinity if it steepens as a stirrer's does."""
+        edges = cut * 2.0 ** np.arange(-2.5, 0.1, 0.5)
+        levels = np.maximum(self.mean(edges[:-1], edges[1:]) - floor, 1e-300)
+        inner, outer = np.log2(levels[:3:2] / levels[2::2])
+        return float(outer) if inner > 1.5 and 0.8 * inner < outer < 1.2 * inner else math.inf
 
     def _between(self, above: Floats, low: ArrayLike, high: ArrayLike) -> Floats:
         at = partial(np.interp, xp=self.edges, fp=above)

@@ -252,11 +252,12 @@ class Cascade:
 
 
 def _view(stage: _Stage, digest: _Digest | None, oldest: float, mean: complex) -> StageView | None:
-    classes = {key: ledger.since(oldest) for key, ledger in stage.spectra.items()}
+    classes = {key: held for key, ledger in stage.spectra.items() if (held := ledger.since(oldest))}
+    totals = {key: stage.spectra[key].total(len(held)) for key, held in classes.items()}
     if digest and digest.spectrum and (digest.spectrum.first >= oldest or stage.stride == 1):
         classes.setdefault(digest.window_class, []).append(digest.spectrum)
-    totals = {key: sum(batch.sums for batch in held) for key, held in classes.items() if held}
-    weights = {key: weight_of(np.asarray(total)) for key, total in totals.items()}
+        totals[digest.window_class] = totals.get(digest.window_class, 0) + digest.spectrum.sums
+    weights = {key: weight_of(total) for key, total in totals.items()}
     used: list[int] = []
     for key in sorted(weights, reverse=True):
         # A shorter class joins if it is needed, or if it is large enough to be worth its leakage.

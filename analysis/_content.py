@@ -54,7 +54,7 @@ class Content:
         omega, width, mass, stir_variance, noise_variance = np.concatenate(parts, axis=1)
         first = np.abs(stage.omega) < split + stage.bin_width / 2
         power = max(float(mass.sum()), 1e-300)
-        independent = power**2 / max(float(stir_variance.sum()), 1e-300)
+        independent = max(power**2 / max(float(stir_variance.sum()), 1e-300), 1.0)
         mean_variance = _mean_variance(stage, band, record, power)
         # The record's mean took this much of the stirred power with it.
         mass[: first.sum()] += power * mean_variance / (1 - mean_variance) * stage.kernel[first]
@@ -95,19 +95,17 @@ class Content:
 
     def moments(self, centre: float = 0.0) -> list[Uncertain]:
         """Return λ₀ to λ₆ about a frequency, less the window's own moments."""
-        window = [self.kernel @ self.stage.omega**order / self.kernel.sum() for order in range(7)]
-        weights: list[Floats] = []
-        for order in range(7):
-            blur = sum(
-                math.comb(order, k) * window[k] * weights[order - k] for k in range(2, order + 1, 2)
-            )
-            weights.append((self.omega - centre) ** order - blur)
+        window = self.kernel @ np.vander(self.stage.omega, 7, increasing=True) / self.kernel.sum()
+        weights = np.vander(self.omega - centre, 7, increasing=True).T
+        for order in range(2, 7):
+            for k in range(2, order + 1, 2):
+                weights[order] -= math.comb(order, k) * window[k] * weights[order - k]
         per_power = self.power**-1
         return [self.integral(weight) * per_power for weight in weights]
 
     def tail_share(self, order: int) -> float:
         """Return the extrapolated share of an even moment."""
-        weight = self.omega**order
+        weight = np.abs(self.omega) ** order  # A negative base is many times slower.
         return float(weight @ self.tail) / max(float(weight @ self.mass), 1e-300)
 
     def lag_window(self, lags: Floats) -> Floats:

@@ -46,7 +46,17 @@ def curves(assessment: Assessment) -> Spectrum:
 
 def _listed(values: Floats) -> Any:
     """Round, which halves the message, and mark the holes."""
-    return [float(f"{x:.{_DIGITS}g}") if math.isfinite(x) else None for x in values.tolist()]
+    finite = np.isfinite(values)
+    size = np.clip(np.abs(np.where(finite, values, 1)), 1e-200, None)
+    places = _DIGITS - 1 - np.floor(np.log10(size))
+    # Only whole powers of ten are exact, so they must divide where they cannot multiply.
+    up, down = 10 ** np.maximum(places, 0), 10 ** np.maximum(-places, 0)
+    rounded = np.rint(values * up / down) * down / up
+    return (
+        rounded.tolist()
+        if finite.all()
+        else [x if math.isfinite(x) else None for x in rounded.tolist()]
+    )
 
 
 def _densities(surveyed: Survey, result: Result, stirred: float) -> dict[str, Floats]:

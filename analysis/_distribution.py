@@ -38,7 +38,7 @@ def judge_distribution(power: Floats, lag: float, k_factor: float) -> Distributi
         return DistributionTest(
             reason=f"The test needs {_LEAST_SAMPLES} independent samples, and has {len(power)}."
         )
-    power = power / power.mean()
+    power = np.clip(power / power.mean(), 0, 1e3)
     rayleigh, rice = _p_value(-np.expm1(-power), 1), _p_value(rice_cdf(power, k_factor), 1)
     if max(rayleigh, rice) < _REJECTED_BELOW:
         return DistributionTest("neither", rayleigh, rice)

@@ -22,8 +22,13 @@ _LOW_SNR_DB = 15.0
 _HIGHEST_SNR_DB = 75.0  # Beyond this the floor is the estimator's own leakage and rounding.
 _HIGHEST_STIRRED_K = 1000.0
 _LEAST_NON_CIRCULARITY = 0.05
+_MOST_EXCESS = 0.3  # of ln(var(U)/⟨U⟩²)
 _TAIL_UNDER_FLOOR = (
     "Most of this moment lies in the tail that the noise hides. Raise the signal-to-noise ratio."
+)
+_DIVERGES = (
+    "The spectrum falls only as frequency to the power −{:.1f} until the noise hides it, so this "
+    "moment has no limit. Look for jumps, such as sweeps that were joined or a stepping stirrer."
 )
 _NO_FLOOR = "No noise floor shows beside the stir spectrum. Sample more finely to see it."
 _NO_NOISE = f"The noise is more than {_HIGHEST_SNR_DB:.0f} dB down, too low to measure."
@@ -50,6 +55,8 @@ class Findings:
     highest: int = 6
     """The highest order of moment that can be trusted."""
     why_not_higher: str = ""
+    why_no_field: str = ""
+    """Why power input says nothing of the field, if it does not."""
     folded: bool = False
     """Whether the record is undersampled."""
     centre: float = 0.0
@@ -105,15 +112,18 @@ class Findings:
             if self.stir.rate > 0.3 and math.tau * band.floor > 0.3 * content.power.value:
                 folds = lost[2] = True
         else:
-            top = {order: profile.share_above(0.7 * math.pi, order) for order in (6, 4, 2)}
-            folds = top[4] > 0.03
-            lost = {6: top[6] > 0.1, 4: folds, 2: top[2] > 0.12}
+            top = {m: profile.share_above(0.7 * math.pi, m, band.floor) for m in (6, 4)}
+            folds = top[4] > 0.04
+            lost = {6: top[6] > 0.1, 4: folds, 2: profile.share_above(0.7 * math.pi, 2) > 0.12}
         if folds:
             self.faults.append(advice.undersampled(self.stir.rate, self.setup))
             self._withhold(0 if lost[2] else 2, self.faults[-1].message)
             self.folded = True
         for order in (order for order, is_lost in lost.items() if is_lost):
             self._withhold(order - 2, _TAIL_UNDER_FLOOR if band.has_floor else _NO_FLOOR)
+        exponent = profile.power_law(band.cut, band.floor) if band.has_floor else math.inf
+        for order in (order for order in lost if exponent < order + 1.2):
+            self._withhold(order - 2, _DIVERGES.format(exponent))
 
     def _check_offset(self) -> None:
         offset, snapshot = self.offset, self.survey.snapshot
@@ -166,12 +176,17 @@ class Findings:
         floor = math.tau * self.stir.band.floor
         if mean <= 0 or mean**2 <= max(floor, 0.02 * content.power.value):
             self.faults.append(advice.NOT_LINEAR)
+            self.why_no_field = advice.NOT_LINEAR.message
             return
         variance = content.power.value
         if self.folded:  # What looks like a floor is stirring.
             variance, floor = variance + floor, 0.0
         signal = math.sqrt(mean**2 - floor)
-        self.share = power_share(variance / signal**2, content.independent, self.z)
+        ratio = variance / signal**2
+        if math.log(ratio) > max(5 * variance_scatter(0, content.independent), _MOST_EXCESS):
+            self.faults.append(advice.non_gaussian(ratio))
+            self.why_no_field = self.faults[-1].message
+        self.share = power_share(ratio, content.independent, self.z)
         self.k_factor = self.share.k_factor
         self._measure_snr(signal * (1 - self.share.value), floor / (mean + signal), 0.0)
         if self.snr_db.value is not None:

@@ -23,6 +23,7 @@ class Ledger:
 
     def __init__(self) -> None:
         self._batches: list[Batch] = []
+        self._totals: dict[int, NDArray[Any]] = {}
 
     def add(self, batch: Batch, memory: float = math.inf) -> None:
         """Take in the newest sums, and forget those more than `memory` samples old."""
@@ -30,11 +31,17 @@ class Ledger:
         if len(batches) > 2 * BATCHES:
             longest = min(memory, batch.end - batches[0].first) / BATCHES
             batches = _merged(batches, longest)
-        self._batches = batches
+        self._batches, self._totals = batches, {}
 
     def since(self, first: float) -> list[Batch]:
         """Return the batches that hold nothing from before sample `first`."""
         return [batch for batch in self._batches if batch.first >= first]
+
+    def total(self, count: int) -> NDArray[Any]:
+        """Return the sum of the latest `count` batches, which must not be changed."""
+        if count not in self._totals:
+            self._totals = {count: np.asarray(sum(batch.sums for batch in self._batches[-count:]))}
+        return self._totals[count]
 
 
 def _merged(batches: list[Batch], longest: float) -> list[Batch]:

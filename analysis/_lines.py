@@ -58,13 +58,15 @@ def _tones_of(stage: Periodogram, lowest: float, noise: float, repeats: float) -
 
     def sides(inner: float, outer: float) -> Floats:
         offsets = np.arange(round(inner * stage.blur), round(outer * stage.blur) + 1)
-        around = bins[:, None] + BINS + np.stack([-offsets, offsets])[:, None]
-        return np.asarray(padded[around].sum(axis=2) / len(offsets))
+        around = np.add.outer(bins + BINS, np.array([-offsets, offsets]))
+        return np.asarray(np.add.reduce(padded[around], axis=2).T / len(offsets))
 
-    near, far = sides(3, 6), sides(8, 13)
-    higher, lower, peak = near.max(axis=0), near.min(axis=0), density[bins]
-    if not (peak > 1.5 * higher).any():
+    near = sides(3, 6)
+    higher, lower, peak = np.maximum(*near), np.minimum(*near), density[bins]
+    # Most stages end here, which saves the finer tests below.
+    if not (peak > (1.5 + 8 / stage.averages) * higher).any():
         return []
+    far = sides(8, 13)
     stirred = higher > 2 * noise
     averages = np.maximum(np.where(stirred, stage.averages / repeats, stage.averages), 1.0)
     by_chance = fdtri(2 * averages, 6 * averages, 1 - _FALSE_ALARM)

@@ -16,6 +16,7 @@ Moments = list[Uncertain]
 _UNSEEN_IN_POWER = "Power does not show the odd moments. Measure S21 or IQ."
 _TOO_UNCERTAIN = "The record is too short or too noisy for this: its interval would say nothing."
 _SYMMETRIC = "λ₁ or λ₃ cannot be told from 0, or their signs differ, so there is no CCF model."
+_IMPOSSIBLE = "No field has such moments, so the input is not that of a stirred field."
 _WIDEST = 0.5  # relative standard deviation
 
 
@@ -54,7 +55,10 @@ class MomentEstimator:
         ratio = self._within(2 * rank) or self._positive(
             lambda moments: moments[2 * rank] / moments[2] ** rank / ideal, drift
         )
-        return mapped(ratio, lambda value: value - 1)
+        least = 1 / ideal  # That of a single tone.
+        if ratio.value is not None and ratio.limits()[2] < 0.99 * least:
+            return missing(_IMPOSSIBLE)
+        return mapped(ratio, lambda value: max(value, least) - 1)
 
     def cross_deviation(self) -> Estimate:
         """Return κ″."""

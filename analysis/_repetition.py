@@ -141,7 +141,9 @@ def _likeness(trace: Trace, start: int, size: int, places: Floats, independent: 
     template = centred(start)
     shifted = np.array([centred(latest + shift) for shift in range(-3, 5)])
     gram, products = shifted.conj() @ shifted.T, shifted.conj() @ template
-    gram += 1e-9 * gram[0, 0] * np.eye(len(gram))
+    if not (gram.any() and template.any()):
+        return missing("The signal is constant for long stretches.")
+    gram += 1e-9 * gram.trace() * np.eye(len(gram))
     explained = np.vdot(products, np.linalg.solve(gram, products)) / np.vdot(template, template)
     fisher = math.atanh(min(math.sqrt(abs(explained)), 1 - 1e-9))
     reach = Z95 / math.sqrt(independent)

@@ -43,9 +43,25 @@ def stirred_squares(stage: Periodogram, floor: float, repeats: float) -> Floats:
     return np.asarray(repeats * (stirred**2 / (1 + chance) - 1.5 * math.log(chance) * sharp))
 
 
+def repeats_from_roughness(stages: list[Periodogram], bulk: float) -> float:
+    """Count repeats that were not recognised, by how much rougher the spectrum is than chance."""
+    fit = [s for s in stages if s.blur < 4 and s.averages > 16 and s.passband > 1.5 * bulk]
+    if not fit:
+        return 1.0
+    stage = fit[-1]
+    apart, size, level = math.ceil(2.5 * stage.blur), np.abs(stage.omega), np.log(stage.density)
+    stirred = (size > 4 * stage.resolution) & (size < min(stage.passband, 3 * bulk))
+    bends = (np.roll(level, apart) + np.roll(level, -apart) - 2 * level)[stirred]
+    if len(bends) < 16 * stage.blur:
+        return 1.0
+    variance = float(np.median(np.abs(bends - np.median(bends))) / 0.6745) ** 2 / 6
+    repeats = variance * stage.averages
+    return repeats if repeats > 5 and variance > 0.04**2 else 1.0
+
+
 def power_bursts(omega: Floats, mass: Floats, record: Record, independent: float) -> Floats:
     """Return the error from power's rare high peaks, which move its low frequencies together."""
-    power = float(mass.sum())
+    power = max(float(mass.sum()), 0.0)
     skewness = power / max(abs(record.mean) ** 2, power, 1e-300)
     low = np.maximum(mass, 0) * np.exp(-((omega / record.rate) ** 2))
     size = _BURSTS * power * math.sqrt(skewness / independent)

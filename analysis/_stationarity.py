@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.special import chdtri, fdtri
@@ -75,7 +76,7 @@ def _across_memory(survey: Survey, stir: Stir) -> tuple[float, float]:
         return 0.0, 0.0
     middles = (np.cumsum(weights) - weights / 2) / weights.sum()
     starts = np.flatnonzero(np.diff((middles * groups).astype(int), prepend=-1))
-    sums = np.add.reduceat([batch.sums for batch in batches], starts)
+    sums = np.array([sum(b.sums for b in batches[i:j]) for i, j in pairwise([*starts, None])])
     weights = np.add.reduceat(weights, starts)
     density = shifted_power(sums, snapshot.reference - snapshot.plain.mean)
     density *= stage.stride / (math.tau * weights[:, None])

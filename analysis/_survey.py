@@ -12,7 +12,7 @@ from ._content import Content
 from ._lines import Tone, find_tones
 from ._periodogram import BINS, Periodogram, periodogram_sums
 from ._repetition import Repetition, find_repetition, repeat_count
-from ._scatter import Record, batch_errors
+from ._scatter import Record, batch_errors, repeats_from_roughness
 from ._setup import Setup
 from ._snapshot import Snapshot
 
@@ -51,13 +51,16 @@ def survey(snapshot: Snapshot, setup: Setup) -> Survey:
         snapshot = _as_one_copy(snapshot, setup.copies)
     stages = _usable(snapshot, setup.period)
     profile = Profile.of(stages, snapshot.field)
-    repetition = _repetition(snapshot, profile, setup)
+    bulk = find_bulk(profile, 1.0)
+    repetition = _repetition(snapshot, bulk, setup)
     period, found = setup.period, repetition.period.value
     # A symmetric stirrer repeats within its revolution.
     if found and (period is None or found < 0.9 * period):
         period = found
         stages = _usable(snapshot, period)
     repeats = repeat_count(snapshot, period, repetition.distinct)
+    if bulk and repeats == 1 and period is None:
+        repeats = repeats_from_roughness(stages, bulk)
     tones = find_tones(stages, repeats)
     mean = snapshot.plain.mean
     if (
@@ -106,10 +109,10 @@ def _usable(snapshot: Snapshot, period: float | None) -> list[Periodogram]:
     return stages
 
 
-def _repetition(snapshot: Snapshot, profile: Profile, setup: Setup) -> Repetition:
+def _repetition(snapshot: Snapshot, bulk: float | None, setup: Setup) -> Repetition:
     if setup.copies > 1:
         return Repetition.none("The record is a single revolution.")
-    return find_repetition(snapshot, find_bulk(profile, 1.0) or 1.0)
+    return find_repetition(snapshot, bulk or 1.0)
 
 
 def _stir(

@@ -83,3 +83,16 @@ def test_circularity_is_measured():
 def test_the_drift_of_a_still_chamber_is_not_taken_for_stirring(as_power, seed):
     field = 1 + np.cumsum(noise(2**16, 1e-9, seed)) + noise(2**16, 1e-6, seed + 10)
     assert "not_stirred" in codes(analysed(np.abs(field) ** 2 if as_power else field))
+
+
+def test_power_with_too_heavy_peaks_gives_only_its_own_moments():
+    result = analysed(np.abs(ideal(2**17, 0.02)) ** 3)
+    assert "non_gaussian" in codes(result)
+    assert result.kappa.value is None
+    assert result.power.lambda2.value > 0
+
+
+@pytest.mark.parametrize("mean", [1.0, 1e-3])
+def test_a_modulated_level_is_not_taken_for_stirring(mean):
+    power = mean * (np.cos(0.09 * np.arange(2**14)) ** 2)
+    assert analysed(power).kappa.value is None

@@ -122,3 +122,17 @@ def test_an_unstirred_part_that_hides_in_short_sweeps_withholds_the_moments():
     result = analysed(*(ideal(COUNT) + 1.5).reshape(512, -1) * turns)
     assert codes(result) & {"phase_jumps", "carrier_offset"}
     assert result.kappa.value is None or is_near(result.kappa, 0)
+
+
+def test_a_moment_that_has_no_limit_is_withheld():
+    # The spectrum falls as ϖ⁻⁴, so λ₂ exists and λ₄ does not.
+    result = analysed(shaped(COUNT, lambda w: (w**2 + 0.03**2) ** -2, 0) + noise(COUNT, 1e-4, 0))
+    assert result.lambda2.value == pytest.approx(0.03**2, rel=0.1)
+    assert "no limit" in result.kappa.reason
+
+
+def test_repeats_in_sweeps_too_short_to_recognise_still_widen_the_intervals():
+    chamber = Chamber(period=10_000, bandwidth=0.05)
+    once = analysed(chamber.field(0, 1, 10_000))
+    swept = analysed(*(chamber.field(start, 1, 201) for start in range(0, 400_000, 777)))
+    assert swept.kappa.high - swept.kappa.low > 0.5 * (once.kappa.high - once.kappa.low)

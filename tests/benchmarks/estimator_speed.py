@@ -108,9 +108,8 @@ def main():
     }
     rates = side_by_side(baselines | feeders, seconds)
     for name, rate in rates.items():
-        print(
-            f"{name:32}{rate:7.1f} MS/s {rate / rates['welch']:6.1f} × welch {rate / rates['fft']:6.2f} × fft"
-        )
+        ratios = f"{rate / rates['welch']:6.1f} × welch {rate / rates['fft']:6.2f} × fft"
+        print(f"{name:32}{rate:7.1f} MS/s {ratios}")
     headline, feeder = next((rates[name], feeder) for name, feeder in feeders.items())
     goal = min(8 * rates["welch"], rates["fft"] / 4)
     typical, slow = np.percentile(feeder.result_times, [50, 95]) * 1e3

@@ -7,14 +7,15 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
-WIRE_AND_STORE = ["messages", "sockets", "keys", "control", "log_reader", "log_schema", "log_writer"]
+WIRE = "messages", "sockets", "keys", "control"
+STORE = "log_reader", "log_schema", "log_writer"
 MAY_IMPORT = {
     "analysis": [],
     "config": [],
     "drivers": ["config"],
     "simulators": ["config"],
     "acquire": ["analysis", "drivers", "config"],
-    "subscribers": ["analysis", "config", *(f"acquire.{name}" for name in WIRE_AND_STORE)],
+    "subscribers": ["analysis", "config", *(f"acquire.{name}" for name in WIRE + STORE)],
     "cli": ["analysis", "config", "drivers", "simulators", "acquire", "subscribers"],
 }
 NUMBERS_ONLY = {"collections", "dataclasses", "functools", "itertools", "math", "typing"}

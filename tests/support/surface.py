@@ -17,7 +17,8 @@ from stirscope.config import Settings
 
 ROOT = Path(__file__).parents[2]
 PINNED = ROOT / "tests" / "project" / "public_surface.txt"
-PACKAGES = ["analysis", "analysis.models", "config", "drivers", "drivers.files", "simulators", "subscribers"]
+PACKAGES = "analysis", "config", "drivers", "simulators", "subscribers"
+PACKAGES += "analysis.models", "drivers.files"
 
 
 def surface():
