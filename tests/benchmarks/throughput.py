@@ -104,7 +104,8 @@ def main():
         transports = ["socket"] if arguments.short else ["socket", "hislip", "vxi11"]
         waiting = max(waiting_load(Path(name), way, max(seconds / 12, 2)) for way in transports)
     lost = counters.overrun_samples + counters.discarded_samples + counters.invalid_samples
-    error = (results[-1].lambda2.value or math.nan) / (0.05 * capture_rate) ** 2 - 1
+    lambda2 = results[-1].lambda2.value if results else None
+    error = (lambda2 or math.nan) / (0.05 * capture_rate) ** 2 - 1
     print(f"{'plain query_binary_values loop':36} {plain / 1e6:7.1f} MS/s")
     for label, percent in zip(["load of the daemon", "load of other programs"], load, strict=True):
         print(f"{label:36} {percent:7.0f} % of a core")
