@@ -15,10 +15,11 @@ _BANDS = 128
 class Searched:
     """A signal, made ready to be correlated with stretches of itself."""
 
-    def __init__(self, slopes: NDArray[np.complex64]) -> None:
+    def __init__(self, slopes: NDArray[np.complex64], bulk: float) -> None:
+        """`bulk` is where the stirring lies, in rad per sample of the slopes."""
         self._size = next_fast_len(len(slopes))
         self._spectrum = fft(slopes, self._size)
-        if _notch(self._spectrum):
+        if _notch(self._spectrum, bulk):
             slopes = ifft(self._spectrum)[: len(slopes)]
         self._slopes = slopes
         self._energy = np.append(0.0, np.cumsum(slopes.real**2 + slopes.imag**2, dtype=float))
@@ -50,7 +51,7 @@ class Searched:
         return (peaks + shifts)[~overshadowed & (heights > np.log(least))], independent
 
 
-def _notch(spectrum: NDArray[np.complex64]) -> bool:
+def _notch(spectrum: NDArray[np.complex64], bulk: float) -> bool:
     """Blank the few lines, such as the mains, that would repeat sooner than the stirrer does."""
     width = len(spectrum) // _BANDS
     if width < 4:
@@ -59,6 +60,7 @@ def _notch(spectrum: NDArray[np.complex64]) -> bool:
     power = np.einsum("ij,ij->i", *[bands.view(np.float32)] * 2)
     beside = np.maximum(power[np.arange(_BANDS) - 2], power[np.arange(_BANDS) + 2 - _BANDS])
     lines = (power > 4 * beside) & (power > 0.05 * power.sum())
+    lines &= np.abs(np.fft.fftfreq(_BANDS) * _BANDS + 0.5) > 2 + 3 * bulk * _BANDS / (2 * np.pi)
     if not 0 < lines.sum() <= 4:
         return False
     bands[lines | np.roll(lines, 1) | np.roll(lines, -1)] = 0

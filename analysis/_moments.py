@@ -17,6 +17,7 @@ _UNSEEN_IN_POWER = "Power does not show the odd moments. Measure S21 or IQ."
 _TOO_UNCERTAIN = "The record is too short or too noisy for this: its interval would say nothing."
 _SYMMETRIC = "λ₁ or λ₃ cannot be told from 0, or their signs differ, so there is no CCF model."
 _IMPOSSIBLE = "No field has such moments, so the input is not that of a stirred field."
+_ASYMMETRY = 0.08  # Power hides λ₁, so its intervals allow for λ₁² of this share of λ₂.
 _WIDEST = 0.5  # relative standard deviation
 
 
@@ -88,6 +89,7 @@ class MomentEstimator:
         shifts = [0.0, *(other.value - value.value for other in others)]
         below = _jointly(value.value - low, -min(shifts))
         above = _jointly(high - value.value, max(shifts))
+        above = math.hypot(above, _ASYMMETRY * (1 - self.share.value) * value.value)
         return interval(value.value, max(value.value - below, 0.0), value.value + above)
 
 

@@ -55,7 +55,7 @@ def find_repetition(snapshot: Snapshot, bulk: float) -> Repetition:
     best = Repetition.none(_NOT_YET)
     for stride in [stride for stride in strides if stride >= first][:3]:
         trace = snapshot.trace(stride)
-        for found in _searches(trace, snapshot):
+        for found in _searches(trace, snapshot, bulk):
             if found.period.value:
                 return found if found.likeness.value else replace(found, likeness=best.likeness)
             best = best if best.distinct < math.inf else found
@@ -68,7 +68,7 @@ def _is_timed(trace: Trace, snapshot: Snapshot) -> bool:
     return bool(snapshot.last_untimed_gap <= trace.index[0])
 
 
-def _searches(trace: Trace, snapshot: Snapshot) -> Iterator[Repetition]:
+def _searches(trace: Trace, snapshot: Snapshot, bulk: float) -> Iterator[Repetition]:
     """Look for one recent stretch after another, since a gap may have hidden the repeat of one."""
     runs = trace.runs()
     longest = max(run.stop - run.start for run in runs) - 2 * _MARGIN
@@ -82,7 +82,7 @@ def _searches(trace: Trace, snapshot: Snapshot) -> Iterator[Repetition]:
     # Smoothed, they match even when the period falls between two samples.
     slopes[1:-1] += (slopes[:-2] + slopes[2:]) / 2
     slopes *= 1 / max(float(np.abs(slopes).max()), 1e-300)
-    searched = Searched(slopes.astype(np.complex64))
+    searched = Searched(slopes.astype(np.complex64), bulk * trace.stride)
     for start, length in _stretches(runs, size):
         places, independent = searched.matches(start, length, snapshot.field)
         if len(places):

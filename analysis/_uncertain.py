@@ -61,7 +61,7 @@ class Uncertain:
 
 def widened_z(independent: float) -> float:
     """Return the 95 % point for errors that were estimated from so many independent values."""
-    return 1.04 * Z95 + 4 / independent
+    return 1.13 * Z95 + 4 / independent
 
 
 def interval(value: float, *limits: float) -> Estimate:

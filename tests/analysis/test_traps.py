@@ -136,3 +136,10 @@ def test_repeats_in_sweeps_too_short_to_recognise_still_widen_the_intervals():
     once = analysed(chamber.field(0, 1, 10_000))
     swept = analysed(*(chamber.field(start, 1, 201) for start in range(0, 400_000, 777)))
     assert swept.kappa.high - swept.kappa.low > 0.5 * (once.kappa.high - once.kappa.low)
+
+
+def test_the_rhythm_of_the_sweeps_is_not_taken_for_the_stirrers():
+    field = shaped(2**19, lambda w: np.abs(w) < 0.0035, 0) + noise(2**19, 1e-6, 0)
+    result = analysed(*(sweep[:1601] for sweep in field.reshape(-1, 2048)))
+    assert result.repeatability.value is None
+    assert is_near(result.kappa, -0.7)
