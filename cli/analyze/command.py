@@ -80,8 +80,11 @@ def analyze(
         int | None, _reading("N", "Which of a file's channels or traces, from 1.", min=1)
     ] = None,
     gap_at_empty_rows: Annotated[
-        bool, _reading(None, "An empty row is a gap, not a blank to skip.", "--gap-at-empty-rows")
-    ] = False,
+        bool | None,
+        _reading(
+            None, "Whether empty rows are lost samples.", "--gap-at-empty-rows/--skip-empty-rows"
+        ),
+    ] = None,
     ensemble: Annotated[
         bool, _analysis(None, "Average all files, as sweeps of one set-up.", "--ensemble")
     ] = False,

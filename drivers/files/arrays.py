@@ -1,5 +1,6 @@
 """NumPy and MATLAB files. Nothing is ever unpickled."""
 
+import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
@@ -9,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from .columns import describe
 from .matrices import Variables, tabulate
 from .reading import (
     MAX_LOADED_BINARY,
@@ -23,9 +25,9 @@ from .reading import (
 )
 
 SUFFIXES = (".npy", ".npz", ".mat")
-_RATES = ("fs", "rate", "sample_rate", "samplerate", "sampling_rate", "sample_rate_hz")
-_STEPS = ("dt", "step", "xdelta")
-_CARRIERS = ("fc", "f0", "freq", "frequency", "carrier", "center_frequency", "inputcenter")
+_RATE = r"(fs|rate|sampl(e|ing)_?(rate|freq(uency)?))(_(?P<unit>[kmg]?hz))?"
+_STEP = r"(dt|ts|xdelta|time_?step|sampl(e|ing)_?(interval|period))(_(?P<unit>[mun]?s))?"
+_CARRIER = r"(fc|f0|(center_|carrier_)?freq(uency)?|carrier|inputcenter)(_(?P<unit>[kmg]?hz))?"
 _PICKLED = "it holds Python objects, which only unpickling could read: save plain arrays"
 
 
@@ -40,15 +42,20 @@ def read_arrays(path: Path, reading: Reading) -> Table:
         for name, fetch in variables.items()
         if fetch().size == 1
     }
-    rate, step, carrier = (
-        next((scalars[name] for name in names if scalars.get(name)), None)
-        for names in (_RATES, _STEPS, _CARRIERS)
-    )
+    rate, step, carrier = (_scalar(scalars, pattern) for pattern in (_RATE, _STEP, _CARRIER))
     arrays = {name: fetch for name, fetch in variables.items() if fetch().size > 1}
     if not arrays:
         raise FileError("it holds no array of numbers")
     table = tabulate(arrays, reading)
     return replace(table, frequency=carrier, rate=rate or (1 / step if step else None))
+
+
+def _scalar(scalars: dict[str, float | None], pattern: str) -> float | None:
+    """Return the value in Hz or s of the first variable whose name fits."""
+    for name, value in scalars.items():
+        if value and (found := re.fullmatch(pattern, name)):
+            return value * describe(found["unit"] or "").scale
+    return None
 
 
 def _load_npy(path: Path) -> Variables:

@@ -20,9 +20,12 @@ _PLAIN = re.compile(r"[-+]?\d{1,40}(\.\d{0,40})?([eE][-+]?\d{1,3})?")
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _STAMP = re.compile(
-    r"(?:(?P<date>(?:\d{1,4}|[a-z]{3,9})[-/. ]+(?:\d{1,2}|[a-z]{3,9})[-/., ]+\d{1,4}),?[t_ ]+)?"
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+    r"(?:(?P<date>\d{8}|\d+ days?|"
+    r"(?:\d{1,4}|[a-z]{3,9})[-/. ]+(?:\d{1,2}|[a-z]{3,9})[-/., ]+\d{1,4}),?[t_ ]+)?"
     r"(?P<first>\d{1,3}):(?P<second>\d\d)(?::(?P<third>\d\d))?(?:[.,:](?P<fraction>\d+))?"
-    r" ?(?P<half>[ap]m)? ?(?:z|utc|gmt)?(?:(?P<zone>[-+]\d\d):?(?P<zone_minutes>\d\d)?)?"
+    r" ?(?P<half>[ap]m)? ?(?:z|utc|[a-z]{1,3}t|mes?z)?"
+    r"(?:(?P<zone>[-+]\d\d):?(?P<zone_minutes>\d\d)?)?"
 )
 _MINUS_SIGNS = str.maketrans("\N{MINUS SIGN}\N{EN DASH}", "--")
 
@@ -78,7 +81,7 @@ def is_value(cell: str) -> bool:
     )
 
 
-def decimal_mark(cells: Iterable[str]) -> str:
+def decimal_mark(cells: Iterable[str], default: str | None = None) -> str:
     """Tell from some tidy cells whether a point or a comma marks their decimals."""
     votes = {".": 0, ",": 0}
     doubtful = None
@@ -93,6 +96,8 @@ def decimal_mark(cells: Iterable[str]) -> str:
             votes["." if marks[0] == "," else ","] += 1
         elif marks == [","]:
             doubtful = cell
+    if default and not any(votes.values()):
+        return default
     if doubtful and not any(votes.values()):
         raise FileError(
             f"the comma in {doubtful!r} may mark decimals or thousands: "
@@ -149,6 +154,8 @@ class StampCells:
         """Count days from the first date. Of two ways to read 01/02, the nearer one is right."""
         if text is None:
             return 0
+        if "day" in text:
+            return int(text.split()[0])
         if text not in self._days:
             days = _dates(text)
             first = self._first_day or days
@@ -165,7 +172,7 @@ def is_stamp(cell: str) -> bool:
 
 def _dates(text: str) -> list[date | None]:
     """Read a date as year-month-day, day-month-year and month-day-year."""
-    parts = re.findall(r"\w+", text)
+    parts = [text[:4], text[4:6], text[6:]] if text.isdigit() else re.findall(r"\w+", text)
     a, b, c = (_MONTHS.index(part[:3]) + 1 if part.isalpha() else int(part) for part in parts)
     dates: list[date | None] = []
     for year, month, day in ((a, b, c), (c, b, a), (c, a, b)):

@@ -4,19 +4,23 @@ import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from itertools import chain
+from itertools import chain, pairwise
 from pathlib import Path
 
 import numpy as np
 
 from .cells import NumberCells, is_value
+from .columns import describe
 from .layout import COMMENT, Layout, find_layout, split
-from .reading import MAX_HEADER_LINES, Array, FileError, Reading, Table
+from .reading import MAX_HEADER_LINES, Array, FileError, Reading, ReadOptions, Table
 from .text import read_lines, stated_carrier, stated_rate
 
 _SECTION = re.compile(r'[\s;,"]*(BEGIN \w+|TRACE \d+:?)[\s;,"]*$', re.IGNORECASE)
 _END = re.compile(r'[\s;,"]*END\b', re.IGNORECASE)
-_SUMMARY = r"(?i:(grand )?(totals?|sum|summe|mean|average|min|max|std))\b"
+_SUMMARY = (
+    r"(?i:(grand )?(totals?|sum|summe|mean|average|mittelwert|median|(min|max)(imum)?|std|count))\b"
+)
+_NEW_SWEEP = re.compile(r"\W*(sweep|run|trace|segment|scan)\W*\d+\W*", re.IGNORECASE)
 _NOT_A_SAMPLE = re.compile(rf"^\W?([#!%/]|{_SUMMARY})", re.MULTILINE)
 _SUMMARY_CELL = re.compile(rf"{_SUMMARY}\W*")
 _REMARK = re.compile(r"(?<=\d)\s+[#!] ")
@@ -36,9 +40,10 @@ def read_delimited(path: Path, reading: Reading) -> Table:
         # R&S keeps the names I and Q for magnitude and phase.
         names = [re.sub("_I$", " (V)", re.sub("_Q$", " phase (rad)", name)) for name in names]
     first = start + layout.first_row
+    is_lost = _rule_for_empty_rows(layout, head[layout.first_row :], reading.options)
 
     def read(indices: Sequence[int]) -> Iterator[list[Array]]:
-        rows = _Rows(layout, indices, reading.options.gap_at_empty_rows)
+        rows = _Rows(layout, indices, is_lost)
         for number, lines in _lines_from(path, first, reading.progress):
             yield rows.parse(lines, number)
             rows.check(reading)
@@ -49,6 +54,22 @@ def read_delimited(path: Path, reading: Reading) -> Table:
     count = min(_PREVIEW_ROWS, 50_000 // len(names))
     columns = preview.parse(head[layout.first_row :][:count], first)
     return Table(names, columns, read, stated_carrier(preamble), stated_rate(preamble))
+
+
+def _rule_for_empty_rows(
+    layout: Layout, lines: list[str], options: ReadOptions
+) -> Callable[[str], bool]:
+    """Return the test of whether a line without a sample stands for a gap."""
+    if options.gap_at_empty_rows is not None:
+        return lambda line: bool(options.gap_at_empty_rows)
+    # An axis shows for itself what is lost.
+    axes = ("time", "frequency", "stirrer", "angle", "index")
+    if options.axis or any(describe(name).role in axes for name in layout.names):
+        return lambda line: False
+    is_filled = [bool(line.strip()) for line in lines[:_PREVIEW_ROWS]]
+    is_double_spaced = sum(a and b for a, b in pairwise(is_filled)) < sum(is_filled) / 10
+    is_one_cell = len(layout.names) == 1 and not is_double_spaced
+    return lambda line: is_one_cell or bool(line.strip(" ").strip("\0\x1a"))
 
 
 def _find_section(path: Path, head: list[str], section: int | None) -> tuple[int, list[str]]:
@@ -83,9 +104,16 @@ def _lines_from(
 class _Rows:
     """Turns lines into columns: with NumPy where they are regular, else cell by cell."""
 
-    def __init__(self, layout: Layout, indices: Sequence[int], keep_empty: bool = False) -> None:
+    def __init__(
+        self,
+        layout: Layout,
+        indices: Sequence[int],
+        is_lost: Callable[[str], bool] = lambda line: False,
+    ) -> None:
         self.ended = False
-        self._keep_empty = keep_empty
+        self._is_lost = is_lost
+        self._lost = 0
+        """Empty rows that become a gap if a sample follows them."""
         self._first_empty = self._last_row = 0
         self._layout = layout
         self._indices = list(indices)
@@ -130,21 +158,35 @@ class _Rows:
         with suppress(ValueError):
             values = self._parse_regular(lines)
             self._last_row = number + len(lines)
-            return values
-        if not self._keep_empty and "" in lines:
+            return self._after_lost(values, number + 1)
+        if not self._is_lost("") and "" in lines:
             # Programs on Windows often leave an empty line after every row.
             with suppress(ValueError):
                 values = self._parse_regular([line for line in lines if line])
                 self._first_empty = self._first_empty or number + lines.index("") + 1
                 self._last_row = number + max(i for i, line in enumerate(lines, 1) if line)
-                return values
+                return self._after_lost(values, number + 1)
         if len(lines) <= 256:
-            rows = [self._parse_row(line, number + i + 1) for i, line in enumerate(lines)]
-            values = np.array([row for row in rows if row], self._dtype)
-            return values.reshape(-1, len(self._indices))
+            parts = [np.empty((0, len(self._indices)), self._dtype)]
+            for place, line in enumerate(lines, number + 1):
+                if row := self._parse_row(line, place):
+                    parts.append(self._after_lost(np.array([row], self._dtype), place))
+            return np.concatenate(parts)
         size = max(256, len(lines) // 16)
         starts = range(0, len(lines), size)
         return np.concatenate([self._parse(lines[i : i + size], number + i) for i in starts])
+
+    def _after_lost(self, values: Array, number: int) -> Array:
+        """Return rows that start in line `number`, after a NaN for each lost one before them."""
+        lost, self._lost = self._lost, 0
+        if not lost:
+            return values
+        self._notes.setdefault(
+            "lost",
+            f"Rows without a sample count as gaps, the first above line {number}. "
+            "If nothing is missing there, give --skip-empty-rows.",
+        )
+        return np.concatenate([np.full((lost, values.shape[1]), np.nan), values])
 
     def _parse_regular(self, lines: list[str]) -> Array:
         layout, text = self._layout, "\n".join(lines)
@@ -176,6 +218,9 @@ class _Rows:
         return values
 
     def _parse_row(self, line: str, number: int) -> list[complex] | None:
+        if not self.ended and _NEW_SWEEP.fullmatch(line) and not _SECTION.match(line):
+            self._lost += self._is_lost(line)
+            return None
         if self.ended or COMMENT.match(line) or _END.match(line):
             return None
         if _SECTION.match(line):
@@ -186,10 +231,10 @@ class _Rows:
             return None
         cells = split(_REMARK.split(line)[0], self._layout.delimiter)
         if not cells:
-            # In a single column, only quotes tell an empty cell from an empty row.
-            if self._keep_empty or line.strip() == '""':
-                return [np.nan] * len(self._indices)
-            self._first_empty = self._first_empty or number
+            if self._is_lost(line):
+                self._lost += 1
+            else:
+                self._first_empty = self._first_empty or number
             return None
         if _SUMMARY_CELL.fullmatch(cells[0]):
             self._notes.setdefault("summary", f"Line {number} ({cells[0]}) is not a sample.")
@@ -199,7 +244,9 @@ class _Rows:
                 f"line {number} has {len(cells)} cells, but the table has "
                 f"{len(self._layout.names)} columns"
             )
-        if cells == self._layout.names:
+        # Between blanks, nothing shows which cell is missing.
+        is_shifted = self._layout.delimiter is None and len(cells) < self._layout.width
+        if is_shifted or cells == self._layout.names:
             return [np.nan] * len(self._indices)
         self._last_row = number
         cells += [""] * len(self._layout.names)

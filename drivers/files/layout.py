@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import compress, pairwise, zip_longest
 
 from .cells import (
     NumberCells,
@@ -17,7 +18,7 @@ from .cells import (
     split_number,
     tidy,
 )
-from .columns import describe
+from .columns import SIZES, describe
 from .reading import (
     MAX_COLUMNS,
     MAX_HEADER_LINES,
@@ -39,6 +40,8 @@ class Layout:
     """None for runs of blanks."""
     decimal: str
     first_row: int
+    width: int
+    """The cells of a typical row."""
     names: list[str]
     parsers: list[Callable[[str], complex]]
 
@@ -87,21 +90,32 @@ def _layout(
     first_row = _first_row(rows, shape)
     sample = [cells for number, cells in rows.items() if number >= first_row]
     sample = sample[: min(_SAMPLE_ROWS, _SAMPLE_CELLS // len(shape))]
-    decimal = options.decimal or decimal_mark(cell for cells in sample for cell in cells)
     if options.header:
         names = [name.strip() for name in options.header.split(",")]
     else:
         names = _header(lines[:first_row], delimiter, len(shape)) or [""] * len(shape)
+        names = _with_stated_units(_with_date(names, sample[0]), lines[:first_row])
     require_at_most(len(names), MAX_COLUMNS, "columns")
+    decimal = options.decimal or _decimal(sample, names)
     parsers = []
     for index in range(max(len(shape), len(names))):
-        parser, unit = _parser([cells[index] for cells in sample if index < len(cells)], decimal)
+        column = [cells[index] for cells in sample if index < len(cells)]
+        # A spreadsheet may have converted only some of the columns.
+        parser, unit = _parser(column, options.decimal or decimal_mark(column, decimal))
         parsers.append(parser)
         if unit and index < len(names):
             if isinstance(parser, StampCells) and describe(names[index]).role != "time":
                 names[index] += " time"
             names[index] = f"{names[index]} ({unit})".strip()
-    return Layout(delimiter, decimal, first_row, names, parsers)
+    return Layout(delimiter, decimal, first_row, len(shape), names, parsers)
+
+
+def _decimal(rows: list[list[str]], names: list[str]) -> str:
+    # Decibels and angles never run to thousands.
+    small = [describe(name).role in ("level", "phase", "angle") for name in names]
+    if any("," in cell for cells in rows for cell in compress(cells, small) if split_number(cell)):
+        return ","
+    return decimal_mark(cell for cells in rows for cell in cells)
 
 
 def _delimiter(body: list[str]) -> str | None:
@@ -138,6 +152,8 @@ def _first_row(rows: dict[int, list[str]], shape: tuple[bool, ...]) -> int:
     """Return the number of the line that starts the first run of data rows."""
 
     def is_data(cells: list[str]) -> bool:
+        if shape[0] and _heads_numbers(cells):
+            return False
         wanted = [cell for cell, is_number in zip(cells, shape, strict=False) if is_number]
         values = sum(map(is_value, wanted))
         if not values:
@@ -155,7 +171,15 @@ def _first_row(rows: dict[int, list[str]], shape: tuple[bool, ...]) -> int:
             run = []
         if len(run) == 10:
             break
+    if not longest:
+        raise FileError("it has no rows of numbers")
     return longest[0]
+
+
+def _heads_numbers(cells: list[str]) -> bool:
+    """Whether a row is a header such as `freq_hz,0,15,30`, whose other names are numbers."""
+    is_name = len(cells) > 3 and not is_value(cells[0])
+    return is_name and describe(cells[0]).role in ("time", "frequency", "angle", "stirrer")
 
 
 def _header(above: list[str], delimiter: str | None, width: int) -> list[str]:
@@ -167,7 +191,7 @@ def _header(above: list[str], delimiter: str | None, width: int) -> list[str]:
     candidates = []
     for line in [line for line in above if split(line, delimiter)][:-6:-1]:
         names = _names(COMMENT.sub("", line, count=1) if line[0] != '"' else line, delimiter, width)
-        if 2 * sum(map(is_value, names)) < len(names):
+        if 2 * sum(map(is_value, names)) < len(names) or _heads_numbers(names):
             known = sum(describe(name).role is not None for name in names)
             is_comment = bool(COMMENT.match(line))
             if not is_comment or (known and len(names) == width):
@@ -175,12 +199,51 @@ def _header(above: list[str], delimiter: str | None, width: int) -> list[str]:
     if not candidates:
         return []
     nearest = candidates[0][0]
-    if len(candidates) > 1 and all(describe(name).is_only_unit for name in nearest if name):
+    if len(candidates) > 1 and _completes(candidates[1][0], nearest, width):
         upper = candidates[1][0]
-        if len(upper) >= len(nearest) and len(upper) >= width:
-            units = nearest + [""] * len(upper)
-            return [f"{name} {unit}".strip() for name, unit in zip(upper, units, strict=False)]
+        names = []
+        for name, below in zip_longest(upper, nearest, fillvalue=""):
+            # A spreadsheet leaves the second of two merged cells empty.
+            is_merged = not name and names and describe(below).role in ("imaginary", "phase")
+            names.append(f"{upper[len(names) - 1] if is_merged else name} {below}".strip())
+        return names
     return max(candidates, key=lambda c: (len(c[0]) >= width, not c[2], c[1] > 0))[0]
+
+
+def _completes(upper: list[str], lower: list[str], width: int) -> bool:
+    """Whether a row gives the units of the names above it, or their parts such as `re`."""
+    columns = [describe(name) for name in lower if name]
+    if len(upper) >= max(len(lower), width) and all(column.is_only_unit for column in columns):
+        return True
+    starts_with_unit = columns[0].is_only_unit and columns[0].role in ("time", "frequency", "angle")
+    is_header = len(upper) >= max(width - 1, 2) and describe(upper[0]).role is not None
+    return starts_with_unit and is_header and not any(map(is_value, upper))
+
+
+def _with_date(names: list[str], cells: list[str]) -> list[str]:
+    """Add a name where blanks separate the cells, and so cut a time stamp in two."""
+    if len(cells) == len(names) + 1:
+        for index, (day, time) in enumerate(pairwise(cells)):
+            if is_stamp(time) and is_stamp(f"{day} {time}"):
+                return [*names[:index], "calendar", *names[index:]]
+    return names
+
+
+def _with_stated_units(names: list[str], above: list[str]) -> list[str]:
+    """Add units from lines such as `# time in ms` or `Unit: dBm` to names that have none."""
+    for line in above:
+        if len(line) > 60 or not re.search(r"(?i)\bunits?\W+\w|\sin\s", line):
+            continue
+        stated = describe(re.sub(r"(?i)\b(units?|is|are)\b", " ", line))
+        if stated.unit and not stated.trace:
+            roles = SIZES if stated.role in SIZES else (stated.role,)
+            found = [describe(name).role for name in names]
+            fitting = [i for i, role in enumerate(found) if role in roles]
+            if roles is SIZES and not fitting and "real" not in found:
+                fitting = [i for i, role in enumerate(found) if role is None]
+            if len(fitting) == 1 and not describe(names[fitting[0]]).unit:
+                names[fitting[0]] = f"{names[fitting[0]]} ({stated.unit})".strip()
+    return names
 
 
 def _names(line: str, delimiter: str | None, width: int) -> list[str]:

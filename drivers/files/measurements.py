@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -14,6 +15,7 @@ from . import arrays, sigmf, touchstone
 from .citi import read_citi
 from .delimited import read_delimited
 from .iqtar import read_iqtar
+from .positions import find_positions
 from .reading import (
     MAX_STEPPED_VALUES,
     FileError,
@@ -27,10 +29,10 @@ from .reading import (
 from .revolutions import Revolution, group_revolutions
 from .tables import Contents, frequency_sweep, interpret
 
-_CITI = (".cti", ".citi")
+_CITI = (".cti", ".citi", ".cit")
 _TEXT = (".csv", ".tsv", ".txt", ".dat", ".prn", ".asc")
 _IN_FOLDERS = (*_CITI, *_TEXT, *arrays.SUFFIXES, ".sigmf-meta", ".sigmf", ".tar")
-_NUMBER = re.compile(r"((?:(?<![^\W_])-)?\d+(?:\.\d+)?)")
+_NUMBER = re.compile(r"(\d+(?:\.\d+)?)")
 _LEAST_SERIES = 4
 _NO_STEPPED_ENSEMBLE = "stepped measurements cannot be averaged with --ensemble"
 
@@ -123,7 +125,7 @@ def _natural(path: Path) -> list[str | float]:
 
 def _is_series(paths: list[Path]) -> bool:
     """Whether several files of one folder differ only in the numbers in their names."""
-    patterns = {(path.parent, _NUMBER.sub("0", path.name.lower())) for path in paths}
+    patterns = {(path.parent, re.sub(r"[-+\d.,]+", "0", path.name.lower())) for path in paths}
     return len(set(paths)) == len(paths) >= _LEAST_SERIES and len(patterns) == 1
 
 
@@ -142,7 +144,8 @@ def _is_one_recording(paths: list[Path]) -> bool:
 def _are_positions(paths: list[Path], options: ReadOptions) -> bool:
     """Whether the files are frequency sweeps of one format, judged by three of them."""
     suffixes = [path.suffix.lower() for path in paths]
-    if suffixes.count(max(set(suffixes), key=suffixes.count)) < 0.75 * len(paths):
+    # The MATLAB reader can crash, so it runs only in a process of its own.
+    if ".mat" in suffixes or Counter(suffixes).most_common(1)[0][1] < 0.75 * len(paths):
         return False
     for path in (paths[0], paths[len(paths) // 2], paths[-1]):
         try:
@@ -172,7 +175,7 @@ def _table(path: Path, reading: Reading) -> Table:
     if not path.stat().st_size:
         raise FileError("it is empty")
     if touchstone.SUFFIX.fullmatch(suffix):
-        table = touchstone.read_touchstone(path)
+        table = touchstone.read_touchstone(path, reading)
     elif suffix in _CITI:
         table = read_citi(path, reading)
     elif suffix in arrays.SUFFIXES:
@@ -233,7 +236,7 @@ def _read_positions(paths: list[Path], reading: Reading) -> list[Revolution]:
             faults[path.name] = FileError("its frequencies or columns differ from the others'")
             del sweeps[path]
     _report_faults(faults, len(paths), reading, least=2)
-    positions, in_degrees = _positions(paths, list(sweeps), reading)
+    positions, in_degrees = find_positions(paths, list(sweeps), reading)
     rows = [sweeps[path][1] if path in sweeps else usual * np.nan for path in positions]
     return group_revolutions(
         np.tile(usual, len(rows)),
@@ -242,38 +245,6 @@ def _read_positions(paths: list[Path], reading: Reading) -> list[Revolution]:
         reading,
         in_degrees=in_degrees,
     )
-
-
-def _positions(
-    paths: list[Path], readable: list[Path], reading: Reading
-) -> tuple[dict[Path, float], bool]:
-    """Return each file's number or angle from its name, or else its place in the order."""
-    model = _NUMBER.split(readable[len(readable) // 2].stem.lower())
-    alike = {
-        path: [float(number) for number in pieces[1::2]]
-        for path in paths
-        if (pieces := _NUMBER.split(path.stem.lower()))[::2] == model[::2]
-    }
-    for place in range(len(model) // 2):
-        numbers = {path: found[place] for path, found in alike.items()}
-        if len(set(numbers.values())) < len(numbers):
-            continue
-        steps = np.diff(sorted(numbers.values()))
-        is_even = len(steps) and np.mean(np.abs(steps / np.median(steps) - 1) < 0.2) > 0.7
-        if is_even and set(readable) <= set(alike):
-            before, after = model[2 * place], model[2 * place + 2]
-            is_angle = re.match(r"[ _-]?(deg|°)", after) or re.search(
-                r"(deg|angle)[ _=-]?$", before
-            )
-            return numbers, bool(is_angle)
-    if len(alike) < len(readable) < 2 * len(alike):
-        strays = listing(path.name for path in readable if path not in alike)
-        raise FileError(f"these are not named like the other positions, so move them: {strays}")
-    numbered = [tuple(found) for path in readable if (found := _NUMBER.findall(path.stem))]
-    if 1 < len(set(numbered)) < len(numbered):
-        raise FileError("several files have the same number: give each series a folder of its own")
-    reading.note("The names do not number the positions evenly, so their order was taken instead.")
-    return {path: float(index) for index, path in enumerate(paths)}, False
 
 
 def _report_faults(

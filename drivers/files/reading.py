@@ -48,7 +48,7 @@ class ReadOptions:
     decimal: str | None = None
     section: int | None = None
     ensemble: bool = False
-    gap_at_empty_rows: bool = False
+    gap_at_empty_rows: bool | None = None
 
 
 @dataclass

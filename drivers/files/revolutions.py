@@ -37,6 +37,11 @@ def group_revolutions(
             )
     if not any(np.isfinite(revolution.values).any() for revolution in revolutions):
         raise FileError("it holds no samples")
+    if np.median([len(revolution.values) for revolution in revolutions]) < 2:
+        raise FileError(
+            "most frequencies have only one stirrer position. Every row needs its frequency, "
+            "and that must be the same at each position"
+        )
     if missing := sum(int(np.isnan(revolution.values).sum()) for revolution in revolutions):
         reading.warnings["missing_values"] = f"Readings that are missing or invalid: {missing}."
     _warn_of_dead_positions(revolutions, reading)
@@ -46,6 +51,8 @@ def group_revolutions(
 def _revolution(
     positions: Array, values: Array, frequency: float | None, in_degrees: bool, reading: Reading
 ) -> Revolution:
+    if in_degrees:
+        positions = _from_start_of_arc(positions)
     distinct, firsts = np.unique(positions, return_index=True)
     if len(distinct) < len(positions):
         reading.warnings["repeated_positions"] = (
@@ -76,6 +83,17 @@ def _revolution(
     if len(even) > count + 1:
         reading.note("The stirrer turns more than once; only the first revolution is used.")
     return Revolution(even[:count], float(step), frequency, distinct[0] if in_degrees else 0.0)
+
+
+def _from_start_of_arc(angles: Array) -> Array:
+    """Return sorted angles so that an arc through 0°, such as 300° to 120°, is in one piece."""
+    steps = np.diff(angles)
+    across_zero = 360 - (angles[-1] - angles[0])
+    if not steps.any() or not 0 < across_zero < 1.5 * np.median(steps[steps > 0]):
+        return angles
+    widest = np.argmax(steps)
+    is_arc = steps[widest] > max(3 * across_zero, 45)
+    return np.where(angles <= angles[widest], angles + 360, angles) if is_arc else angles
 
 
 def _warn_of_dead_positions(revolutions: list[Revolution], reading: Reading) -> None:

@@ -9,12 +9,22 @@ from typing import Literal
 
 import numpy as np
 
-from .columns import Column, describe, first_with_role, words
+from .columns import SIZES, Column, describe, words
 from .reading import Array, FileError, Reading, Table, listing
+from .roles import rises
+from .text import named_carrier
 
-_SIZES = ("level", "power", "magnitude")
-_PARTS = ("complex", "real", "imaginary", "phase", *_SIZES)
+_PARTS = ("complex", "real", "imaginary", "phase", *SIZES)
 _INSTRUMENT_NAN = 9e37
+_MOST_DECIBELS = 300
+"""Beyond this a level stands for no reading, as a logger's -999 does."""
+_ASIDE = re.compile(
+    r"\b(tx|source|generator|input|fwd|forward|drive|supply|battery"
+    r"|temp|temperature|celsius|humidity|pressure|speed)\b"
+)
+"""What is logged beside the received signal."""
+_LOSS = re.compile(r"(\b|path)(loss|attenuation|atten|il|dämpfung)\b")
+_FIELD_NAME = re.compile(r"\b(s\d\d|[eh][xyz]?|field)\b")
 _UNIT_ADVICE = "give --unit dBm, dB, W, mW or V/m, or --unit power or magnitude for linear values"
 
 
@@ -33,36 +43,6 @@ class Signal:
             values = self.combine(*columns)
             bad = np.logical_or.reduce([~(np.abs(c) < _INSTRUMENT_NAN) for c in columns])
             return np.where(bad | ~np.isfinite(values), np.nan, values)
-
-
-def describe_columns(table: Table) -> list[Column]:
-    """Interpret a table's names, and settle from the values what a name leaves open."""
-    columns = [describe(name) for name in table.names]
-    roles = {column.role for column in columns}
-    carrier = first_with_role(columns, "frequency")
-    frequencies = np.empty(0) if carrier is None else table.preview[carrier]
-    is_stepped = 1 < len(np.unique(frequencies)) <= len(frequencies) / 2
-    for index, (column, values) in enumerate(zip(columns, table.preview, strict=True)):
-        role = column.role
-        if np.iscomplexobj(values):
-            role = "complex"
-        elif words(column.name) == ["i"] and not any("q" in words(c.name) for c in columns):
-            role = "index"
-        elif role == "angle":
-            partners = {other.role for other in columns if other.trace == column.trace}
-            is_trace = bool(column.trace and partners & set(_SIZES))
-            could_be_phase = roles & {*_SIZES, None} and "phase" not in roles
-            is_stirrer = (is_stepped and "stirrer" not in roles) or _is_regular(values)
-            role = "phase" if is_trace or (could_be_phase and not is_stirrer) else "stirrer"
-        elif role == "sweep" and not _counts_sweeps(values):
-            role = "index" if rises(values) else None
-        elif role is None and rises(values):
-            # The unit alone is enough for a column such as "Stimulus (Hz)".
-            unit = describe((words(column.name) or [""])[-1])
-            if unit.unit and unit.role in ("time", "frequency") and unit.role not in roles:
-                column, role = replace(column, unit=unit.unit), unit.role
-        columns[index] = replace(column, role=role, name=column.name or f"column {index + 1}")
-    return columns
 
 
 def find_columns(columns: list[Column], wanted: str, flag: str) -> list[int]:
@@ -91,9 +71,7 @@ def choose_signals(table: Table, columns: list[Column], reading: Reading) -> lis
         if "*" in wanted:
             candidates = [i for i in candidates if columns[i].role in (*_PARTS, None)]
     else:
-        filled = [i for i, values in enumerate(table.preview) if np.isfinite(values).any()]
-        known = [i for i, column in enumerate(columns) if column.role in _PARTS]
-        candidates = known or [i for i in filled if columns[i].role is None]
+        candidates = _candidates(table, columns, reading)
     groups = list(dict.fromkeys(_group(columns, index) for index in candidates))
     if len(groups) > 1 and not (wanted and "*" in wanted):
         groups = _preferred(columns, groups)
@@ -107,24 +85,24 @@ def choose_signals(table: Table, columns: list[Column], reading: Reading) -> lis
     return signals
 
 
-def _counts_sweeps(values: Array) -> bool:
-    """Whether values are whole numbers that recur."""
-    values = values[np.isfinite(values)]
-    return bool(np.all(values == np.round(values)) and len(np.unique(values)) <= len(values) / 2)
+def _candidates(table: Table, columns: list[Column], reading: Reading) -> list[int]:
+    """Return the columns that may be the signal, if the user names none."""
+    known = [i for i, column in enumerate(columns) if column.role in _PARTS]
+    filled = [i for i, values in enumerate(table.preview) if np.isfinite(values).any()]
+    unknown = [i for i in filled if columns[i].role is None]
+    if not known:
+        return unknown
+    rivals = [i for i in unknown if not _is_aside(columns[i]) and not rises(table.preview[i])]
+    if all(_is_aside(columns[i]) for i in known):
+        return known + rivals
+    if rivals and len(known) == 1 and columns[known[0]].role in SIZES:
+        names = listing(columns[i].name for i in rivals)
+        reading.note(f"{columns[known[0]].name!r} was taken and {names} left out; see --column.")
+    return known + [i for i in rivals if "s21" in columns[i].trace.split()]
 
 
-def rises(values: Array) -> bool:
-    """Whether values go up as an axis does, apart from a few fresh starts."""
-    steps = np.diff(values[np.isfinite(values)])
-    return bool(np.count_nonzero(steps > 0) > 5 * np.count_nonzero(steps < 0))
-
-
-def _is_regular(values: Array) -> bool:
-    steps = np.abs(np.diff(values[np.isfinite(values)]))
-    if not steps.any():
-        return True
-    typical = np.median(steps[steps > 0])
-    return bool(np.mean((steps == 0) | (np.abs(steps - typical) < 0.2 * typical)) > 0.7)
+def _is_aside(column: Column) -> bool:
+    return bool(_ASIDE.search(column.trace))
 
 
 def _group(columns: list[Column], index: int) -> tuple[int, ...]:
@@ -136,14 +114,14 @@ def _group(columns: list[Column], index: int) -> tuple[int, ...]:
         if not others:
             return None
         alike = [i for i in others if columns[i].trace == column.trace]
-        sizes, phases = ([c for c in columns if c.role in r] for r in (_SIZES, ["phase"]))
+        sizes, phases = ([c for c in columns if c.role in r] for r in (SIZES, ["phase"]))
         if not alike and len(sizes) == len(phases) == 1 and "" in (sizes[0].trace, phases[0].trace):
             alike = others
         # The second part usually follows the first.
-        after = 0.5 if column.role in ("real", *_SIZES) else -0.5
+        after = 0.5 if column.role in ("real", *SIZES) else -0.5
         return min(alike, key=lambda i: abs(i - index - after), default=None)
 
-    for firsts, second in ((["real"], "imaginary"), (_SIZES, "phase")):
+    for firsts, second in ((["real"], "imaginary"), (SIZES, "phase")):
         if column.role in firsts and (partner := nearest([second])) is not None:
             return index, partner
         if column.role == second and (partner := nearest(firsts)) is not None:
@@ -152,9 +130,11 @@ def _group(columns: list[Column], index: int) -> tuple[int, ...]:
 
 
 def _preferred(columns: list[Column], groups: list[tuple[int, ...]]) -> list[tuple[int, ...]]:
-    """Narrow the choice to S21 among S-parameters, and to the fullest form of one trace."""
-    transmission = [group for group in groups if "s21" in columns[group[0]].trace.split()]
-    groups = transmission or groups
+    """Narrow the choice to S21 or S12 among S-parameters, and to the fullest form of one trace."""
+    for wanted in ("s21", "s12"):
+        if transmission := [g for g in groups if wanted in columns[g[0]].trace.split()]:
+            groups = transmission
+            break
     if len({columns[group[0]].trace for group in groups}) > 1:
         return groups
     cartesian = [group for group in groups if columns[group[0]].role in ("complex", "real")]
@@ -170,8 +150,10 @@ def _ambiguity(table: Table, choices: list[Column]) -> str:
         )
     names = listing(column.name for column in choices)
     advice = "" if any(column.role for column in choices) else ", or rename them with --header"
-    if len({re.sub(r"\d+", "", column.name) for column in choices}) == 1:
+    if len({re.sub(r"(?i)(s\d\d\b)|\d+", r"\1", column.name) for column in choices}) == 1:
         advice = ", or average them as sweeps of one set-up with --column '*'"
+    if all(named_carrier(column.name) for column in choices):
+        advice = ", or get a result for each carrier with --column '*'"
     return f"it has several signals ({names}): choose one with --column{advice}"
 
 
@@ -179,7 +161,7 @@ def _signal(
     table: Table, columns: list[Column], group: tuple[int, ...], reading: Reading
 ) -> Signal:
     first, indices = columns[group[0]], list(group)
-    if first.role is None and table.real_is_power:
+    if first.role is None and table.real_is_power and not _FIELD_NAME.search(first.trace):
         first = replace(first, role="power")
     name = ", ".join(columns[index].name for index in group)
     if first.role == "complex":
@@ -187,7 +169,7 @@ def _signal(
     if first.role == "real" and len(group) == 2:
         a, b = first.scale, columns[group[1]].scale
         return Signal(name, indices, "field", lambda x, y: a * x + 1j * b * y)
-    if first.role not in (*_SIZES, None) and not reading.options.unit:
+    if first.role not in (*SIZES, None) and not reading.options.unit:
         missing = {"real": "imaginary part", "imaginary": "real part", "phase": "magnitude"}
         if first.role in missing:
             raise FileError(
@@ -205,15 +187,15 @@ def _signal(
 
 def _power_conversion(column: Column, preview: Array, reading: Reading) -> Callable[[Array], Array]:
     """Return the function that turns the values of a column into linear power."""
-    stated = reading.options.unit
+    stated, is_loss = reading.options.unit, bool(_LOSS.search(column.trace))
     if stated:
         column = replace(describe(stated), name=column.name)
-        if column.role not in _SIZES or column.trace:
+        if column.role not in SIZES or column.trace:
             raise FileError(f"--unit {stated!r} is not known: {_UNIT_ADVICE}")
     role, scale = column.role, column.scale
     finite = preview[np.isfinite(preview)]
     negative = np.mean(finite < 0) if len(finite) else 0.0
-    if role not in _SIZES or (role == "level" and not column.unit and not stated):
+    if role not in SIZES or (role == "level" and not column.unit and not stated):
         raise FileError(f"the unit of {column.name!r} is not stated: {_UNIT_ADVICE}")
     # A power sensor's noise can take some readings below zero.
     if role != "level" and negative > (0.25 if role == "power" and (column.unit or stated) else 0):
@@ -222,6 +204,8 @@ def _power_conversion(column: Column, preview: Array, reading: Reading) -> Calla
             "give --unit dBm or --unit dB if it is in decibels"
         )
     if not stated and not column.unit:
+        if _looks_like_decibels(finite):
+            raise FileError(f"{column.name!r} has no unit, and looks like dB: {_UNIT_ADVICE}")
         reading.note(f"{column.name!r} has no unit and was read as linear {role}; see --unit.")
     if not stated and column.unit == "db" and not column.trace:
         reading.note(
@@ -229,10 +213,22 @@ def _power_conversion(column: Column, preview: Array, reading: Reading) -> Calla
             "which is 20·log₁₀ of magnitude; see --unit."
         )
     if role == "level":
-        return lambda values: scale * 10 ** (values / 10)
+        tenth = -0.1 if is_loss and negative < 0.5 else 0.1
+        if tenth < 0:
+            reading.note(f"{column.name!r} is a loss: the power falls as it rises.")
+        return lambda db: np.where(np.abs(db) < _MOST_DECIBELS, scale * 10 ** (tenth * db), np.nan)
     if role == "magnitude":
         return lambda values: (scale * values) ** 2
     return lambda values: scale * values
+
+
+def _looks_like_decibels(values: Array) -> bool:
+    """Whether values stay far from zero and dip further than they peak, as dBµV do."""
+    if len(values) < 3:
+        return False
+    mean, spread = values.mean(), values.std()
+    is_level = 2 < spread < 12 and 3 * spread < mean < _MOST_DECIBELS
+    return bool(is_level and np.mean((values - mean) ** 3) < -0.2 * spread**3)
 
 
 def _radians_per_unit(column: Column, preview: Array, reading: Reading) -> float:
@@ -246,7 +242,7 @@ def _radians_per_unit(column: Column, preview: Array, reading: Reading) -> float
     # A wrap from +π to -π, or a step that no phase in radians could take, gives the unit away.
     if largest < 6.3 and jump > math.pi:
         unit = "rad"
-    elif jump > 6.3:
+    elif jump > 6.3 and (largest <= 360 or jump <= 180):
         unit = "deg"
     else:
         raise FileError(f"the unit of {column.name!r} is not stated: give --phase-unit deg or rad")

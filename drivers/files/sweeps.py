@@ -10,7 +10,9 @@ from ..source import Block, Stream
 from .axes import Axis, in_hertz
 from .columns import Column, first_with_role
 from .reading import BLOCK_SAMPLES, Array, FileError, Reading, Table, positive
-from .signals import Signal, rises
+from .roles import rises
+from .signals import Signal
+from .text import named_carrier
 from .timeline import Jumps, Timeline
 
 
@@ -25,7 +27,8 @@ def cut_blocks(
     indices += [] if counter is None else [counter]
     timeline = Timeline(axis, reading) if axis else None
     jumps = None if counter is None else Jumps(columns[counter].name, reading)
-    stream = None if axis else reading.stream(signal.input, table.rate, table.frequency)
+    frequency = reading.options.frequency or named_carrier(signal.name) or table.frequency
+    stream = None if axis else reading.stream(signal.input, table.rate, frequency)
     last_tags = np.full((len(labels), 1), np.inf)
     last_placed = False
     rows = missing = 0
@@ -50,7 +53,6 @@ def cut_blocks(
         if timeline:
             positions, gaps = timeline.place(batch[-1][placed])
             breaks[gaps] = True
-            frequency = reading.options.frequency or table.frequency
             stream = Stream(signal.input, timeline.step, timeline.unit, frequency)
         assert stream
         for start, end in pairwise(sorted({0, *np.flatnonzero(breaks), len(samples)})):

@@ -19,7 +19,8 @@ from .reading import (
     require_at_most,
 )
 from .revolutions import Revolution, group_revolutions
-from .signals import choose_signals, describe_columns, rises
+from .roles import describe_columns, rises, with_numbered_positions
+from .signals import choose_signals
 from .sweeps import cut_blocks
 
 Contents = Iterator[Block] | list[Revolution]
@@ -34,6 +35,8 @@ def interpret(table: Table, reading: Reading) -> Contents:
     is_swept = (
         len(frequencies) == 1 or np.count_nonzero(np.diff(frequencies)) > len(frequencies) / 4
     )
+    if len(set(frequencies)) > 1:
+        columns = with_numbered_positions(table, columns)
     has_stirrer = first_with_role(columns, "stirrer") is not None
     is_stepped = is_swept or (
         carrier is not None

@@ -4,9 +4,11 @@ import codecs
 import io
 import re
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from ...config.units import parse_quantity
+from .cells import tidy
 from .reading import MAX_LINE_LENGTH, MAX_LOADED_TEXT, FileError, positive, require_at_most
 
 _PIECE = 1 << 20
@@ -26,6 +28,10 @@ _CARRIER = re.compile(
     r"^\W*(?:ch1_)?(?:cw[ _]?freq|cent(?:er|re)[ _]?freq|carrier(?:[ _]?freq)?|freq)(?:uency)?"
 )
 _RATE = re.compile(r"^\W*(?:ch1_)?(?:sampl(?:e|ing)[ _]?(?:rate|frequency)|clock|fs)")
+_STEP = re.compile(
+    r"\W*(?:dt|time[ _]?step|sampl(?:e|ing)[ _]?(?:interval|period))[\s\":;,=]+"
+    r"(\d[\d.]*(?:e[-+]?\d+)?)[\s\";,]*([munμ]?s|)[\s\";,]*$"
+)
 _STATED = re.compile(
     r"[ _]?[\[(]?(?P<before>[kmg]?hz)?[\])]?[\s\":;,=]+(?P<number>\d[\d.]*(?:,\d+)?(?:e[-+]?\d+)?)"
     r"[\s\";,]*(?P<after>[kmg]?(?:hz|sa?/s))?[\s\";,]*$"
@@ -70,8 +76,18 @@ def stated_carrier(lines: Iterable[str]) -> float | None:
     return _stated(_CARRIER, lines)
 
 
-def stated_rate(lines: Iterable[str]) -> float | None:
-    """Return the sample rate in Hz from a line such as `Ch1_Clock[Hz];3,2E+007`."""
+def named_carrier(name: str) -> float | None:
+    """Return the carrier in Hz from a column's name such as `S21 at 2.45 GHz`."""
+    found = re.search(r"(?<![\d.,])(\d+(?:\.\d+)?)[ _]?([mg])hz", name.lower())
+    return positive(float(found[1]) * {"m": 1e6, "g": 1e9}[found[2]]) if found else None
+
+
+def stated_rate(lines: list[str]) -> float | None:
+    """Return the sample rate in Hz from a line such as `Ch1_Clock[Hz];3,2E+007` or `dt = 1 ms`."""
+    for line in lines:
+        if found := _STEP.match(tidy(line[:200]).lower()):
+            with suppress(ValueError, ZeroDivisionError):
+                return positive(1 / parse_quantity(found[1] + found[2].replace("μ", "u"), "s"))
     return _stated(_RATE, lines)
 
 

@@ -141,6 +141,9 @@ class Spacing:
 def find_spacing(positions: Array) -> Spacing:
     """Fit a steady step to finite positions that mostly increase."""
     rows = np.flatnonzero(np.diff(positions, prepend=np.nan) != 0)
+    # A rare repeat is a row written twice, not rounding.
+    if len(rows) > 0.995 * len(positions) and np.diff(rows, append=len(positions)).max() <= 2:
+        rows = np.arange(len(positions))
     stamps = positions[rows]
     runs = np.diff(rows, append=len(positions))
     rises = np.diff(stamps)
@@ -177,15 +180,23 @@ def _jumps(paces: Array, rows: Array) -> Array:
     """Mark the intervals that are too long for rounding or jitter to explain."""
     forward = np.sort(paces[paces > 0])
     typical = forward[(len(forward) - 1) // 2]
-    sure: Array = (paces < 0) | (paces > _SURE_JUMP * typical)
+    sure: Array = (paces <= 0) | (paces > _SURE_JUMP * typical)
     # A stamp that was merely late is followed by a short interval.
     caught_up = paces + np.append(np.abs(paces[1:]), typical) < _SURE_JUMP * typical
     possible = ~sure & ~caught_up & (paces > _POSSIBLE_JUMP * typical)
+    # An exact clock shows even a short pause between sweeps.
+    if np.mean(np.abs(paces - typical) < 0.01 * typical) > 0.99:
+        possible |= (
+            ~sure & (paces > 1.1 * typical) & (np.append(paces[1:], np.inf) > 0.95 * typical)
+        )
     is_jittery = np.median(np.abs(forward - typical)) > 0.1 * typical
-    # Rounding makes long intervals recur like clockwork; lost samples do not.
+    # Rounding makes intervals of twice the length recur like clockwork; lost samples do not.
     apart = np.diff(rows[possible])
     is_rounding = (
-        len(apart) > 3 and np.median(apart) < 100 and np.mean(np.abs(np.diff(apart)) <= 1) > 0.8
+        len(apart) > 3
+        and np.median(apart) < 100
+        and np.mean(np.abs(np.diff(apart)) <= 1) > 0.8
+        and abs(np.median(paces[possible]) / typical - 2) < 0.05
     )
     is_coarse = rows[-1] > 1.1 * len(rows)
     return sure if is_jittery or is_rounding or is_coarse else sure | possible

@@ -13,8 +13,9 @@ import numpy as np
 import pytest
 import scipy.io
 
-from stirscope.cli.analyze import measure
-from tests.support.daemons import STIRSCOPE
+from stirscope.cli.analyze import measure, workers
+from stirscope.drivers.files import binary
+from tests.support.daemons import PATIENCE, STIRSCOPE
 from tests.support.files import (
     analyze,
     decibels,
@@ -194,18 +195,21 @@ def test_a_file_that_crashes_the_matlab_reader_does_not_stop_the_rest(tmp_path, 
     scipy.io.savemat(path, {"p": np.ones(7)})
     doubles, of_no_type = struct.pack("<II", 9, 56), struct.pack("<II", 0, 56)
     path.write_bytes(path.read_bytes().replace(doubles, of_no_type))
-    for jobs in (1, 2):
-        run = analyze(path, batch[0][0], "--json", "--jobs", jobs)
+    (tmp_path / "b.mat").touch()
+    for given, jobs in ((tmp_path, 1), (path, 2)):
+        run = analyze(given, batch[0][0], "--json", "--jobs", jobs)
         assert (run.status, run.records) == (2, batch[1].records[:1])
         assert "a.mat: it is damaged" in run.errors
 
 
-def test_a_dask_cluster_gives_identical_results(batch):
+def test_a_dask_cluster_gives_identical_results(batch, monkeypatch):
     from distributed import LocalCluster
 
     paths, expected = batch
-    local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
-    with LocalCluster(n_workers=1, threads_per_worker=2, **local) as cluster:
+    local = {"host": "127.0.0.1", "protocol": "tcp://", "scheduler_port": 0, "processes": False}
+    local["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    monkeypatch.setattr(workers, "_CONNECT_SECONDS", PATIENCE)
+    with LocalCluster(n_workers=1, threads_per_worker=1, memory_limit=0, **local) as cluster:
         assert analyze(*paths, "--json", "--scheduler", cluster.scheduler_address) == expected
 
 
@@ -274,7 +278,9 @@ def test_a_wrong_flag_is_named(field_csv, flags):
 
 
 @pytest.mark.parametrize("kind", ["sigmf", "npy"])
-def test_memory_does_not_grow_with_the_file(tmp_path, kind):
+def test_memory_does_not_grow_with_the_file(tmp_path, monkeypatch, kind):
+    monkeypatch.setattr(binary, "_BLOCK_SAMPLES", 8 * len(E))
+
     def peak(copies):
         samples = np.tile(E.astype(np.complex64), copies)
         stem = tmp_path / f"a{copies}.npy"
@@ -286,8 +292,8 @@ def test_memory_does_not_grow_with_the_file(tmp_path, kind):
         finally:
             tracemalloc.stop()
 
-    small, large = peak(160), peak(416)
-    assert large - small < 0.15 * 256 * len(E) * 8
+    small, large = peak(32), peak(128)
+    assert large - small < 0.15 * 96 * len(E) * 8
 
 
 def test_a_console_that_knows_only_ascii(field_csv):

@@ -50,7 +50,12 @@ def test_the_settings_are_the_defaults_and_load(tmp_path):
 
 def test_every_flag_and_limit_is_stated():
     command = typer.main.get_command(app).commands["analyze"]
-    flags = {name for option in command.params for name in option.opts if name.startswith("--")}
+    flags = {
+        name
+        for option in command.params
+        for name in option.opts + option.secondary_opts
+        if name.startswith("--")
+    }
     assert set(re.findall(r"--[a-z][a-z-]+", MANUAL)) == flags
     limits = [value for name, value in vars(reading).items() if name.startswith("MAX_")]
     stated = re.findall(r"^\|[^|]+\| ([\d,]+) \|$", MANUAL, re.MULTILINE)

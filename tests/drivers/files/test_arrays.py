@@ -43,6 +43,15 @@ def test_complex_is_field_and_real_is_power(npy, array):
     assert "--rate" in got.notes
 
 
+def test_a_real_s21_may_be_a_magnitude(variables):
+    assert "--unit" in refusal(variables(t=T, s21=np.abs(E)))
+
+
+@pytest.mark.parametrize("scalar", [{"fs_khz": 0.5}, {"dt_ms": 2}, {"Ts": 0.002}])
+def test_a_scalar_gives_the_step_in_its_unit(variables, scalar):
+    assert read(variables(s21=E, **scalar)).stream == Stream("field", 0.002)
+
+
 def test_negative_values_need_a_unit(npy):
     path = npy(decibels(E))
     assert "--unit dB" in refusal(path)

@@ -110,7 +110,13 @@ def test_rs_iq_csv(tmp_path, form, columns):
 
 @pytest.mark.parametrize(
     ("options", "scale"),
-    [("# s S RI R 50", 1), ("# Sec S  dB   R 50", 1), ("#  MS S MA R 50", 1e3)],
+    [
+        ("# s S RI R 50", 1),
+        ("# Sec S  dB   R 50", 1),
+        ("#  MS S MA R 50", 1e3),
+        ("# S RI R 50 us", 1e6),
+        ("# Hz S RI R 50", 1),
+    ],
 )
 def test_touchstone_cw_time_sweep(tmp_path, options, scale):
     got = read(write_s2p(tmp_path / "a.S2P", T * scale, E, options, "!CW Freq: 2450000000 Hz"))

@@ -42,7 +42,9 @@ def test_any_mix_of_habits_reads_the_same(tmp_path_factory, names, columns, expe
         for row in zip(*columns, strict=True)
     ]
     for place in data.draw(st.lists(st.integers(0, len(body)), max_size=3)):
-        body.insert(place, pick("", "  ", "# a remark, with 1 number", separator * 2))
+        # In a single column, an empty row is an empty cell.
+        empty = ("", "  ", separator * 2) if len(names) > 1 else ()
+        body.insert(place, pick("# a remark, with 1 number", *empty))
     path = write(
         tmp_path_factory.getbasetemp() / f"habits{pick('.csv', '.TXT', '.dat', '')}",
         data.draw(st.lists(st.sampled_from(TITLES), max_size=3)),
@@ -67,6 +69,8 @@ def test_any_mix_of_habits_reads_the_same(tmp_path_factory, names, columns, expe
         (["Time (s) Re Im"], " "),
         (["Time,Re,Im", "s,V,V"], ","),
         (["Time,Re,Im", "[s],-,-"], ","),
+        (["Time,Re,Im", "s,arb,lin"], ","),
+        (["Time,S21,", "s,re,im"], ","),
         (["time_s|re|im", "---|---|---"], "|"),
         (["sep=;", "time_s;re;im"], ";"),
         (["Operator,A", "Gain,1,2", "", "time_s,re,im"], ","),
@@ -76,6 +80,31 @@ def test_headers(tmp_path, header, separator):
     got = read(write(tmp_path / "t.txt", header, rows(T, E.real, E.imag, separator=separator)))
     assert got.stream == Stream("field", 0.25)
     assert_allclose(got.samples, E, 1e-9)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        ["# time in ms", "Unit: dBµV", "Time,Amplitude,Temp (°C)"],
+        ["Time unit,ms", "Level unit,dBuV", "Time,Level,Temp"],
+        ["Time,Amplitude,RH", "ms,dBµV,%"],
+    ],
+)
+def test_units_apart_from_the_names(tmp_path, header):
+    got = read(write(tmp_path / "t.csv", header, rows(1e3 * T, decibels(E) + 120, 0 * T)))
+    assert got.stream == Stream("power", 0.25)
+    assert_allclose(got.samples, np.abs(E) ** 2, 1e-9)
+
+
+@pytest.mark.parametrize("line", ["# dt = 0.25", "Sample interval: 250 ms", "# sample rate: 4 Hz"])
+def test_a_step_above_the_table(tmp_path, line):
+    assert read(write(tmp_path / "t.csv", line, "power_w", rows(T))).stream.step == 0.25
+
+
+def test_a_stamp_that_blanks_cut_in_two(tmp_path):
+    stamps = [f"2024-03-01 10:{i // 60:02}:{i % 60:02}" for i in range(len(T))]
+    got = read(write(tmp_path / "t.txt", "time power_w", rows(stamps, T, separator=" ")))
+    assert (got.stream, got.samples.tolist()) == (Stream("power", 1.0), T.tolist())
 
 
 def test_a_dash_for_a_unit_is_not_a_sample(tmp_path):
@@ -104,6 +133,8 @@ def test_an_index_column_and_a_row_of_totals(tmp_path):
         "%d/%m/%y %H:%M:%S.%f",
         "%d-%b-%Y %H:%M:%S.%f",
         "%H:%M:%S.%f",
+        "%Y%m%d %H:%M:%S.%f CET",
+        "%a %d %b %Y %H:%M:%S.%f",
     ],
 )
 def test_dates_across_midnight(tmp_path, form):
@@ -189,6 +220,18 @@ def test_a_comma_before_three_digits_is_ambiguous(tmp_path):
     assert "--decimal" in refusal(path)
     assert_allclose(read(path, decimal=",").samples, 1 + np.arange(20) / 1000)
     assert_array_equal(read(path, decimal=".").samples, 1000 + np.arange(20))
+
+
+def test_each_column_has_its_own_decimal_mark(tmp_path):
+    lines = [f"{t:.2f};".replace(".", ",") + f"{t / 10:.3f}" for t in T]
+    got = read(write(tmp_path / "t.csv", "time_s;power_w", lines))
+    assert got.stream.step == 0.25
+    assert_allclose(got.samples, T / 10)
+
+
+def test_decibels_never_run_to_thousands(tmp_path):
+    got = read(write(tmp_path / "t.csv", "S21 (dB)", [f"-40,{i:03}" for i in range(20)]))
+    assert_allclose(10 * np.log10(got.samples), -40 - np.arange(20) / 1000)
 
 
 def test_decimal_commas_between_commas_are_refused(tmp_path):

@@ -38,6 +38,13 @@ def assert_revolutions(got, values=S21, step=30):
         ([f"S21_{7.5 * i:g}deg" for i in range(12)], 7.5),
         ([f"angle_{20 * i - 100}" for i in range(12)], 20),
         (list("abcdefghijkl"), 30),
+        ([f"meas -{i}" for i in range(12)], 30),
+        ([f"run1.{i}" for i in range(12)], 30),
+        ([f"angle{20 * i - 100:+}" for i in range(12)], 20),
+        ([f"id{5 * i % 12}_pos{i}" for i in range(12)], 30),
+        ([f"{120000 + 7 * i // 60 * 100 + 7 * i % 60}" for i in range(12)], 30),
+        ([f"pos{i}_{15 * i}deg" for i in range(12)], 15),
+        *(([f"{7.5 * i:.1f}deg".replace(".", mark) for i in range(12)], 7.5) for mark in ",p_"),
     ],
 )
 def test_a_folder_of_positions_in_their_order(tmp_path, names, step):
@@ -58,6 +65,11 @@ def test_two_series_are_not_mixed(tmp_path):
     assert "a folder of its own" in refusal(*files_in(both))
     paths = [*files_in(folder(tmp_path / "a")), *files_in(folder(tmp_path / "b"))]
     assert "cannot be averaged" in refusal(*paths, ensemble=True)
+
+
+def test_names_that_give_two_orders_are_refused(tmp_path):
+    names = [f"a{5 * i % 12}_b{i}" for i in range(12)]
+    assert "several orders" in refusal(*files_in(folder(tmp_path, names)))
 
 
 def test_the_assumed_step_is_noted_and_can_be_given(tmp_path):
@@ -96,6 +108,34 @@ def test_a_table_in_any_order(tmp_path, order):
 def test_a_table_of_numbered_positions(tmp_path):
     path = table(tmp_path, S21, header="Frequency,Position,Re,Im", angles=np.arange(1, 13))
     assert_revolutions(read(path))
+
+
+def test_positions_by_other_names(tmp_path):
+    assert_revolutions(read(table(tmp_path, S21, header="f,step,re,im", angles=np.arange(12))))
+    assert_revolutions(read(table(tmp_path, S21, header="f,tuner_steps,re,im", angles=4 * ANGLES)))
+
+
+def test_a_position_beside_its_angle(tmp_path):
+    numbers = np.tile(np.arange(12), len(HERTZ))
+    columns = np.repeat(HERTZ, 12), numbers, 5 * numbers, S21.real.flat, S21.imag.flat
+    path = write(tmp_path / "t.csv", "freq_hz,position,angle_deg,re,im", rows(*columns))
+    assert_revolutions(read(path), step=5)
+
+
+def test_an_arc_through_zero_is_in_one_piece(tmp_path):
+    assert_revolutions(read(table(tmp_path, S21, angles=(300 + ANGLES / 2) % 360)), step=15)
+
+
+def test_a_frequency_that_stands_only_in_its_first_row_is_refused(tmp_path):
+    hertz = [cell for f in HERTZ for cell in (f, *[""] * 11)]
+    lines = rows(hertz, np.tile(ANGLES, len(HERTZ)), np.abs(S21).flat)
+    assert "Every row needs" in refusal(write(tmp_path / "t.csv", "freq_hz,tuner_deg,mag", lines))
+
+
+def test_columns_that_are_named_by_numbers(tmp_path):
+    header = ",".join(["freq_hz", *map(str, ANGLES)])
+    path = write(tmp_path / "t.csv", header, rows(HERTZ, *np.abs(S21).T))
+    assert_revolutions(read(path, column="*", unit="magnitude"), np.abs(S21) ** 2)
 
 
 def test_a_table_of_frequency_angle_and_value(tmp_path):

@@ -38,6 +38,18 @@ def table(tmp_path):
         ("|S21|,arg(S21) [rad]", (np.abs(E), np.angle(E))),
         ("magnitude,phase", (np.abs(E), degrees(E))),
         ("magnitude,phase", (np.abs(E), np.angle(E))),
+        ("re1,im1", (E.real, E.imag)),
+        ("S21r,S21i", (E.real, E.imag)),
+        ("S11 re,S11 im,S12 re,S12 im", (U, U, E.real, E.imag)),
+        ("i,I,Q", (N, E.real, E.imag)),
+        ("S11 re,im,S21 re,im", (U, U, E.real, E.imag)),
+        ("S11 dB,deg,S21 dB,deg", (U, U, decibels(E), degrees(E))),
+        ("S21DB,S21PH", (decibels(E), degrees(E))),
+        (
+            "20log10|S21|,Unwrapped phase (degrees)",
+            (decibels(E), np.unwrap(degrees(E), period=360)),
+        ),
+        ("envelope,phase (mrad)", (np.abs(E), 1e3 * np.angle(E))),
         ("amplitude,angle_deg", (np.abs(E), degrees(E))),
         ("s21", ([f"{e:.12g}" for e in E],)),
         ("s21", ([f"{e:.12g}".replace("j", "i") for e in E],)),
@@ -67,6 +79,23 @@ def test_field_in_each_form(table, header, columns):
         ("field_v_per_m", np.abs(E)),
         ("E (dBµV/m)", decibels(E) + 120),
         ("magnitude", np.abs(E)),
+        ("Magnitude (decibel)", decibels(E)),
+        ("E (dB V/m)", decibels(E)),
+        ("E (dBmicroV/m)", decibels(E) + 120),
+        ("Field (dB re 1 uV/m)", decibels(E) + 120),
+        ("Power (dB re 1 mW)", decibels(E) + 30),
+        ("Power (dBm) at once", decibels(E) + 30),
+        ("amplitude_dBr", decibels(E)),
+        ("Power (milliwatts)", 1e3 * U),
+        ("mag_squared", U),
+        ("abs(S21)**2", U),
+        ("|S21|²", U),
+        ("E² (mV/m)²", 1e6 * U),
+        ("Amplitude (V^2)", U),
+        ("Amplitude (sqrt(mW))", np.sqrt(1e3 * U)),
+        ("H (A/m)", np.abs(E)),
+        ("Path loss (dB)", -decibels(E)),
+        ("Insertion loss (dB)", decibels(E)),
     ],
 )
 def test_power_in_each_unit(table, header, column):
@@ -92,6 +121,15 @@ def test_power_in_each_unit(table, header, column):
         ("tuner_deg", 360 - N * 1.2, 1.2, "deg"),
         ("angle_deg", (180 + N * 1.2) % 360, 1.2, "deg"),
         ("index", N, 1, "sample"),
+        ("Time (milli-seconds)", N, 0.001, "s"),
+        ("time_msecs", N, 0.001, "s"),
+        ("Zeit in Mikrosekunden", N * 50, 5e-5, "s"),
+        ("time_hrs", N / 3600, 1, "s"),
+        ("angle_mdeg", N * 1200, 1.2, "deg"),
+        ("time", 45_000 + N / 86_400, 1, "s"),
+        ("time", 739_000 + N / 86_400, 1, "s"),
+        ("time", 45_000 + N / 8, 0.125, "s"),
+        ("timestamp", 1.7e12 + 125 * N, 0.125, "s"),
     ],
 )
 def test_axis_in_each_unit(table, header, column, step, unit):
@@ -126,7 +164,13 @@ def test_flags_override_the_header(table):
         ("power", (decibels(E) + 30,), "--unit dBm", {"unit": "dBm"}),
         ("", (T, U), "--header", {"header": "time_s,power_w"}),
         ("time (ticks),power_w", (N, U), "--axis-unit", {"axis_unit": "ms"}),
-        ("time,power_w", (45000 + N / 86400, U), "--axis-unit", {"axis_unit": "d"}),
+        ("time,power_w", (45000 + N / 8640, U), "--axis-unit", {"axis_unit": "d"}),
+        ("time (10^-3 s),power_w", (N, U), "--axis-unit", {"axis_unit": "ms"}),
+        ("t1_s,t2_s,power_w", (T, 2 * T, U), "--axis", {"axis": "t2"}),
+        ("position_mm,power_w", (N / 2, U), "--rate", {"rate": 10}),
+        ("amplitude", (decibels(E) + 120,), "--unit", {"unit": "dBuV"}),
+        ("Rx,Tx power (dBm)", (U, N), "--column", {"column": "rx", "unit": "W"}),
+        ("S21,Level (V)", (decibels(E), U), "--unit", {"unit": "dB"}),
         ("tuner_deg,stirrer_deg,power_w", (N, N / 2, U), "--axis", {"axis": "tuner"}),
         ("time_s,power_w", (0 * T + N**2, U), "--rate", {"rate": 10}),
     ],
@@ -171,14 +215,74 @@ def test_many_unreadable_cells_refuse_the_file(table):
     assert "'oops' in line 32" in refusal(table("time_s,power_w", T, cells))
 
 
-def test_empty_rows_with_no_axis_are_ambiguous(tmp_path):
-    path = write(tmp_path / "t.csv", "power_w", rows(U[:100]), "", rows(U[100:]))
+@pytest.mark.parametrize(
+    ("header", "columns", "empty"),
+    [("power_w", (U,), ""), ("power_w", (U,), '""'), ("re,im", (E.real, E.imag), ",")],
+)
+def test_a_row_of_empty_cells_with_no_axis_is_a_gap(tmp_path, header, columns, empty):
+    lines = rows(*columns)
+    path = write(tmp_path / "t.csv", header, empty, lines[:100], empty, lines[100:], empty, empty)
+    got = read(path)
+    assert np.flatnonzero(np.isnan(got.samples)).tolist() == [100]
+    assert "1 of 301" in got.reading.warnings["missing_values"]
+    assert "--skip-empty-rows" in got.notes
+    assert read(path, gap_at_empty_rows=False).runs == [300]
+
+
+def test_a_comment_that_starts_a_sweep_is_a_gap(tmp_path):
+    lines = rows(E.real, E.imag)
+    got = read(write(tmp_path / "t.csv", "re,im", lines[:100], "# sweep 2", lines[100:]))
+    assert np.flatnonzero(np.isnan(got.samples)).tolist() == [100]
+
+
+def test_blank_lines_between_rows_of_several_cells_are_skipped(tmp_path):
+    lines = rows(E.real, E.imag)
+    path = write(tmp_path / "t.csv", "re,im", lines[:100], "", lines[100:])
     skipped = read(path)
-    assert_allclose(skipped.samples, U, 1e-9)
+    assert_allclose(skipped.samples, E, 1e-9)
     assert "line 102" in skipped.notes
     assert "--gap-at-empty-rows" in skipped.notes
     assert np.isnan(read(path, gap_at_empty_rows=True).samples[100])
-    assert "Empty" not in read(write(path, "power_w", rows(U), "", "")).notes
+    assert "Empty" not in read(write(path, "re,im", lines, "", "")).notes
+
+
+def test_a_cell_missing_between_blanks_shifts_no_column(tmp_path):
+    lines = rows(T, [*E.real[:100], "", *E.real[101:]], E.imag, N, separator=" ")
+    got = read(write(tmp_path / "t.txt", "time_s re im temp", lines))
+    assert got.runs == [100, 199]
+    assert_allclose(got.samples, np.delete(E, 100), 1e-9)
+
+
+def test_a_placeholder_among_decibels_is_a_gap(table):
+    got = read(table("time_s,power_dbm", T, np.where(N == 100, -999, decibels(E))))
+    assert np.flatnonzero(np.isnan(got.samples)).tolist() == [100]
+
+
+def test_a_jittery_encoder_is_not_a_phase(table):
+    angles = (1.2 * N + np.random.default_rng(0).normal(0, 0.2, len(N))) % 360
+    assert read(table("time_s,angle_deg,power_w", T, angles, U)).stream == Stream("power", 0.002)
+    got = read(table("angle_deg,power_w", angles, U))
+    assert got.stream == Stream("power", pytest.approx(1.2, rel=1e-3), "deg")
+
+
+def test_a_counted_carrier_is_not_a_frequency_sweep(table):
+    hertz = 2.45e9 + np.random.default_rng(0).normal(size=len(N))
+    assert read(table("time_s,freq_hz,power_w", T, hertz, U)).runs == [300]
+
+
+def test_a_column_that_is_passed_over_is_named(table):
+    assert "'probe' left out" in read(table("time_s,probe,power_w", T, np.abs(E), U)).notes
+
+
+def test_pauses_that_recur_are_not_rounding(table):
+    got = read(table("time_s,power_w", T + 0.0026 * (N // 20), U))
+    assert (got.runs, got.stream.step) == ([20] * 15, 0.002)
+
+
+def test_columns_of_different_carriers_are_not_averaged(table):
+    path = table("time_s,900 MHz (W),2.45 GHz (W)", T, U, U[::-1])
+    assert "for each carrier" in refusal(path)
+    assert [block.stream.frequency for block in read(path, column="*").blocks] == [9e8, 2.45e9]
 
 
 @pytest.mark.parametrize(
@@ -188,6 +292,9 @@ def test_empty_rows_with_no_axis_are_ambiguous(tmp_path):
         ("time_s", T + 5 * (N >= 100), {}),
         ("time_s", T + 5 * (N >= 100), {"rate": 10}),
         ("time_s", T - 0.2 * (N >= 100), {}),
+        ("time_s", T + 0.001 * (N >= 100), {}),
+        ("time_s", T - 0.002 * (N >= 100), {}),
+        ("", N + 50 * (N >= 100), {}),
         ("index", N - 100 * (N >= 100), {}),
         ("sweep", 1 + (N >= 100), {}),
         ("Run ID", 1 + (N >= 100), {}),
@@ -225,6 +332,7 @@ def test_a_frequency_sweep_is_not_a_stir_sweep(table):
     assert "single frequency sweep (1 GHz to 2 GHz), not a stir sweep" in refusal(path)
     assert "not a stir sweep" in refusal(path, rate=100)
     assert "not a stir sweep" in refusal(table("Stimulus (Hz),power_w", 1e9 + N, U))
+    assert "not a stir sweep" in refusal(table("Stimulus,power_w", 1e9 + N, U))
     assert "--axis" in read(table("x,power_w", 1e9 + N, U)).notes
 
 
