@@ -23,6 +23,8 @@ from stirscope.simulators import Chamber, simulate
 from tests.support.daemons import DaemonProcess, wait_until, write_settings
 from tests.support.files import Read, analyze, stirred, validated
 
+pytestmark = pytest.mark.usefixtures("patient_recorder")
+
 STREAM = Stream("field", 1e-3, "s", 2.45e9, "IF 10 kHz")
 E = stirred(4000).astype(np.complex64)
 
@@ -213,11 +215,13 @@ def test_an_alarm_during_a_recording_is_an_annotation(tmp_path):
 
 
 def test_a_slow_disk_makes_a_counted_gap(tmp_path, monkeypatch):
-    awake, write = threading.Event(), SigmfWriter.write
-    monkeypatch.setattr(SigmfWriter, "write", lambda *args: awake.wait() and write(*args))
+    stuck, awake, write = threading.Event(), threading.Event(), SigmfWriter.write
+    monkeypatch.setattr(SigmfWriter, "write", lambda *a: (stuck.set(), awake.wait(), write(*a)))
     with closing(Session(tmp_path, enabled=True, buffer_size="10 kB")) as session:
         folder = session.recorder.folder
-        session.write(*blocks()[:-1])
+        session.write(blocks()[0])
+        wait_until(stuck.is_set)
+        session.write(*blocks()[1:-1])
         awake.set()
         session.settle(3900)
         session.write(blocks()[-1])

@@ -7,6 +7,8 @@ from stirscope.acquire.daemon import Daemon
 from stirscope.simulators import Chamber, simulate
 from tests.support.daemons import PATIENCE, running, settings_for, wait_until
 
+pytestmark = pytest.mark.usefixtures("patient_recorder")
+
 
 def replay(folder, **sections):
     """Return the last result and the last status of a replay at full speed."""
@@ -23,7 +25,8 @@ def stored_samples(folder):
 
 
 @pytest.mark.parametrize("driver", ["keysight-pna", "rs-nrp"])
-def test_a_replay_through_a_tiny_buffer_gives_the_live_numbers(tmp_path, driver):
+def test_a_replay_through_a_tiny_buffer_gives_the_live_numbers(tmp_path, monkeypatch, driver):
+    monkeypatch.setattr("stirscope.acquire.daemon._BACKLOG_SECONDS", PATIENCE)
     record = {"enabled": True, "path": tmp_path, "rotate_size": "100 kB"}
     chamber = Chamber(period=0.25, bandwidth=4000)
     instrument = {"sample_rate": 5e4, "sweep_time": 0.6}
