@@ -1,12 +1,14 @@
 """The quality log's file format, and opening such a file. See docs/log.md."""
 
+import os
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 APPLICATION_ID = int.from_bytes(b"STIR")
 TABLES = {"result": "results", "event": "events", "spectrum": "spectra"}
+_FROZEN = "ro&immutable=1"
 
 _VERSION_1 = (
     """CREATE TABLE runs (
@@ -67,19 +69,14 @@ def open_log(path: Path, *, write: bool) -> sqlite3.Connection:
     if not (path.parent if write else path).exists():
         raise LogError(f"there is no {f'folder {path.parent}' if write else f'file {path}'}")
     if path.exists():
-        # Closing a connection that may write would fold a foreign file's journal into it.
-        reader = _connect(path, "ro")
-        try:
-            version = _version(reader, path)
-            if not (write or version):
+        # Any other connection to a foreign file would fold in its journal, or leave one behind.
+        at_rest = not any(Path(f"{path.resolve()}-{end}").exists() for end in ("wal", "journal"))
+        with closing(_connect(path, _FROZEN if at_rest else "ro", patient=not write)) as probe:
+            if not (_version(probe, path) or write):
                 raise LogError(f"{path} is not a stirscope log: it is empty")
-        except BaseException:
-            reader.close()
-            raise
         if not write:
-            return reader
-        reader.close()
-    database = _connect(path, "rwc")
+            return _reader(path, at_rest)
+    database = _connect(path, "rwc", patient=False)
     try:
         database.execute("PRAGMA journal_mode = WAL")
         database.execute("PRAGMA journal_size_limit = 16777216")
@@ -98,11 +95,23 @@ def transaction(database: sqlite3.Connection) -> Iterator[None]:
         yield
 
 
-def _connect(path: Path, mode: str) -> sqlite3.Connection:
+def _reader(path: Path, at_rest: bool) -> sqlite3.Connection:
+    if not at_rest:
+        mode = "ro"
+    elif all(os.access(place, os.W_OK) for place in (path, path.resolve().parent)):
+        mode = "rw"  # Only such a connection removes the journal that it makes.
+    else:
+        mode = _FROZEN  # An archive, where no journal can be made.
+    database = _connect(path, mode, patient=True)
+    database.execute("PRAGMA query_only = ON")
+    return database
+
+
+def _connect(path: Path, mode: str, *, patient: bool) -> sqlite3.Connection:
     # SQLite takes no host in a URI, so that of a Windows share goes into the path.
     location = path.absolute().as_uri().removeprefix("file:")
     uri = f"file:{location}" if location.startswith("///") else f"file://{location}"
-    timeout = 0.25 if mode == "rwc" else 1
+    timeout = 2 if patient else 0.25
     return sqlite3.connect(
         f"{uri}?mode={mode}", timeout, uri=True, isolation_level=None, check_same_thread=False
     )

@@ -20,7 +20,8 @@ _COMMIT_SECONDS = 0.2
 _BATCH = 500
 _MAX_LAST_SPECTRA = 256
 _PRUNE_SECONDS = 10.0
-_CLOSE_SECONDS = 1.5
+# Only a slow disk uses this up: a full or locked one fails at once.
+_CLOSE_SECONDS = 7.0
 
 Notify = Callable[[str, str, Level], None]
 """Takes an event's code, message and level, from any thread."""
@@ -124,7 +125,9 @@ class LogWriter:
                 )
 
     def close(self) -> None:
-        """Write what waits, if the file allows, and close it."""
+        """Write what waits, if the file allows, and close it. For the thread that adds."""
+        while self._last_spectra:
+            self._queue(self._last_spectra.popitem()[1])
         self._closing.set()
         self._thread.join(_CLOSE_SECONDS)
 

@@ -17,6 +17,7 @@ from stirscope.simulators import Chamber
 from stirscope.subscribers import SpectrumMessage
 from tests.support.daemons import running, wait_until
 from tests.support.logs import event_packet, query
+from tests.support.views import Run, write_log
 
 VERSION_1 = Path(__file__).with_name("version-1.sqlite")
 AWKWARD = '\'); DROP TABLE events; -- <b>ü</b>\n"x"'
@@ -167,6 +168,23 @@ def test_a_version_1_file_is_read_and_written_on(path):
     assert len(query(path, "SELECT * FROM runs")) == 2
 
 
+@pytest.mark.parametrize("writable", [True, False])
+def test_reading_needs_no_right_to_write_and_leaves_nothing_behind(path, monkeypatch, writable):
+    shutil.copy(VERSION_1, path)
+    monkeypatch.setattr(log_schema.os, "access", lambda *_: writable)
+    with LogReader(path) as log:
+        assert len(list(log.results())) == 2
+        assert writable or list(path.parent.iterdir()) == [path]
+    assert list(path.parent.iterdir()) == [path]
+    assert path.read_bytes() == VERSION_1.read_bytes()
+
+
+def test_a_logger_that_ends_before_the_run_keeps_the_last_spectrum_it_heard(path):
+    run = Run()
+    spectra = [run.spectrum(time=datetime(2030, 1, 1, 0, 0, n, tzinfo=UTC)) for n in range(3)]
+    assert query(write_log(path, spectra), "SELECT sequence FROM spectra") == [(0,), (2,)]
+
+
 def test_an_upgraded_file_has_the_schema_of_a_new_one(path, tmp_path):
     shutil.copy(VERSION_1, path)
     for file in (path, new := tmp_path / "new.sqlite"):
@@ -208,4 +226,5 @@ def test_a_newer_or_foreign_file_is_refused_untouched(path, change, words):
     with pytest.raises(LogError, match=words):
         LogReader(path)
     assert path.read_bytes() == before
+    assert list(path.parent.iterdir()) == [path]
     assert set(threading.enumerate()) <= threads
