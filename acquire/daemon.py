@@ -284,6 +284,7 @@ class Daemon:
             return Reply({"message": text if folder else "No recording was under way."})
         if isinstance(request, FrequencyRequest):
             self._readers.source.tune(request.frequency)
+            self._pipeline.tuning = True
             text = f"Asked the instrument for {request.frequency / 1e6:.9g} MHz."
             notice = Notice("frequency", text, "info", details={"frequency": request.frequency})
         elif request.command == "reset":

@@ -50,6 +50,8 @@ class Pipeline:
         """That of the newest block."""
         self.period = settings.stirrer.period if settings.stirrer else None
         """Seconds per revolution, where known without the data."""
+        self.tuning = False
+        """Whether another carrier has been asked for, and the instrument has yet to answer."""
         self._settings = settings
         self._publisher = publisher
         self._counters = counters
@@ -93,7 +95,11 @@ class Pipeline:
     def see_notice(self, notice: Notice) -> None:
         """Note what the source says."""
         if notice.code == "tuned":
-            self._carriers = 1
+            self.tuning, self._carriers = False, 1
+            for frequency in self._tracks.keys() - {notice.details.get("frequency")}:
+                self._retire(self._tracks[frequency])
+        elif notice.code == "tune_failed":
+            self.tuning = False
         elif notice.code == "overload":
             stated = notice.details.get("frequency")
             frequency = float(stated) if stated else self.stream.frequency if self.stream else None
@@ -136,6 +142,8 @@ class Pipeline:
 
     def judgement(self) -> Judgement:
         """Return the worst verdict over the carriers. One that is yet to come is unknown."""
+        if self.tuning:
+            return Judgement("unknown", ["The carrier is being changed."])
         judgements = [self._judgement_of(track) for track in self._tracks.values()]
         if len(judgements) < self._carriers:
             reason = "Not every carrier has been measured" if judgements else "There is no result"

@@ -1,13 +1,20 @@
 """`stirscope ctl` and `stirscope keys`."""
 
 import json
+import re
+import time
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from .errors import FAILURE, fail, say
 from .options import Key, a_number
+
+if TYPE_CHECKING:
+    from ..acquire.control import Reply
 
 Command = Literal["status", "reset", "mark", "frequency", "record", "stop"]
 
@@ -36,14 +43,18 @@ def ctl(
     from ..acquire.control import NoAnswerError, ask
 
     try:
-        arguments = _arguments(command, " ".join(words or []).strip())
-        answer = ask(address, command, key=key, timeout=timeout, **arguments).content
+        arguments = _arguments(command, _value(words or []))
+        send = partial(ask, address, key=key, timeout=timeout)
+        if command == "frequency":
+            answer = _tune(send, timeout, **arguments)
+        else:
+            answer = send(command, **arguments).content
     except NoAnswerError as error:
         fail(str(error), FAILURE)
     except ValueError as error:
         fail(str(error))
     if json_answer:
-        print(json.dumps(answer.get("status", answer)))
+        say(json.dumps(answer.get("status", answer)))
     elif "status" in answer:
         say("\n".join(f"{label:12}{text}" for label, text in _status_rows(answer["status"])))
     else:
@@ -79,6 +90,30 @@ def keys(
     )
 
 
+def _value(words: list[str]) -> str:
+    for word in words:
+        if re.fullmatch(r"--?[a-zA-Z][\w-]*(=.*)?", word):
+            raise ValueError(f"there is no option {word}: see stirscope ctl --help")
+    return " ".join(words).strip()
+
+
+def _tune(send: Callable[..., "Reply"], timeout: float, frequency: float) -> dict[str, Any]:
+    """Ask for a carrier, and wait for the instrument's word. Raises ValueError if it refuses."""
+    from ..acquire.sockets import countdown
+
+    before = send("status").content["status"]
+    answer = send("frequency", frequency=frequency).content
+    for _ in countdown(timeout):
+        since = send("history", run=before["run"], first=before["sequence"], last=2**53).frames
+        for message in map(json.loads, since[1::2]):
+            if message.get("code") == "tune_failed":
+                raise ValueError(message["message"])
+            if message.get("code") == "tuned":
+                return answer | {"message": message["message"]}
+        time.sleep(0.1)
+    return answer | {"message": f"{answer['message']} It has not answered yet."}
+
+
 def _arguments(command: Command, value: str) -> dict[str, Any]:
     from ..config.units import parse_quantity
 
@@ -99,13 +134,13 @@ def _arguments(command: Command, value: str) -> dict[str, Any]:
 
 
 def _status_rows(status: dict[str, Any]) -> list[tuple[str, str]]:
-    from ..subscribers.readings import carrier_text
+    from ..subscribers.readings import carrier_text, for_console
 
     instrument = status["identity"] if status["connected"] else "not connected"
     rows = [
         ("Name", f"{status['source']}, running since {status['started'][:19]}Z"),
         ("Verdict", status["verdict"]),
-        *(("", reason) for reason in status["verdict_reasons"]),
+        *(("", for_console(reason)) for reason in status["verdict_reasons"]),
         ("Instrument", str(instrument)),
         ("Carrier", carrier_text(status["frequency"]) or "unknown"),
         ("Sample rate", carrier_text(status["sample_rate"]) or "unknown"),

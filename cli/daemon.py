@@ -5,9 +5,10 @@ from typing import Annotated
 
 import typer
 
-from .errors import FAILURE, fail, quit_on_signal, stop_on_signal, wait_for
+from .errors import FAILURE, fail
 from .journal import Journal
 from .options import Seconds
+from .signals import quit_on_signal, stop_on_signal, wait_for
 
 
 def run(

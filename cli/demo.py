@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .errors import FAILURE, fail, note, quit_on_signal, stop_after, stop_on_signal
+from .errors import FAILURE, fail, note, quit_on_closed_pipe
 from .options import JsonLines, Seconds
+from .signals import quit_on_signal, stop_after, stop_on_signal
 
 if TYPE_CHECKING:
     from ..config import Settings
@@ -37,7 +38,7 @@ def demo(
         from ..subscribers.terminal import watch
         from ..subscribers.web import open_browser
 
-    with stop_on_signal() as stop, ExitStack() as stack:
+    with quit_on_closed_pipe(), stop_on_signal() as stop, ExitStack() as stack:
         chamber = Chamber(**CHAMBER)
         truth = vars(chamber.truth(realised=True))
         simulator = stack.enter_context(simulate(_DRIVER, chamber))

@@ -1,10 +1,9 @@
-"""How commands end: on a mistake, on a failure and on Ctrl-C."""
+"""How commands tell of a mistake or a failure, and their exit statuses."""
 
+import errno
 import os
-import signal
 import sys
-import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NoReturn
 
@@ -12,8 +11,7 @@ import typer
 
 BAD_INPUT = 2
 FAILURE = 1
-# SIGBREAK is Ctrl-Break on Windows; SIGHUP is a closed terminal elsewhere.
-_STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP")
+_CLOSED_PIPE = (errno.EPIPE, errno.EINVAL) if sys.platform == "win32" else (errno.EPIPE,)
 
 
 def printable(text: str) -> str:
@@ -39,57 +37,18 @@ def fail(message: str, status: int = BAD_INPUT) -> NoReturn:
 
 
 @contextmanager
-def stop_on_signal(duration: float | None = None) -> Iterator[threading.Event]:
-    """Yield an event that Ctrl-C, SIGTERM or the end of `duration` seconds sets.
-
-    A second Ctrl-C is not caught. Wait on the event with `wait_for`.
-    """
-    stop = threading.Event()
-
-    def handle(number: int, _frame: object) -> None:
-        if number == signal.SIGINT:
-            signal.signal(number, signal.default_int_handler)
-        # The interrupted code may hold the event's lock, so another thread sets it.
-        threading.Thread(target=stop.set).start()
-
-    with _handling(handle), stop_after(duration, stop):
-        yield stop
-
-
-@contextmanager
-def quit_on_signal() -> Iterator[None]:
-    """End the process at once on Ctrl-C or SIGTERM. For slow imports, before anything is begun."""
-    with _handling(lambda *_: os._exit(0)):
-        yield
-
-
-@contextmanager
-def _handling(handler: Callable[[int, object], None]) -> Iterator[None]:
-    numbers = [getattr(signal, name) for name in _STOP_SIGNALS if hasattr(signal, name)]
-    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
-        numbers.remove(signal.SIGHUP)  # Under nohup.
-    previous = {number: signal.signal(number, handler) for number in numbers}
+def quit_on_closed_pipe(status: int = 0) -> Iterator[None]:
+    """End the command quietly once a reader such as `head` has had enough."""
     try:
         yield
-    finally:
-        for number, earlier in previous.items():
-            signal.signal(number, earlier)
+        sys.stdout.flush()
+    except OSError as error:
+        if error.errno not in _CLOSED_PIPE:
+            raise
+        discard_output()
+        raise typer.Exit(status) from None
 
 
-@contextmanager
-def stop_after(duration: float | None, stop: threading.Event) -> Iterator[None]:
-    """Set `stop` once the body has run for `duration` seconds, unless that is None."""
-    timer = threading.Timer(min(duration or 0, threading.TIMEOUT_MAX), stop.set)
-    if duration is not None:
-        timer.start()
-    try:
-        yield
-    finally:
-        timer.cancel()
-
-
-def wait_for(stop: threading.Event, duration: float | None = None) -> None:
-    """Block until `stop` is set, in short waits, since Windows cannot interrupt a long one."""
-    with stop_after(duration, stop):
-        while not stop.wait(0.2):
-            pass
+def discard_output() -> None:
+    """Give up on standard output, so that Python's last flush does not fail again."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

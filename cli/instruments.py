@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .errors import FAILURE, fail, note, stop_after, stop_on_signal, wait_for
+from .errors import FAILURE, fail, note
 from .options import Seconds
+from .signals import stop_after, stop_on_signal, wait_for
 
 if TYPE_CHECKING:
     from ..simulators import Simulator

@@ -60,7 +60,7 @@ class Journal:
 
     def _print(self) -> None:
         for line in iter(self._lines.get, None):
-            with suppress(OSError, AttributeError):  # Standard error may be closed, or absent.
+            with suppress(OSError):  # Its reader may have gone.
                 # Past the buffer, whose lock would keep the interpreter from ending.
                 stream = getattr(sys.stderr.buffer, "raw", sys.stderr.buffer)
                 stream.write(f"{line}\n".encode(sys.stderr.encoding, "backslashreplace"))

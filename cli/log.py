@@ -9,9 +9,10 @@ from typing import Annotated, TextIO
 
 import typer
 
-from .errors import FAILURE, fail, note, quit_on_signal, stop_on_signal
+from .errors import FAILURE, fail, note, quit_on_closed_pipe
 from .journal import Journal
 from .options import Addresses, Database, End, Key, Seconds, Source, Start, time_range
+from .signals import quit_on_signal, stop_on_signal
 
 
 def log(
@@ -91,7 +92,8 @@ def _output(path: Path | None) -> Iterator[TextIO]:
     if path is None or str(path) == "-":
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(encoding="utf-8", newline="")
-        yield sys.stdout
+        with quit_on_closed_pipe():
+            yield sys.stdout
         return
     try:
         if _belongs_to_database(path):

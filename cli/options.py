@@ -39,13 +39,11 @@ Source = Annotated[str | None, typer.Option(metavar="NAME", help="Only the daemo
 Start = Annotated[
     str | None,
     typer.Option(
-        "--start",
-        "--from",
         metavar="TIME",
         help='From a time such as 2030-01-31T08:00 (UTC unless it has an offset), or "12 h" ago.',
     ),
 ]
-End = Annotated[str | None, typer.Option("--end", "--to", metavar="TIME", help="Up to this time.")]
+End = Annotated[str | None, typer.Option(metavar="TIME", help="Up to this time.")]
 
 
 def time_range(start: str | None, end: str | None) -> tuple[datetime | None, datetime | None]:

@@ -6,8 +6,9 @@ from typing import Annotated
 
 import typer
 
-from .errors import FAILURE, fail, note, stop_on_signal, wait_for
+from .errors import FAILURE, fail, note, quit_on_closed_pipe, say
 from .options import Addresses, Database, End, JsonLines, Key, Seconds, Source, Start, time_range
+from .signals import quit_on_signal, stop_on_signal, wait_for
 
 _VERDICT_STATUSES = {"pass": 0, "warn": 3, "fail": 4, "unknown": 5}
 
@@ -40,12 +41,15 @@ def watch(
     key: Key = None,
 ) -> None:
     """Show live results in the terminal, or wait for a good chamber."""
-    with stop_on_signal(duration) as stop:
+    judging = verdict or until is not None
+    cut_short = _VERDICT_STATUSES["unknown"] if judging else 0
+    with quit_on_signal(cut_short):
         from ..acquire.messages import Verdict
         from ..subscribers import subscribe, terminal
 
+    with quit_on_closed_pipe(cut_short), stop_on_signal(duration) as stop:
         goals: dict[str | None, list[Verdict]] = {"pass": ["pass"], "warn": ["pass", "warn"]}
-        good, judging = goals.get(until, []), verdict or until is not None
+        good = goals.get(until, [])
         try:
             subscription = subscribe(addresses or (), key=key)
         except ValueError as error:
@@ -79,10 +83,11 @@ def dashboard(
     key: Key = None,
 ) -> None:
     """Show live spectra, readings and verdicts in a browser."""
-    with stop_on_signal(duration) as stop:
+    with quit_on_signal():
         from ..subscribers.dashboard import serve_dashboard
         from ..subscribers.web import open_browser
 
+    with stop_on_signal(duration) as stop:
         try:
             with serve_dashboard(addresses or (), port=port, host=host, key=key) as url:
                 print(f"Dashboard at {url}", flush=True)
@@ -101,9 +106,10 @@ def metrics(
     key: Key = None,
 ) -> None:
     """Serve readings, verdicts and losses to Prometheus."""
-    with stop_on_signal(duration) as stop:
+    with quit_on_signal():
         from ..subscribers.metrics import serve_metrics
 
+    with stop_on_signal(duration) as stop:
         try:
             with serve_metrics(addresses or (), port=port, host=host, key=key) as url:
                 print(f"Metrics at {url}", flush=True)
@@ -127,7 +133,6 @@ def report(
     """Write the quality log as one self-contained HTML page."""
     from rich.console import Console
 
-    from ..subscribers.readings import for_console
     from ..subscribers.report import log_page
 
     try:
@@ -142,4 +147,4 @@ def report(
         path.write_text(page, encoding="utf-8", errors="replace")
     except OSError as error:
         fail(f"cannot write {path}: {error.strerror}")
-    print(for_console(f"Wrote {path}"))
+    say(f"Wrote {path}")

@@ -18,7 +18,7 @@ from ..acquire.messages import (
     Verdict,
     worst,
 )
-from .client import SILENCE, Subscription
+from .client import SILENCE, Subscription, receive_packet
 from .readings import Plain
 
 _EVENTS_KEPT = 20
@@ -118,7 +118,7 @@ class Board:
 
     def receive(self) -> tuple[Feed, Message] | None:
         """Wait a moment for a message, and note it."""
-        if (received := self.subscription.receive_packet(_POLL_SECONDS)) is None:
+        if (received := receive_packet(self.subscription, _POLL_SECONDS)) is None:
             return None
         feed, message = self.feeds[received[0]], received[1].message
         with self.lock:

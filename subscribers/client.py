@@ -84,22 +84,8 @@ class Subscription:
 
     def receive(self, timeout: float | None = None) -> Message | None:
         """Return the next message, or None after `timeout` seconds."""
-        received = self.receive_packet(timeout)
+        received = self._receive(timeout)
         return received[1].message if received else None
-
-    def receive_packet(self, timeout: float | None = None) -> tuple[str, Packet] | None:
-        """Like `receive`, but with the daemon's address and the message's JSON."""
-        for remaining in countdown(timeout):
-            if not self._links:
-                break
-            while self._held or self._fetch(self._links, min(remaining, _POLL_SECONDS)):
-                address = next(iter(self._held))
-                packet = self._held.pop(address)
-                if packet.message.topic in self._topics:
-                    return address, packet
-                if not self._held and remaining:
-                    break
-        return None
 
     def close(self) -> None:
         """Disconnect."""
@@ -118,6 +104,19 @@ class Subscription:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _receive(self, timeout: float | None) -> tuple[str, Packet] | None:
+        for remaining in countdown(timeout):
+            if not self._links:
+                break
+            while self._held or self._fetch(self._links, min(remaining, _POLL_SECONDS)):
+                address = next(iter(self._held))
+                packet = self._held.pop(address)
+                if packet.message.topic in self._topics:
+                    return address, packet
+                if not self._held and remaining:
+                    break
+        return None
 
     def _open(self, address: str) -> Endpoint:
         endpoint = connect(self._context, zmq.SUB, address, self._key)
@@ -164,6 +163,11 @@ class Subscription:
             self.missed += max(0, message.sequence - link.sequence - 1)
         link.heard, link.run, link.sequence = link.active, message.run, message.sequence
         self._held[link.address] = Packet(message, frames[1])
+
+
+def receive_packet(subscription: Subscription, timeout: float) -> tuple[str, Packet] | None:
+    """Like `receive`, with the daemon's address and the message's JSON. Not a public name."""
+    return subscription._receive(timeout)
 
 
 def _disconnect(context: zmq.SyncContext, links: list[_Link]) -> None:

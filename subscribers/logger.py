@@ -13,7 +13,7 @@ from ..acquire.log_writer import LogWriter, Notify
 from ..acquire.messages import Message, Packet, StatusMessage, decode
 from ..config.address import Address
 from ..config.daemon import LogSettings
-from .client import SILENCE, subscribe
+from .client import SILENCE, receive_packet, subscribe
 
 _ANSWER_SECONDS = 5.0
 _MAX_WAITING = 1000
@@ -61,7 +61,7 @@ class RemoteLogger:
         """Log until `stop` is set, then close the file."""
         with self.subscription, closing(self.writer):
             while not stop.is_set():
-                if received := self.subscription.receive_packet(0.1):
+                if received := receive_packet(self.subscription, 0.1):
                     self._take(*received, stop)
                 self._tell_presence()
             for address, daemon in self._daemons.items():

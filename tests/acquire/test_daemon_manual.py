@@ -20,7 +20,6 @@ from tests.support.daemons import (
     ANY_PORT,
     PATIENCE,
     Command,
-    Feeder,
     invoke,
     running,
     tables_for,
@@ -118,7 +117,6 @@ def test_the_tables_have_the_columns_that_are_listed(tmp_path):
 
 def test_the_service_commands_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(Feeder, "tune", lambda *_: None)
     *requests, keys = commands("service")
     assert invoke(*keys).exit_code == 0
     publish = tomllib.loads(examples("service", "toml")[0])["publish"]

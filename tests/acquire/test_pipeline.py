@@ -110,6 +110,25 @@ def test_a_carrier_that_is_no_longer_measured_has_no_verdict(monkeypatch):
     assert "two rounds of the list" in status.verdict_reasons[0]
 
 
+def test_the_old_carriers_pass_does_not_outlive_a_request_for_another():
+    def verdict():
+        return run.ask("status")["status"]["verdict"]
+
+    with running(instrument={"sweep_time": 60}, **KNOWN_PERIOD) as run:
+        run.feeder.put_samples(turns(2))
+        run.listener.status(lambda status: status.verdict == "pass")
+        run.ask("frequency", frequency=5e10)
+        assert verdict() == "unknown"
+        run.feeder.put(Notice("tune_failed", "out of range"))
+        run.listener.event("tune_failed")
+        assert verdict() == "pass"
+        run.ask("frequency", frequency=1e9)
+        run.listener.event("tuned")
+        assert verdict() == "unknown"
+        run.feeder.put_samples(turns(2), replace(STREAM, frequency=1e9))
+        assert run.listener.status(lambda status: status.verdict == "pass").frequencies == [1e9]
+
+
 def test_an_overload_warns_at_its_carrier_until_it_is_out_of_the_memory():
     other = replace(STREAM, frequency=1e9)
     with running(instrument={"frequency": [1e9, 2.45e9]}, **KNOWN_PERIOD) as run:
@@ -192,3 +211,15 @@ def test_a_broken_source_ends_the_daemon_with_its_words_and_leaves_no_thread():
         assert daemon.stop.wait(PATIENCE)
     assert (published[-1].message.code, published[-1].message.level) == ("stopped", "error")
     assert set(threading.enumerate()) <= before
+
+
+def test_a_source_that_hangs_does_not_hold_up_the_end(monkeypatch):
+    monkeypatch.setattr("stirscope.acquire.daemon._SOURCE_STOP_SECONDS", 0.05)
+    release, published = threading.Event(), []
+    monkeypatch.setattr(Feeder, "read", lambda *_: iter(release.wait, True))
+    try:
+        with Daemon(settings_for(), source=Feeder(), listeners=[published.append]):
+            pass
+    finally:
+        release.set()
+    assert published[-1].message.code == "stopped"

@@ -115,7 +115,7 @@ def test_stray_bytes_at_either_port_are_counted():
 
 def test_a_request_that_the_source_declines_says_why():
     with running() as run, pytest.raises(RefusedError, match="cannot be tuned"):
-        run.ask("frequency", frequency=1e9)
+        run.ask("frequency", frequency=1e12)
 
 
 def test_asking_the_publishing_port_names_the_mistake():

@@ -4,7 +4,7 @@ import tomllib
 import pytest
 
 from stirscope.simulators import Chamber
-from tests.support.daemons import PATIENCE, Feeder, free_addresses, invoke, running
+from tests.support.daemons import PATIENCE, free_addresses, invoke, running
 
 
 def ctl(run, *arguments):
@@ -21,14 +21,20 @@ def test_status_as_text_and_as_json():
     assert (status["source"], status["counters"]["input_samples"]) == ("north", 1000)
 
 
-def test_commands_reach_the_daemon(tmp_path, monkeypatch):
-    tuned = []
-    monkeypatch.setattr(Feeder, "tune", lambda _, frequency: tuned.append(frequency))
-    commands = ["mark Tür offen", "frequency 1.5 GHz", "reset", "record", "record off", "stop"]
+def test_commands_reach_the_daemon(tmp_path):
+    commands = [
+        "mark -3 dB, Tür offen",
+        "frequency 1.5 GHz",
+        "reset",
+        "record",
+        "record off",
+        "stop",
+    ]
     with running(record={"path": tmp_path}) as run:
         assert [ctl(run, *command.split()).exit_code for command in commands] == [0] * 6
         run.listener.event("stopped")
-    assert (run.events("mark")[0].message, tuned) == ("Tür offen", [1.5e9])
+    assert run.events("mark")[0].message == "-3 dB, Tür offen"
+    assert run.events("tuned")[0].details == {"frequency": 1.5e9}
     assert all(map(run.events, ["reset", "recording_started", "recording_stopped"]))
 
 
@@ -37,7 +43,10 @@ def test_commands_reach_the_daemon(tmp_path, monkeypatch):
     [
         ("mark", "mark needs a value"),
         ("frequency 2,45 GHz", "decimal point"),
-        ("frequency 1 GHz", "cannot be tuned"),
+        ("frequency 1 THz", "cannot be tuned"),
+        ("frequency 500 GHz", "out of range"),
+        ("frequency -1", "greater than 0"),
+        ("mark door --adress 127.0.0.1:1", "no option --adress"),
         ("record maybe", "on or off"),
         ("stop tcp://127.0.0.1:1", "after --address"),
         ("mark " + "x" * 2001, "at most 2000"),

@@ -18,8 +18,8 @@ from stirscope.subscribers import web
 from stirscope.subscribers.dashboard import serve_dashboard
 from stirscope.subscribers.pages import plots
 from tests.support.browser import Tab, chromium
-from tests.support.daemons import Command, free_addresses, running, wait_until
-from tests.support.views import CARRIER, MARKUP, Run, Scripted, about, fetch, measured, run_command
+from tests.support.daemons import Command, free_addresses, invoke, running, wait_until
+from tests.support.views import CARRIER, MARKUP, Run, Scripted, about, fetch, measured
 
 ADVICE = "The stirrer is too slow for this sweep, so make the sweep longer or turn faster. " * 2
 FIELD_PLOTS = ["spectrum", "spectrogram", "acf", "ccf", "cross", "cloud", "distribution"]
@@ -128,8 +128,9 @@ def test_the_axis_switches_a_zoom_stays_and_every_kind_of_silence_shows(browser)
     def shown():
         return tab.model("spectrum", "x", "[model.start, model.end]")
 
+    port = urlsplit(free_addresses(1)[0]).port
     with Scripted(interval=0.5) as daemon, ExitStack() as server:
-        url = server.enter_context(serve_dashboard(daemon.address))
+        url = server.enter_context(serve_dashboard(daemon.address, port=port))
         with Tab(browser, url) as tab:
             assert scale() == "LogScale"
             corner = measured()[0]["corner_frequency"].value / math.tau
@@ -166,7 +167,7 @@ def test_the_axis_switches_a_zoom_stays_and_every_kind_of_silence_shows(browser)
             server.close()
             tab.expect("#offline").to_be_visible()
             tab.expect("#banner").to_be_hidden()
-            with Scripted("new") as new, serve_dashboard(new.address, port=urlsplit(url).port):
+            with Scripted("new") as new, serve_dashboard(new.address, port=port):
                 tab.expect("#banner .pass h1").to_have_text("new")
                 tab.expect("#offline").to_be_hidden()
                 tab.page.goto("about:blank")
@@ -225,7 +226,7 @@ def test_the_command_serves_on_loopback_and_names_a_port_in_use():
         url = wait_until(lambda: command.output)[0].split()[-1]
         assert urlsplit(url).hostname == "127.0.0.1"
         wait_until(lambda: json.loads(fetch(f"{url}state.json"))["title"].startswith("Pass"))
-        second = run_command("dashboard", daemon.address, "--port", urlsplit(url).port)
+        second = invoke("dashboard", daemon.address, "--port", urlsplit(url).port)
         assert (second.exit_code, "the port is in use" in second.stderr) == (2, True)
         assert (command.end(signal.SIGINT), command.errors) == (0, [])
 

@@ -9,7 +9,6 @@ from stirscope.config.daemon import LogSettings
 from stirscope.drivers.source import Notice
 from stirscope.simulators import Chamber
 from stirscope.subscribers import logger
-from stirscope.subscribers.client import Subscription
 from tests.support.daemons import running, wait_until
 from tests.support.logs import query
 
@@ -67,13 +66,13 @@ def test_a_logger_that_joins_late_and_drops_out_ends_with_the_daemons_own_log(
 
 
 def test_messages_that_the_network_drops_are_fetched(tmp_path, monkeypatch):
-    receive, path = Subscription.receive_packet, tmp_path / "log.sqlite"
+    receive, path = logger.receive_packet, tmp_path / "log.sqlite"
 
     def lossy(subscription, timeout):
         received = receive(subscription, timeout)
         return None if received and b"dropped on the way" in received[1].body else received
 
-    monkeypatch.setattr(Subscription, "receive_packet", lossy)
+    monkeypatch.setattr(logger, "receive_packet", lossy)
     with running() as run, logging([run.address], path) as codes:
         wait_until(lambda: codes)
         run.ask("mark", text="dropped on the way")

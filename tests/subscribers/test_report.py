@@ -15,7 +15,8 @@ from stirscope.analysis.result import Diagnostic
 from stirscope.simulators import Chamber
 from stirscope.subscribers.report import files_page, log_page
 from tests.support.browser import Tab, chromium
-from tests.support.views import MARKUP, Run, about, documented, measured, run_command, write_log
+from tests.support.daemons import invoke
+from tests.support.views import MARKUP, Run, about, documented, measured, write_log
 
 START = datetime(2030, 1, 1, tzinfo=UTC)
 
@@ -55,7 +56,7 @@ def text_of(page):
 
 def test_a_logs_page_needs_no_other_file_and_shows_what_happened(browser, log, tmp_path):
     page = tmp_path / "page.html"
-    assert run_command("report", log, "--source", MARKUP, "-o", page).exit_code == 0
+    assert invoke("report", log, "--source", MARKUP, "-o", page).exit_code == 0
     with Tab(browser, page.as_uri()) as tab:
         assert tab.column("trend-kappa", "value") == [0.2] * 4 + [2.0] + [0.2] * 5
         assert tab.column("trend-kappa", "marks", "text") == [MARKUP]
@@ -84,7 +85,7 @@ def test_a_report_keeps_to_its_time_range(log):
 def test_the_manuals_examples_write_their_pages(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_log(tmp_path / "quality.sqlite", [Run("chamber-a").event("disconnected", "No answer.")])
-    assert [run_command(*example).exit_code for example in documented("report")] == [0, 0]
+    assert [invoke(*example).exit_code for example in documented("report")] == [0, 0]
     for page in ("quality.html", "night.html"):
         assert "No answer." in text_of((tmp_path / page).read_text(encoding="utf-8"))
 
@@ -101,13 +102,13 @@ def test_mistakes_are_named_and_cost_no_file(log, tmp_path):
         ([tmp_path / "absent.sqlite"], "there is no file"),
         ([table], "not a stirscope log"),
         ([log, "--source", "nobody"], "no source 'nobody'"),
-        ([log, "--from", "2031-01-01"], "no results or events"),
-        ([log, "--to", "noon"], "not a time"),
+        ([log, "--start", "2031-01-01"], "no results or events"),
+        ([log, "--end", "noon"], "not a time"),
         ([log, "--source", MARKUP, "-o", log], "no web page"),
         ([log, "--source", MARKUP, "-o", table], "no web page"),
         ([log, "--source", MARKUP, "-o", tmp_path / "absent/page.html"], "cannot write"),
     ]:
-        done = run_command("report", *arguments)
+        done = invoke("report", *arguments)
         assert (done.exit_code, cause in done.stderr) == (2, True), done.stderr
     assert (log.read_bytes(), table.read_text()) == (before, "1,2\n" * 100)
 
@@ -150,7 +151,7 @@ def test_the_page_of_files_shows_stepped_plain_and_failed_measurements(browser, 
 def test_analyze_writes_the_page(tmp_path):
     samples, page = tmp_path / "field.npy", tmp_path / "page.html"
     np.save(samples, Chamber().field(0, 1e-4, 40_000))
-    assert run_command("analyze", samples, "--rate", 1e4, "--report", page).exit_code == 0
+    assert invoke("analyze", samples, "--rate", 1e4, "--report", page).exit_code == 0
     text = text_of(page.read_text(encoding="utf-8"))
     assert "40,000 field samples, 100 µs apart" in text
     bandwidth = float(re.search(r"Stir bandwidth ([\d.]+) Hz", text)[1])

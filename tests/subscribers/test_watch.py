@@ -1,7 +1,6 @@
 import json
 import re
 import signal
-import subprocess
 import threading
 
 import pytest
@@ -9,13 +8,13 @@ import pytest
 from stirscope.analysis import Estimate
 from stirscope.subscribers import subscribe
 from stirscope.subscribers.terminal import watch
-from tests.support.daemons import STIRSCOPE, Command, free_addresses, wait_until
-from tests.support.views import CARRIER, MARKUP, Scripted, about, documented, run_command
+from tests.support.daemons import Command, free_addresses, invoke, wait_until
+from tests.support.views import CARRIER, MARKUP, Scripted, about, documented
 
 
 def test_json_is_the_results_alone_and_stops_at_the_count():
     with Scripted(carriers={CARRIER: {"kappa": about(0.25, 0.125)}}, stale=True) as daemon:
-        done = run_command("watch", daemon.address, "--json", "--count", 3)
+        done = invoke("watch", daemon.address, "--json", "--count", 3)
     results = [json.loads(line) for line in done.stdout.splitlines()]
     assert done.exit_code == 0
     assert [r["kappa"] for r in results] == [{"value": 0.25, "low": 0.125, "high": 0.375}] * 3
@@ -25,7 +24,7 @@ def test_json_is_the_results_alone_and_stops_at_the_count():
 
 def test_without_a_terminal_each_result_is_a_line():
     with Scripted("a\x1b[2J", {CARRIER: {"kappa": about(0.25, 0.125)}}) as daemon:
-        lines = run_command("watch", daemon.address, "--count", 2).stdout.splitlines()
+        lines = invoke("watch", daemon.address, "--count", 2).stdout.splitlines()
     assert len(lines) == 2
     assert re.match(r"\d\d:\d\d:\d\d  a\\x1b\[2J  2.45 GHz  pass .* κ 0.25 ", lines[0])
 
@@ -42,7 +41,7 @@ def test_without_a_terminal_each_result_is_a_line():
 )
 def test_the_exit_status_is_the_chambers_verdict(status, code):
     with Scripted(**status, verdict_reasons=["Because."]) as daemon:
-        done = run_command("watch", daemon.address, "--count", 1, "--verdict")
+        done = invoke("watch", daemon.address, "--count", 1, "--verdict")
     assert done.exit_code == code
     assert "chamber: Because." in done.stderr
 
@@ -50,7 +49,7 @@ def test_the_exit_status_is_the_chambers_verdict(status, code):
 @pytest.mark.parametrize("arguments", documented("watch"))
 def test_the_manuals_examples_succeed_on_a_good_chamber(arguments):
     with Scripted() as daemon:
-        assert run_command(*arguments, daemon.address).exit_code == 0
+        assert invoke(*arguments, daemon.address).exit_code == 0
 
 
 def test_until_waits_for_every_chamber():
@@ -59,7 +58,7 @@ def test_until_waits_for_every_chamber():
         with Command("watch", *both, "--until", "pass") as command:
             wait_until(lambda: sum("late" in line for line in command.output) > 3)
             late.status = {"verdict": "warn"}
-            assert run_command("watch", *both, "--until", "warn").exit_code == 0
+            assert invoke("watch", *both, "--until", "warn").exit_code == 0
             assert command.process.poll() is None
             late.status = {"verdict": "pass"}
             assert command.wait() == 0
@@ -70,28 +69,22 @@ def test_until_waits_for_every_chamber():
 )
 def test_an_absent_daemon_is_no_success(flags, code):
     (address,) = free_addresses(1)
-    done = run_command("watch", address, "--duration", 0.1, *flags)
+    done = invoke("watch", address, "--duration", 0.1, *flags)
     assert (done.exit_code, done.stdout) == (code, "")
     assert f"No daemon has been heard at {address}" in done.stderr
 
 
 @pytest.mark.parametrize("command", ["watch", "dashboard", "metrics"])
 def test_a_bad_address_is_named(command):
-    done = run_command(command, "no such place")
+    done = invoke(command, "no such place")
     assert done.exit_code == 2
     assert "'no such place' is not an address" in done.stderr
 
 
-def test_ctrl_c_and_a_closed_pipe_end_it_quietly():
-    with Scripted() as daemon:
-        with Command("watch", daemon.address) as command:
-            wait_until(lambda: command.output)
-            assert (command.end(signal.SIGINT), command.errors) == (0, [])
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-        with subprocess.Popen([*STIRSCOPE, "watch", daemon.address, "--json"], **pipes) as process:
-            process.stdout.readline()
-            process.stdout.close()
-            assert process.stderr.read() == b""
+def test_ctrl_c_ends_it_quietly():
+    with Scripted() as daemon, Command("watch", daemon.address) as command:
+        wait_until(lambda: command.output)
+        assert (command.end(signal.SIGINT), command.errors) == (0, [])
 
 
 @pytest.fixture

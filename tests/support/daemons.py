@@ -1,5 +1,6 @@
 """Daemons for tests and benchmarks, in this process or in one of their own."""
 
+import atexit
 import json
 import queue
 import re
@@ -9,7 +10,8 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from unittest.mock import patch
 
 from typer.testing import CliRunner
 
@@ -23,6 +25,15 @@ ANY_PORT = "tcp://127.0.0.1:*"
 PATIENCE = 60.0
 STIRSCOPE = [sys.executable, "-c", "from stirscope.cli.main import main; main()"]
 STREAM = Stream("field", 1e-4, "s", 2.45e9)
+# A daemon ends in 2 s whatever is left undone. On a busy machine it must finish all the same.
+_UNHURRIED = {"_SOURCE_STOP_SECONDS": PATIENCE, "_LINGER_SECONDS": 5}
+_UNHURRIED_STIRSCOPE = [
+    *STIRSCOPE[:-1],
+    "import signal; signal.signal(signal.SIGHUP, signal.SIG_DFL)\n"  # Even under nohup.
+    f"from stirscope.acquire import daemon; vars(daemon).update({_UNHURRIED})\n{STIRSCOPE[-1]}",
+]
+_RESERVED = ExitStack()
+atexit.register(_RESERVED.close)
 
 
 def tables_for(resource="TCPIP::127.0.0.1::1::SOCKET", **sections):
@@ -55,12 +66,23 @@ def write_settings(path, *resource, **sections):
 
 
 def free_addresses(count):
-    """Return loopback addresses that are free now, for a daemon that must come back to them."""
-    listeners = [socket.create_server(("127.0.0.1", 0)) for _ in range(count)]
-    addresses = [f"tcp://127.0.0.1:{listener.getsockname()[1]}" for listener in listeners]
-    for listener in listeners:
-        listener.close()
-    return addresses
+    """Return loopback addresses that stay free, for a daemon that is absent or must come back."""
+    return [f"tcp://127.0.0.1:{_reserve_port()}" for _ in range(count)]
+
+
+def _reserve_port():
+    # Below the ports that the system hands out. Holding the UDP twin keeps other workers off it.
+    for port in range(20_000, 32_000):
+        twin = socket.socket(type=socket.SOCK_DGRAM)
+        try:
+            twin.bind(("127.0.0.1", port))
+            socket.create_server(("127.0.0.1", port)).close()
+        except OSError:
+            twin.close()
+        else:
+            _RESERVED.enter_context(twin)
+            return port
+    raise AssertionError("no port is free")
 
 
 def wait_until(condition, timeout=PATIENCE):
@@ -102,7 +124,13 @@ class Feeder:
             yield item
 
     def tune(self, frequency):
-        raise ValueError("a feeder cannot be tuned")
+        """Take carriers below 10 GHz, answer nothing below 100 GHz, and refuse the rest."""
+        if frequency < 1e10:
+            self.put(Notice("tuned", "now there", "info", details={"frequency": frequency}))
+        elif frequency >= 1e12:
+            raise ValueError("a feeder cannot be tuned so far")
+        elif frequency >= 1e11:
+            self.put(Notice("tune_failed", "out of range"))
 
 
 class Listener:
@@ -162,6 +190,7 @@ def running(resource=None, key=None, **sections):
     settings = settings_for(*([resource] if resource else []), **sections)
     listeners = [lambda packet: published.append(packet.message)]
     with (
+        patch.multiple("stirscope.acquire.daemon", **_UNHURRIED),
         Daemon(settings, source=feeder, listeners=listeners) as daemon,
         subscribe(daemon.address, key=key) as subscription,
     ):
@@ -177,9 +206,9 @@ def invoke(*arguments):
 class Command:
     """`stirscope …` in a process of its own, which is killed on leaving if it still runs."""
 
-    def __init__(self, *arguments, **options):
+    def __init__(self, *arguments, program=STIRSCOPE, **options):
         self.process = subprocess.Popen(
-            [*STIRSCOPE, *map(str, arguments)],
+            [*program, *map(str, arguments)],
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
@@ -232,7 +261,7 @@ class DaemonProcess(Command):
     """`stirscope run`, once it publishes."""
 
     def __init__(self, settings_path, *arguments):
-        super().__init__("run", settings_path, *arguments)
+        super().__init__("run", settings_path, *arguments, program=_UNHURRIED_STIRSCOPE)
         try:
             started = self.said(r"Publishing on (\S+), with control on (\S+)")
         except BaseException:

@@ -12,12 +12,10 @@ from pathlib import Path
 from urllib.request import ProxyHandler, build_opener
 
 import zmq
-from typer.testing import CliRunner
 
 from stirscope.acquire.log_writer import LogWriter
 from stirscope.acquire.messages import Packet, encode
 from stirscope.analysis import Estimate, StirEstimator
-from stirscope.cli.main import app
 from stirscope.config.daemon import LogSettings
 from stirscope.simulators import Chamber
 from stirscope.subscribers import EventMessage, ResultMessage, SpectrumMessage, StatusMessage
@@ -120,10 +118,6 @@ class Scripted:
 def fetch(url):
     with build_opener(ProxyHandler({})).open(url, timeout=PATIENCE) as response:
         return response.read().decode()
-
-
-def run_command(*arguments):
-    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
 
 
 def documented(command):
