@@ -85,7 +85,7 @@ class Correlation:
 def tallied_acf(survey: Survey, stir: Stir) -> Floats | None:
     """Correlate a short power record directly: windows would neglect its ends."""
     snapshot, stage = survey.snapshot, stir.content.stage
-    lines = any(abs(tone.omega) * stage.stride < np.pi for tone in survey.tones)
+    lines = any(stage.holds(tone.omega) for tone in survey.tones)
     if snapshot.field or snapshot.gapped or lines or snapshot.plain.count > _SHORT * stage.stride:
         return None
     values = snapshot.trace(stage.stride).since(snapshot.start).values

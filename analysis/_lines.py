@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,8 @@ from ._periodogram import BIN_NUMBERS, BINS, Floats, Periodogram
 
 _LEAST_RATIO, _FAINTEST_RATIO = 4.0, 2.0
 _FALSE_ALARM = 2e-6  # per bin
+_SMOOTH = 8  # averages, from which the shape of a spectrum shows through its scatter
+_VALLEY = 6.0
 _MOST_LINES = 48
 
 
@@ -58,30 +61,38 @@ def _tones_of(stage: Periodogram, lowest: float, noise: float, repeats: float) -
 
     def sides(inner: float, outer: float) -> Floats:
         offsets = np.arange(round(inner * stage.blur), round(outer * stage.blur) + 1)
-        around = np.add.outer(bins + BINS, np.array([-offsets, offsets]))
-        return np.asarray(np.add.reduce(padded[around], axis=2).T / len(offsets))
+        return np.asarray(padded[np.add.outer(bins + BINS, np.array([-offsets, offsets]))].T)
 
-    near = sides(3, 6)
+    beside = sides(3, 6)
+    near = np.add.reduce(beside) / len(beside)
+    if stage.averages > _SMOOTH:  # Between a line and the stir band there may be only a valley.
+        valley = np.minimum.reduce(sides(2, 4))
+        near = np.where(beside[-1] > _VALLEY * valley, valley, near)
     higher, lower, peak = np.maximum(*near), np.minimum(*near), density[bins]
     # Most stages end here, which saves the finer tests below.
     if not (peak > (1.5 + 8 / stage.averages) * higher).any():
         return []
-    far = sides(8, 13)
+    far = sides(8, 13).mean(axis=0)
     stirred = higher > 2 * noise
     averages = np.maximum(np.where(stirred, stage.averages / repeats, stage.averages), 1.0)
     by_chance = fdtri(2 * averages, 6 * averages, 1 - _FALSE_ALARM)
     # On a slope the background lies between the sides; at a band's edge there may be a horn.
     behind = np.take_along_axis(far, near.argmax(axis=0)[None], axis=0)[0]
     edge = higher > 1.8 * lower * np.maximum(behind / higher, 1) ** 1.5
-    sloping = (higher < 30 * lower) & (averages > 8)
+    edge &= beside[-1].max(axis=0) < _VALLEY * higher
+    sloping = (higher < 30 * lower) & (averages > _SMOOTH)
     background = np.where(edge, 2.2 * higher, np.where(sloping, np.sqrt(higher * lower), higher))
     # A faint line must be beyond doubt, since the record may repeat more than is known.
     faint = np.clip(1 + 20 / np.sqrt(averages), _FAINTEST_RATIO, _LEAST_RATIO)
     least = np.maximum(np.where(edge, 2.5, faint), by_chance)
     found = (peak > least * background) & (peak > 1.5 * higher)
+    # Near DC the peak could be the whole stir spectrum, unless that shows as a plateau around it.
+    around = sides(3, 13).reshape(-1, len(bins))
+    plateau = np.exp(np.log(around).mean(axis=0))
     fall = higher / far.max(axis=0)
-    on_plateau = (higher > 3 * noise) & (peak > _LEAST_RATIO * higher * fall) & (fall < 2.5)
-    found &= own[bins] | (on_plateau & (fall < 1.7) & (higher > 10 * noise))
+    on_plateau = (plateau > 3 * noise) & (around.mean(axis=0) < 2.2 * plateau)
+    on_plateau &= (peak > _LEAST_RATIO * higher * fall) & (fall < 2.5)
+    found &= own[bins] | (on_plateau & (fall < 1.7) & (plateau > 10 * noise))
     return [
         _measured(stage, int(index))
         for index, clear in zip(bins[found], on_plateau[found], strict=True)
@@ -117,15 +128,36 @@ def bridge(
     stage: Periodogram, density: Floats, index: int, reach: int
 ) -> tuple[NDArray[np.int64], Floats, float]:
     """Guess the density within `reach` bins of one. Return offsets, guess and relative doubt."""
-    side = np.arange(reach + 1, reach + 1 + round(3 * stage.blur))
-    left, right, far_left, far_right = (
-        math.log(density[(index + bins) % BINS].mean())
-        for bins in (-side, side, -side - len(side), side + len(side))
-    )
-    offsets = np.arange(-reach, reach + 1)
-    level = (left + right) / 2 + (right - left) / 2 * offsets / side.mean()
+    left, right = (_Bank.of(stage, density, index, reach, sign) for sign in (-1, 1))
+    offsets = np.arange(-left.reach, right.reach + 1)
+    level = np.interp(offsets, [-left.distance, right.distance], [left.level, right.level])
     # Where both sides rise towards the line, the spectrum's own peak is beneath it.
-    rise = (left - far_left + right - far_right) / 2 if stage.averages > 8 else 0.0
-    # On a straight slope the two sides cancel.
-    peak = min(max(rise, 0.0), 1.0) * (side.mean() - np.abs(offsets)) / len(side)
-    return offsets, np.exp(level + peak), 0.04 + 0.7 * float(peak.mean())
+    # On a straight slope they cancel.
+    rise = min(max((left.rise + right.rise) / 2, 0.0), 1 / (3 * stage.blur))
+    peak = rise * (min(left.distance, right.distance) - np.abs(offsets))
+    return offsets, np.exp(level + peak), 0.04 + 0.7 * abs(float(peak.mean()))
+
+
+class _Bank(NamedTuple):
+    """One end of a bridge. Distances are in bins from the line, and levels are logarithms."""
+
+    reach: int
+    distance: float
+    level: float
+    rise: float
+    """Per bin towards the line."""
+
+    @classmethod
+    def of(cls, stage: Periodogram, density: Floats, index: int, reach: int, sign: int) -> "_Bank":
+        width, lobe = round(3 * stage.blur), round(2 * stage.blur)
+        outwards = density[(index + sign * np.arange(reach + 1 + 2 * width)) % BINS]
+        near, far = outwards[reach + 1 : -width].mean(), outwards[-width:].mean()
+        if stage.averages <= _SMOOTH:
+            return cls(reach, reach + (width + 1) / 2, math.log(near), 0.0)
+        # Stop in the first valley, short of the stir band or of another line.
+        lowest = np.minimum.accumulate(outwards[lobe:-width])
+        climbs = np.flatnonzero(outwards[lobe:-width] > _VALLEY * lowest)
+        if len(climbs):
+            valley = lobe + int(outwards[lobe : lobe + climbs[0]].argmin())
+            return cls(valley - 1, valley, math.log(outwards[valley]), -math.inf)
+        return cls(reach, reach + (width + 1) / 2, math.log(near), math.log(near / far) / width)

@@ -40,7 +40,8 @@ def find_offset(survey: Survey, stir: Stir, setup: Setup) -> Offset:
         if tone in wander or apart > 0.4 * width + 3 * centroid.deviation:
             continue
         stays = abs(centroid.value) < 3 * centroid.deviation < apart - centroid.deviation
-        mains = mains_name(tone, survey.tones, setup) and abs(centroid.value) < apart
+        named = not setup.mixed and mains_name(tone, survey.tones, setup)
+        mains = named and abs(centroid.value) < apart
         if not (stays or mains) and steady < tone.power:
             return Offset(tone.omega, tone.omega_error, tone, wander, abs(tone.omega) / width)
     if abs(centroid.value) > width + 2 * centroid.deviation:

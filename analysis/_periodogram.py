@@ -162,6 +162,10 @@ class Periodogram:
         """The highest frequency that this stage shows truly."""
         return np.pi if self.stride == 1 else PASSBAND / self.stride
 
+    def holds(self, omega: float) -> bool:
+        """Tell whether a line at this frequency gets into the stage's samples, perhaps folded."""
+        return abs(omega) * self.stride <= 2 * np.pi - PASSBAND
+
     @cached_property
     def blur(self) -> float:
         """The kernel's width, relative to that of a full window."""

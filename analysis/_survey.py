@@ -141,9 +141,11 @@ def _stir(
         return stage.length / (1 + 4 * blur + 16 * blur**2) if holds or not depth else 0.0
 
     depth = max(range(len(stages)), key=worth)
-    stage = stages[depth] if tones else _evenly_weighted(snapshot, stages[depth], rate)
+    stage = stages[depth]
+    if not any(stage.holds(tone.omega) for tone in tones):
+        stage = _evenly_weighted(snapshot, stage, rate)
     # Where the window is as wide as the stir band, the model of the scatter is far too cautious.
-    blurred = stage.window_lambda2 > 0.15 * rate**2 and repeats < 1.2 and not tones
+    blurred = stage.window_lambda2 > 0.15 * rate**2 and repeats < 1.2
     batches = batch_errors(snapshot, stage.stride) if blurred and stage is stages[depth] else None
     plain = snapshot.plain
     content = Content.of(

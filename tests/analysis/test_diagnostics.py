@@ -96,3 +96,16 @@ def test_power_with_too_heavy_peaks_gives_only_its_own_moments():
 def test_a_modulated_level_is_not_taken_for_stirring(mean):
     power = mean * (np.cos(0.09 * np.arange(2**14)) ** 2)
     assert analysed(power).kappa.value is None
+
+
+@pytest.mark.parametrize("kind", ["field", "power"])
+@pytest.mark.parametrize("hertz", [75, 100, 150])
+def test_a_line_that_short_sweeps_barely_part_from_the_stir_band(kind, hertz):
+    def kappa(lines):
+        chamber = Chamber(shape="gaussian", period=14, bandwidth=40, k_factor=3, lines=lines)
+        sweeps = (getattr(chamber, kind)(0.2 * n, 1e-4, 1601) for n in range(64))
+        result = analysed(*sweeps, step=1e-4)
+        assert codes(result) == ({"interference"} if lines else set())
+        return result.kappa.value
+
+    assert kappa([(hertz, -20)]) == pytest.approx(kappa([]), abs=0.05)
