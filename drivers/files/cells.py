@@ -1,5 +1,6 @@
-"""Numbers and time stamps as people and spreadsheets write them."""
+"""Cells, numbers and time stamps as people and spreadsheets write them."""
 
+import csv
 import math
 import re
 import unicodedata
@@ -9,6 +10,7 @@ from datetime import date
 
 from .reading import FileError
 
+COMMENT = re.compile(r"\s*\"?(#(?![A-Za-z/0]+[!?]|N/A)|[!%]|//|```)")
 _MISSING = re.compile(
     r"|-+|\?|[-+]?(nan|inf|infinity|∞|1\.#\w+)|n/?a|n\.a\.|null|none|#[\w/]+[!?]?", re.IGNORECASE
 )
@@ -35,6 +37,21 @@ def tidy(cell: str) -> str:
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).translate(_MINUS_SIGNS).replace("\ufeff", "")
     return cell.strip(" \t\0\x1a")
+
+
+def split(line: str, delimiter: str | None) -> list[str]:
+    """Return the tidy cells of a line, without the empty ones at its end."""
+    if not line.strip(" \t,;|"):
+        return []
+    if '"' in line:
+        line = line if delimiter else line.strip().replace("\t", " ")
+        cells = next(csv.reader([line], delimiter=delimiter or " ", skipinitialspace=True))
+    else:
+        cells = line.split(delimiter)
+    cells = [tidy(cell) for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
 
 
 def is_missing(cell: str) -> bool:

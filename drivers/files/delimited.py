@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from .cells import NumberCells, is_value
+from .cells import COMMENT, NumberCells, is_value, split
 from .columns import describe
-from .layout import COMMENT, Layout, find_layout, split
+from .layout import Layout, find_layout
 from .reading import MAX_HEADER_LINES, Array, FileError, Reading, ReadOptions, Table
 from .text import read_lines, stated_carrier, stated_rate
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..source import Block
 from .binary import SampleFormat, archive_members, choose_channel
+from .conversions import unnamed_power
 from .reading import MAX_COLUMNS, FileError, Reading, parsing, positive, require_at_most
-from .signals import unnamed_power
 
 _NUMBERS = {"int8": "i1", "int16": "<i2", "int32": "<i4", "float32": "<f4", "float64": "<f8"}
 

@@ -12,13 +12,13 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from ..source import Block, Stream
 from .binary import Extent, SampleFormat, archive_members, choose_channel
+from .conversions import unnamed_power
 from .reading import MAX_COLUMNS, FileError, Reading, parsing, positive
 from .sigmf_writer import EXTENSION_VERSION
-from .signals import unnamed_power
 
 SUFFIXES = (".sigmf-meta", ".sigmf-data", ".sigmf")
 _DATATYPE = r"^([cr])(f32|f64|[iu](?:8|16|32))(?:_([lb])e)?$"
-_Count = Annotated[int, Field(ge=0)]
+_Count = Annotated[int, Field(ge=0, lt=2**62)]
 
 
 class _Keys(BaseModel):

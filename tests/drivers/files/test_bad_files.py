@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from stirscope.drivers.files import FileError, reading
@@ -80,6 +80,8 @@ def test_damaged_descriptions_of_binary_samples(tmp_path_factory, edits):
     capture=st.sampled_from(["sample_start", "frequency", "global_index", "header_bytes"]),
     value=st.sampled_from([None, -1, 0, 3, 10**400, 1e308, "", "a\0", "..", [], {}, True]),
 )
+@example(key="offset", capture="global_index", value=10**400)
+@example(key="trailing_bytes", capture="header_bytes", value=10**400)
 def test_sigmf_values_of_any_kind(tmp_path_factory, key, capture, value):
     stem = tmp_path_factory.getbasetemp() / "values"
     assert_read_or_refused(write_sigmf(stem, E.tobytes(), **{key: value}))
