@@ -53,7 +53,9 @@ def find_repetition(snapshot: Snapshot, bulk: float) -> Repetition:
     ample = [view.periodogram.stride for view in views if view.periodogram.blur < 2]
     first = max((stride for stride in ample if stride * bulk <= 0.5), default=strides[0])
     best = Repetition.none(_NOT_YET)
-    for stride in [stride for stride in strides if stride >= first][:3]:
+    strides = [stride for stride in strides if stride >= first]
+    # Without gaps, every second stage covers all periods.
+    for stride in strides[:4] if snapshot.gapped else sorted({*strides[::2], strides[-1]}):
         trace = snapshot.trace(stride)
         for found in _searches(trace, snapshot, bulk):
             if found.period.value:

@@ -143,3 +143,10 @@ def test_the_rhythm_of_the_sweeps_is_not_taken_for_the_stirrers():
     result = analysed(*(sweep[:1601] for sweep in field.reshape(-1, 2048)))
     assert result.repeatability.value is None
     assert is_near(result.kappa, -0.7)
+
+
+def test_a_very_long_revolution_is_still_recognised():
+    revolution = Chamber(shape="laplacian", period=2**21, bandwidth=0.1).field(0, 1, 2**21)
+    result = analysed(np.tile(revolution, 5))
+    assert is_near(result.revolution_period, 2**21)
+    assert result.warnings == []
