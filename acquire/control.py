@@ -7,13 +7,19 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 import zmq
 from pydantic import Field, TypeAdapter, ValidationError
-from pydantic_core import to_json
 
 from ..config.address import Address
 from ..config.base import Section
 from ..config.daemon import PublishSettings
 from ..config.units import Frequency
-from .messages import MAX_MESSAGE_BYTES, VERSION, WireError, first_objection, parse_object
+from .messages import (
+    MAX_MESSAGE_BYTES,
+    VERSION,
+    WireError,
+    first_objection,
+    parse_object,
+    serialise,
+)
 from .sockets import Endpoint, connect, countdown
 
 MAX_REQUEST_BYTES = 2**14
@@ -95,7 +101,7 @@ class ControlServer:
                 content = {"ok": True} | reply.content
             except ValueError as error:
                 reply, content = Reply({}), {"ok": False, "error": str(error)}
-            body = to_json({"version": VERSION} | content)
+            body = serialise({"version": VERSION} | content)
             self.endpoint.socket.send_multipart([frames[0], b"", body, *reply.frames])
 
     def _parse(self, frames: list[bytes]) -> Request:
@@ -120,7 +126,7 @@ def ask(
     **arguments: Any,
 ) -> Reply:
     """Send one request. Raises NoAnswerError after `timeout` seconds, or ValueError."""
-    body = to_json({"version": VERSION, "command": command} | arguments)
+    body = serialise({"version": VERSION, "command": command} | arguments)
     with zmq.Context() as context:
         endpoint = connect(context, zmq.REQ, address, key)
         try:

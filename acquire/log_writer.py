@@ -212,7 +212,11 @@ def _insert(database: sqlite3.Connection, row: _Row) -> None:
             WHERE source = :source AND ended IS NULL AND last_time <= :started""",
             values,
         )
-    database.execute("DELETE FROM holes WHERE run = ? AND last_sequence IS NULL", [row.run])
+    database.execute(
+        """DELETE FROM holes
+        WHERE run = :run AND last_sequence IS NULL AND first_sequence <= :sequence""",
+        values,
+    )
     database.execute(
         """INSERT INTO runs
         VALUES (:run, :source, :started, :time, :sequence, :ended, :identity, :status)

@@ -1,5 +1,6 @@
 """The messages that a daemon publishes, and their form on the wire. See docs/wire.md."""
 
+import json
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -7,7 +8,7 @@ from functools import cache
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 from pydantic import AwareDatetime, Field, PlainSerializer, TypeAdapter, ValidationError
-from pydantic_core import from_json, to_json
+from pydantic_core import PydanticSerializationError, from_json, to_json
 
 from ..analysis.result import Result, Spectrum
 
@@ -204,7 +205,16 @@ def adapter(topic: str) -> TypeAdapter[Any]:
 
 def encode(message: Message) -> list[bytes]:
     """Return the two frames of a message."""
-    return [message.topic.encode(), to_json(message.to_dict(), inf_nan_mode="null")]
+    return [message.topic.encode(), serialise(message.to_dict())]
+
+
+def serialise(content: dict[str, Any]) -> bytes:
+    """Return strict JSON in UTF-8. Bytes of a path or an argument that are no text become "?"."""
+    try:
+        return to_json(content, inf_nan_mode="null")
+    except PydanticSerializationError:
+        text = json.dumps(content, ensure_ascii=False).encode(errors="replace")
+        return to_json(json.loads(text), inf_nan_mode="null")
 
 
 def decode(frames: Sequence[bytes]) -> Message:

@@ -121,7 +121,7 @@ def _arguments(command: Command, value: str) -> dict[str, Any]:
         example = '"door opened"' if command == "mark" else "2.45 GHz"
         raise ValueError(f"{command} needs a value, as in: stirscope ctl {command} {example}")
     if command == "mark":
-        return {"text": value.encode(errors="replace").decode()}
+        return {"text": value}
     if command == "frequency":
         return {"frequency": parse_quantity(value, "Hz")}
     if command == "record":

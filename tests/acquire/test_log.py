@@ -185,6 +185,15 @@ def test_a_logger_that_ends_before_the_run_keeps_the_last_spectrum_it_heard(path
     assert query(write_log(path, spectra), "SELECT sequence FROM spectra") == [(0,), (2,)]
 
 
+def test_the_last_spectrum_of_a_killed_run_does_not_close_its_hole(path):
+    killed, noon = Run(), datetime(2020, 1, 1, 12, tzinfo=UTC)
+    write_log(
+        path,
+        [*(killed.spectrum(time=noon) for _ in range(2)), killed.status(time=noon), Run().status()],
+    )
+    assert query(path, "SELECT first_sequence, last_sequence FROM holes") == [(3, None)]
+
+
 def test_an_upgraded_file_has_the_schema_of_a_new_one(path, tmp_path):
     shutil.copy(VERSION_1, path)
     for file in (path, new := tmp_path / "new.sqlite"):

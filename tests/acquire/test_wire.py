@@ -69,6 +69,16 @@ def test_every_message_is_two_frames_of_strict_json_that_fit_their_schema():
     assert topics == {b"result", b"spectrum", b"status", b"event"}
 
 
+def test_a_path_or_a_mark_that_is_not_utf_8_does_no_harm():
+    legacy = b"Gr\xf6\xdfe".decode(errors="surrogateescape")
+    with running(record={"path": legacy}) as run:
+        assert run.ask("status")["status"]["settings"]["record"]["path"] == "Gr??e"
+        run.feeder.put(Notice("odd", legacy, details={"path": legacy}))
+        assert run.listener.event("odd").details == {"path": "Gr??e"}
+        run.ask("mark", text=legacy)
+        assert run.listener.event("mark").message == "Gr??e"
+
+
 def test_statuses_go_on_while_the_instrument_is_away():
     port = Address.parse(free_addresses(1)[0]).port
     with running(f"TCPIP::127.0.0.1::{port}::SOCKET") as run:
