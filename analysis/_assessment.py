@@ -20,6 +20,7 @@ from ._snapshot import Snapshot
 from ._stationarity import Changes
 from ._survey import Survey, survey
 from ._uncertain import Z95, Uncertain, interval, missing
+from ._unstirred import k_factor_of_mean
 from .models import corner_frequency
 from .result import (
     Diagnostic,
@@ -139,6 +140,11 @@ def _of_one_tone(surveyed: Survey, tone: Tone, setup: Setup) -> dict[str, Any]:
     omega = Uncertain(tone.omega, np.array([tone.omega_error]))
     if fades or setup.mixed or omega.relative > 0.1:
         return figures
+    plain = snapshot.plain
+    if plain.mean and not snapshot.gapped:  # An unfinished cycle adds this much to the mean.
+        chance = 2 / (tone.omega * plain.count) ** 2
+        ratio = abs(plain.mean) ** 2 / tone.power
+        figures["k_factor"] = k_factor_of_mean(ratio, chance, tone.power_error / tone.power, Z95)
     moments = [omega**order for order in range(7)]
     return figures | _of_moments(MomentEstimator(moments, None, Changes(), Z95, 6, ""), setup)
 

@@ -183,7 +183,7 @@ class Findings:
             variance, floor = variance + floor, 0.0
         signal = math.sqrt(mean**2 - floor)
         ratio = variance / signal**2
-        if math.log(ratio) > max(5 * variance_scatter(0, content.independent), _MOST_EXCESS):
+        if math.log(ratio) > max(5 * float(variance_scatter(0, content.independent)), _MOST_EXCESS):
             self.faults.append(advice.non_gaussian(ratio))
             self.why_no_field = self.faults[-1].message
         self.share = power_share(ratio, content.independent, self.z)

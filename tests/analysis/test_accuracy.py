@@ -77,7 +77,8 @@ def test_power_gives_the_fields_moments_beside_its_own():
 
 
 def test_a_tone_has_a_positive_lambda1_and_the_lowest_kappa():
-    result = analysed(np.exp(0.3j * np.arange(20_000)) + noise(20_000, 1e-4, 0))
+    result = analysed(np.exp(0.3j * np.arange(20_000)) + 0.5 + noise(20_000, 1e-4, 0))
+    assert result.k_factor.value == pytest.approx(0.25, rel=0.01)
     assert result.lambda1.value == pytest.approx(0.3, rel=1e-3)
     assert result.kappa.value == pytest.approx(-5 / 6)
     assert "not_stirred" in codes(result)

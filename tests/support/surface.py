@@ -64,7 +64,8 @@ def _arguments(function, prefix):
 def _commands(command, prefix):
     yield f"command {prefix}"
     for parameter in command.params:
-        yield from (f"command {prefix} {flag}" for flag in parameter.opts if flag.startswith("-"))
+        flags = [*parameter.opts, *parameter.secondary_opts]
+        yield from (f"command {prefix} {flag}" for flag in flags if flag.startswith("-"))
     for name, child in getattr(command, "commands", {}).items():
         yield from _commands(child, f"{prefix} {name}")
 
