@@ -113,8 +113,15 @@ class _CwSweep(NetworkAnalyser):
         parameter = self.settings.parameter
         name = f"'stirscope_{parameter}'"
         self.setup.keep("CALC1:PAR:SEL")
+        traces = (self.setup.ask("CALC1:PAR:CAT?") or "").strip("'\"").split(",")[::2]
+        # A run that was killed left its own measurement selected, and that will be gone.
+        if "STIRSCOPE_" in self.setup.original("CALC1:PAR:SEL").upper():
+            users = [
+                f"'{trace}'" for trace in traces if trace and "STIRSCOPE_" not in trace.upper()
+            ]
+            self.setup.restore_to("CALC1:PAR:SEL", users[0] if users else "")
         # One from an earlier set-up may have been redefined at the panel.
-        if name.strip("'").upper() in (self.setup.ask("CALC1:PAR:CAT?") or "").upper():
+        if name.strip("'").upper() in map(str.upper, traces):
             self.scpi.accepts(f"CALC1:PAR:DEL {name}")
         # This is refused, harmlessly, if it is still there.
         defined = self.scpi.accepts(self.define.format(name=name, parameter=parameter))

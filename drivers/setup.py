@@ -43,6 +43,10 @@ class Setup:
                 value = self.ask(f"{header}?") or ""
                 self._undo[header] = f"{header} {value}" if value.strip("'\"") else ""
 
+    def restore_to(self, header: str, value: str) -> None:
+        """Put a kept setting back to another value than it had; to none if that is empty."""
+        self._undo[header] = f"{header} {value}" if value else ""
+
     def original(self, header: str) -> str:
         """Return what a kept setting was before we came, or "" if the instrument did not say."""
         return self._undo.get(header, "").removeprefix(f"{header} ")

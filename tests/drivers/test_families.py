@@ -267,3 +267,16 @@ def test_a_wrong_description_is_refused_with_the_cause(change, words):
         rig.read_until(lambda: rig.blocks or "setup_failed" in rig.codes)
         assert not rig.blocks
         assert words in rig.notice("setup_failed").message
+
+
+@pytest.mark.parametrize("driver", ["keysight-pna", "rs-znb"])
+def test_a_measurement_left_by_a_killed_run_is_not_taken_for_the_users(driver):
+    with rig_for(driver) as rig:
+        users = dict(rig.device.values["traces"])
+        rig.device.values["traces"]["stirscope_S21"] = "S21"
+        rig.device.values["selected"] = "stirscope_S21"
+        rig.read_blocks()
+        rig.finish()
+        assert rig.codes == ["connected", "restored"]
+        assert rig.device.values["traces"] == users
+        assert rig.device.values["selected"] in users
