@@ -214,6 +214,7 @@ def _with_floor(
     cuts = grid[grid < start]
     tail = np.zeros(len(levels))
     # A tail must show in the first stretch of floor, or the spectrum has ended more abruptly.
+    shown = max(levels[0] - levels[1:].mean(), 0.0)
     room = max(levels[0] * (1 + 2 * math.hypot(*scatter[:2])) - levels[1:].min(), 0.0)
     for _ in range(3):  # The tail reaches into the floor, and the floor defines the tail.
         floor, error = _floor(np.maximum(levels - tail, levels / 4), scatter)
@@ -221,11 +222,11 @@ def _with_floor(
         fall = np.exp((band.cut - edges) / band.tail_length)
         tail = band.tail_level * band.tail_length * (fall[:-1] - fall[1:]) / (high - low)
         if tail[0] - tail[-1] > 1.5 * room:
-            shown = room / (tail[0] - tail[-1])
-            band, tail = replace(band, tail_level=band.tail_level * shown), tail * shown
+            kept = shown / (tail[0] - tail[-1])
+            band, tail = replace(band, tail_level=band.tail_level * kept), tail * kept
         if tail[-1] > 0.25 * levels[-1]:
             return None
-    if np.pi - band.cut < 2.9 * band.tail_length and band.tail_level > 0.2 * band.floor:
+    if np.pi - band.cut < 3.4 * band.tail_length and band.tail_level > 0.2 * band.floor:
         return None  # This floor could be the tail itself, folded back at Nyquist.
     last = (profile.omega > 0.6 * band.cut) & (profile.omega < band.cut)
     excess = (profile.level[last] - band.floor) @ profile.widths[last]

@@ -14,7 +14,7 @@ from ._scatter import Record, power_bursts, stirred_squares
 from ._uncertain import Uncertain
 
 _TAIL_NODES, _TAIL_WEIGHTS = laggauss(4)
-_TAIL_ERROR = 0.3
+_TAIL_ERROR = 0.35
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,8 @@ class Content:
         first = np.abs(stage.omega) < split + stage.bin_width / 2
         power = max(float(mass.sum()), 1e-300)
         independent = max(power**2 / max(float(stir_variance.sum()), 1e-300), 1.0)
+        if record.batches is not None:  # Blur makes a spectrum look wider than it is.
+            independent /= math.sqrt(1 + stage.window_lambda2 / record.rate**2)
         mean_variance = _mean_variance(stage, band, record, power)
         # The record's mean took this much of the stirred power with it.
         mass[: first.sum()] += power * mean_variance / (1 - mean_variance) * stage.kernel[first]
@@ -141,9 +143,14 @@ def _bins(stage: Periodogram, low: float, high: float, floor: float, record: Rec
 def _mean_variance(stage: Periodogram, band: Band, record: Record, power: float) -> float:
     reach = max(0.25 * band.bulk, 2.5 * 2 * np.pi * record.repeats / stage.length)
     at_zero = float(np.maximum(stage.density[np.abs(stage.omega) <= reach] - band.floor, 0).mean())
-    # The window flattens a peak that it does not resolve.
-    at_zero *= (1 + stage.window_lambda2 / record.rate**2) ** 0.8
-    return float(min(2 * np.pi * at_zero * record.repeats / record.count / power, 0.5))
+    modelled = 2 * np.pi * at_zero * record.repeats / record.plain.count / power
+    # The window flattens a peak that it does not resolve, by this factor if it is exponential.
+    flattened = (1 + stage.window_lambda2 / record.rate**2) ** 0.8
+    if record.batches is None:
+        return float(min(modelled * flattened, 0.5))
+    # A moving unstirred part scatters the batches' means too, so the model sets limits.
+    measured = 1.2 * record.plain.mean_scatter / power
+    return float(min(max(measured, modelled / 2), modelled * flattened * 1.3, 0.5))
 
 
 def _tail(band: Band) -> tuple[Floats, Floats]:

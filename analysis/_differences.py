@@ -76,6 +76,8 @@ class Differences:
     """var(U)/⟨U⟩² of a field's power."""
     selected: float = 0.0
     """How many samples `power_ratio` rests on."""
+    mean_scatter: float = 0.0
+    """The variance of `mean`, from the differences between successive batches."""
 
     @classmethod
     def of(cls, sums: list[NDArray[np.complex128]], reference: complex) -> "Differences":
@@ -99,4 +101,9 @@ class Differences:
             moments.append(ratio(total[order + 1, 2].real, total[order + 1, 0].real))
         _, power, squares, selected, _ = total[-1].real.tolist()
         power_ratio = squares * count / power**2 - 1 if power > 1e-150 else 0.0
-        return cls(count, reference + mean, variance, tuple(moments), power_ratio, selected)
+        counts, totals = np.array([batch[0, :2] for batch in sums]).T
+        steps = np.abs(np.diff(totals / counts)) ** 2 / (1 / counts[1:] + 1 / counts[:-1]).real
+        scatter = float(steps.sum()) / max(len(steps), 1) / count
+        return cls(
+            count, reference + mean, variance, tuple(moments), power_ratio, selected, scatter
+        )

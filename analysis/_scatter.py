@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ._differences import Differences
 from ._periodogram import BINS, Floats, Periodogram, shifted_power, weight_of
 from ._snapshot import Snapshot
 
@@ -17,8 +18,7 @@ class Record:
     """What the scatter depends on, beside the spectrum itself."""
 
     field: bool
-    count: int
-    mean: complex
+    plain: Differences
     repeats: float
     """By what factor repeats of the field overstate the length of the record."""
     rate: float
@@ -62,7 +62,7 @@ def repeats_from_roughness(stages: list[Periodogram], bulk: float) -> float:
 def power_bursts(omega: Floats, mass: Floats, record: Record, independent: float) -> Floats:
     """Return the error from power's rare high peaks, which move its low frequencies together."""
     power = max(float(mass.sum()), 0.0)
-    skewness = power / max(abs(record.mean) ** 2, power, 1e-300)
+    skewness = power / max(abs(record.plain.mean) ** 2, power, 1e-300)
     low = np.maximum(mass, 0) * np.exp(-((omega / record.rate) ** 2))
     size = _BURSTS * power * math.sqrt(skewness / independent)
     return np.asarray(low * size / max(float(low.sum()), 1e-300))

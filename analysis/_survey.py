@@ -147,13 +147,12 @@ def _stir(
     # Where the window is as wide as the stir band, the model of the scatter is far too cautious.
     blurred = stage.window_lambda2 > 0.15 * rate**2 and repeats < 1.2
     batches = batch_errors(snapshot, stage.stride) if blurred and stage is stages[depth] else None
-    plain = snapshot.plain
     content = Content.of(
         stage,
         stages[depth - 1] if depth else None,
         band if stage is stages[depth] else band.widened(3 * stage.resolution),
         tones,
-        Record(snapshot.field, plain.count, plain.mean, repeats, rate, batches, stages[depth]),
+        Record(snapshot.field, snapshot.plain, repeats, rate, batches, stages[depth]),
     )
     return Stir(band, content, rate) if content.power.value > 0 else None
 
