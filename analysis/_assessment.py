@@ -168,7 +168,7 @@ def _of_moments(estimator: MomentEstimator, setup: Setup) -> dict[str, Any]:
 def _of_stirring(found: Findings) -> dict[str, Any]:
     surveyed, stir, setup = found.survey, found.stir, found.setup
     field = surveyed.snapshot.field
-    moments = stir.content.moments(found.centre)
+    moments = stir.content.moments_about(found.centre) if found.centre else stir.content.moments
     estimator = MomentEstimator(
         moments, found.share, found.changes, found.z, found.highest, found.why_not_higher
     )
@@ -233,7 +233,7 @@ def _carrier_offset(found: Findings) -> Estimate:
     omega = found.offset.omega + found.setup.mixed
     if not omega:
         return missing(_NO_OFFSET if found.survey.snapshot.field else "Power has no phase.")
-    error = found.offset.error or found.stir.content.moments()[1].deviation
+    error = found.offset.error or found.stir.content.moments[1].deviation
     return (Uncertain(omega, np.array([error])) / math.tau).estimate()
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -95,8 +95,8 @@ class Profile:
         return float(outer) if inner > 1.5 and 0.8 * inner < outer < 1.2 * inner else math.inf
 
     def _between(self, above: Floats, low: ArrayLike, high: ArrayLike) -> Floats:
-        at = partial(np.interp, xp=self.edges, fp=above)
-        return np.asarray(at(np.asarray(low)) - at(np.asarray(high)))
+        start, end = np.interp(np.array([low, high], float), self.edges, above)
+        return np.asarray(start - end)
 
 
 def _sum_above(terms: Floats) -> Floats:
@@ -129,11 +129,9 @@ class Band:
         return replace(self, cut=cut, tail_level=level)
 
 
-def find_band(profile: Profile, repeats: float) -> Band | None:
-    """Go up from the bulk of the power to the floor. None if nothing stands above the rest."""
-    top, bulk = profile.top, find_bulk(profile, repeats)
-    if bulk is None:
-        return None
+def find_band(profile: Profile, bulk: float) -> Band:
+    """Go up from the bulk of the power to the floor."""
+    top = profile.top
     unseen = _DYNAMIC_RANGE * float(profile.area(0, np.pi)) / np.pi
     grid = bulk * _STEP ** np.arange(max(math.log(top / bulk / 1.1, _STEP), 1))
     for knee in _knees(profile, grid, top, unseen):

@@ -29,7 +29,10 @@ from ._trace import KEPT, History, Piece
 
 _DENSE_HOP, _LONG_RUN_HOP, _TAIL_HOP, _FLOOR_HOP = BINS // 4, BINS // 2, 2 * BINS, 8 * BINS
 _LONG_RUN = 1 << 20
-_CHUNKS = 1 << 16, 1 << 15, 1 << 14, 1 << 12  # Small where a snapshot costs more than the stream.
+_CHUNKS_PER_REVIEW = 4
+_DEEPEST_THINNED = 16  # The slower stages cost too little to matter.
+# Chunks are small where a snapshot costs more than the stream does.
+_CHUNKS = 1 << 16, 1 << 15, 1 << 14, 1 << 13, 1 << 12, 1 << 10
 _HANDOVER = round(PASSBAND / FACTOR / (2 * np.pi) * BINS)
 
 
@@ -68,6 +71,8 @@ class _Stage:
     """The input sample number of the buffer's start."""
     digested: int = 0
     hop: int = _DENSE_HOP
+    unreviewed: int = 0
+    """Chunks since the hop was chosen."""
     recent_power: Floats = field(default_factory=lambda: np.zeros(BINS))
     # Short windows leak far, so each octave of window length is summed apart.
     spectra: defaultdict[int, Ledger] = field(default_factory=lambda: defaultdict(Ledger))
@@ -79,8 +84,18 @@ class _Stage:
         chunk = min(1 << max(int(span), _DENSE_HOP).bit_length() - 1, len(self.buffer) - BINS)
         return max(BINS + chunk - self.filled, -self.filled % FACTOR)
 
-    def digest(self, samples: NDArray[Any], first: float, reference: complex) -> _Digest:
-        """Work out what a run of samples adds, with no change to the stage."""
+    @property
+    def averaged(self) -> float:
+        """How many of its samples are within the memory."""
+        return min(self.digested, self.clock.memory / self.stride)
+
+    def digest(
+        self, samples: NDArray[Any], first: float, reference: complex, least: float = 0
+    ) -> _Digest:
+        """Work out what a run of samples adds, with no change to the stage.
+
+        No more than `least` new samples are passed on without a spectrum.
+        """
         centred = Centred.of(samples)
         carried, count = self.carried, len(samples)
         new, end = first + carried * self.stride, first + count * self.stride
@@ -94,7 +109,7 @@ class _Stage:
             centred.restore(decimate(centred.values[start:])),
             first + (start + (TAPS - 1) / 2) * self.stride,
         )
-        if count >= SHORTEST_WINDOW:
+        if count >= SHORTEST_WINDOW and count - carried > least:
             length = min(count, BINS)
             sums = periodogram_sums(centred, length, self.hop, carried > 0, reference)
             digest.spectrum = Batch(first + carried / 2 * self.stride, end, sums)
@@ -117,11 +132,15 @@ class _Stage:
 
     def _next_hop(self, latest: Batch) -> int:
         """Spend fewer transforms once the run is long, and fewer still on a mere tail or floor."""
-        averaged = min(self.digested, self.clock.memory / self.stride)
+        averaged = self.averaged
         long_run = averaged * self.stride >= _LONG_RUN
-        if averaged >= _LONG_RUN / 8:
-            self.recent_power = 0.75 * self.recent_power + latest.sums[:BINS].real
+        if averaged >= _LONG_RUN / 8 and self.stride <= _DEEPEST_THINNED:
+            self.recent_power += latest.sums[:BINS].real
+            self.unreviewed += 1
+            if self.hop > _DENSE_HOP and self.unreviewed < _CHUNKS_PER_REVIEW:
+                return self.hop
             beyond = _weight_beyond_handover(self.recent_power)
+            self.recent_power, self.unreviewed = self.recent_power / 2, 0
             if beyond < 0.06:
                 return _FLOOR_HOP if averaged >= _LONG_RUN else _TAIL_HOP
             if beyond < 0.3 and long_run:
@@ -244,9 +263,11 @@ class Cascade:
             if above and len(above.decimated):
                 first = first if stage.filled else above.decimated_first
                 samples = np.concatenate([samples, above.decimated])
-            above = (
-                stage.digest(samples, first, reference) if len(samples) > stage.carried else None
-            )
+            above = None
+            if len(samples) > stage.carried:
+                # In a long run the few pending samples can wait for their chunk.
+                least = stage.averaged / 100 if stage.carried else 0
+                above = stage.digest(samples, first, reference, least)
             pending.append((stage, above))
         return pending
 

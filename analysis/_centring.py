@@ -23,12 +23,14 @@ class Centred:
         """Centre on a rough mean. Sums keep track of the offset, so it need not be exact."""
         few = samples[:: len(samples) // 61 + 1]
         offset = few[0] + np.add.reduce(few - few[0]) / len(few)
-        values = samples - offset
+        if abs(offset) * 0.5 < np.abs(few[-16:] - offset).sum() / 16:
+            offset = 0  # A small offset does no harm, and leaving it saves a pass.
+        values = samples - offset if offset else samples
         squares, exponent = float(np.vdot(values, values).real), 0
         if not 1e-16 < squares / len(values) < 1e16:
             # A power of two changes no digit.
             exponent = max(math.frexp(float(np.abs(values).max()))[1], -120)
-            values *= 2.0**-exponent
+            values = values * 2.0**-exponent
             squares = float(np.vdot(values, values).real)
         return cls(values, complex(offset), 2.0**exponent, squares)
 
@@ -36,5 +38,6 @@ class Centred:
         """Undo the centring of a filtered copy of the values, in place."""
         if self.scale != 1.0:
             values *= self.scale
-        values += self.offset if np.iscomplexobj(values) else self.offset.real
+        if self.offset:
+            values += self.offset if np.iscomplexobj(values) else self.offset.real
         return values

@@ -95,7 +95,11 @@ class Content:
     def power(self) -> Uncertain:
         return self.integral(np.ones(len(self.omega)))
 
-    def moments(self, centre: float = 0.0) -> list[Uncertain]:
+    @cached_property
+    def moments(self) -> list[Uncertain]:
+        return self.moments_about(0.0)
+
+    def moments_about(self, centre: float) -> list[Uncertain]:
         """Return λ₀ to λ₆ about a frequency, less the window's own moments."""
         window = self.kernel @ np.vander(self.stage.omega, 7, increasing=True) / self.kernel.sum()
         weights = np.vander(self.omega - centre, 7, increasing=True).T

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ._centring import Centred
 
 _ORDERS = 4
-_SELECTED = 512
+_SELECTED = 256
 _COLUMNS = 256
 _ONES = np.ones(256, np.float32)  # BLAS sums several times quicker than numpy.
 
@@ -30,14 +30,22 @@ def difference_sums(centred: Centred, seen: int, reference: complex) -> NDArray[
     selection = values[seen :: (len(values) - seen) // _SELECTED + 1]
     values, seen = values[max(seen - _ORDERS, 0) :], min(seen, _ORDERS)
     scale, sums = centred.scale, np.zeros((_ORDERS + 1, 5), complex)
-    for order in range(min(_ORDERS, len(values))):
-        new, paired = values[max(seen - order, 0) :], values[max(seen - order - 1, 0) :]
-        if order:
-            squares = float(np.vdot(new, new).real)
-        product = complex(np.vdot(paired[:-1], paired[1:])) if field and order < _ORDERS - 1 else 0j
-        sums[order] = len(new), 0, squares * scale**2, len(paired) - 1, product * scale**2
-        if order < _ORDERS - 1:
+    for order in range(min(_ORDERS - 1, len(values))):
+        paired = values[max(seen - order - 1, 0) :]
+        count = len(values) - max(seen - order, 0)
+        product = complex(np.vdot(paired[:-1], paired[1:]))
+        sums[order] = count, 0, squares * scale**2, len(paired) - 1, product * scale**2
+        # The next order's squares follow from these, unless too many digits would cancel.
+        first, last = abs(complex(paired[0])) ** 2, abs(complex(paired[-1])) ** 2
+        both = 2 * squares - last + (first if len(paired) > count else -first)
+        squares = both - 2 * product.real
+        cancels = squares < 0.1 * both
+        if cancels or order < _ORDERS - 2:
             values = values[1:] - values[:-1]
+        if cancels:
+            new = values[max(seen - order - 1, 0) :]
+            squares = float(np.vdot(new, new).real)
+        sums[order + 1, :3] = len(paired) - 1, 0, squares * scale**2
     if field:
         power = np.abs(np.complex128(centred.offset) + scale * selection) ** 2
         sums[-1, :3] = len(power), np.add.reduce(power), power @ power

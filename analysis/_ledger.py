@@ -29,13 +29,17 @@ class Ledger:
     def add(self, batch: Batch, memory: float = math.inf) -> None:
         """Take in the newest sums, and forget those more than `memory` samples old."""
         batches = [*self.since(batch.end - memory), batch]
-        if len(batches) > 2 * BATCHES:
-            longest = min(memory, batch.end - batches[0].first) / BATCHES
+        longest = min(memory, batch.end - batches[0].first) / BATCHES
+        if len(batches) > BATCHES and batch.end - batches[-2].first <= longest / 2:
+            batches[-2:] = _merged(batches[-2:], longest)
+        elif len(batches) > 2 * BATCHES:
             batches = _merged(batches, longest)
         self._batches, self._totals = batches, {}
 
     def since(self, first: float) -> list[Batch]:
         """Return the batches that hold nothing from before sample `first`."""
+        if not self._batches or self._batches[0].first >= first:
+            return self._batches.copy()
         return [batch for batch in self._batches if batch.first >= first]
 
     def total(self, count: int) -> NDArray[Any]:

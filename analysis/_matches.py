@@ -1,15 +1,20 @@
 """Find where a stretch of signal has occurred before."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy.fft import fft, ifft, next_fast_len
+from scipy.fft import fft, ifft
 
 from ._periodogram import Floats
 
 LEAST_INDEPENDENT = 5
 _LEAST_LIKENESS = 0.4
 _FALSE_ALARM = 1e-4
+LONGEST = 1024
+"""The longest stretch that can be looked for."""
+_HOP = 1024
 _BANDS = 128
+_TAPER = np.hanning(_BANDS).astype(np.float32)
 
 
 class Searched:
@@ -17,18 +22,19 @@ class Searched:
 
     def __init__(self, slopes: NDArray[np.complex64], bulk: float) -> None:
         """`bulk` is where the stirring lies, in rad per sample of the slopes."""
-        self._size = next_fast_len(len(slopes))
-        self._spectrum = fft(slopes, self._size)
-        if _notch(self._spectrum, bulk):
-            slopes = ifft(self._spectrum)[: len(slopes)]
-        self._slopes = slopes
-        self._energy = np.append(0.0, np.cumsum(slopes.real**2 + slopes.imag**2, dtype=float))
+        self._slopes = slopes = _without_lines(slopes, bulk)
+        # Overlapping blocks transform several times quicker than one long row.
+        blocks = -(-len(slopes) // _HOP)
+        padded = np.zeros(blocks * _HOP + LONGEST, np.complex64)
+        padded[: len(slopes)] = slopes
+        self._spectra = fft(sliding_window_view(padded, _HOP + LONGEST)[::_HOP])
+        self._energy = np.append(0.0, np.cumsum(np.abs(slopes) ** 2, dtype=float))
 
     def matches(self, start: int, size: int, field: bool) -> tuple[Floats, float]:
         """Return where the stretch occurs earlier, and how many independent values it holds."""
-        template = self._slopes[start : start + size]
+        template = fft(self._slopes[start : start + size], _HOP + LONGEST).conj()
         last = start - size // 2
-        products = ifft(self._spectrum * fft(template, self._size).conj(), overwrite_x=True)[:last]
+        products = ifft(self._spectra * template, overwrite_x=True)[:, :_HOP].reshape(-1)[:last]
         energies = self._energy[size : last + size] - self._energy[:last]
         own = self._energy[start + size] - self._energy[start]
         likeness = (products.real**2 + products.imag**2) / (energies * own + 1e-9 * own**2 + 1e-300)
@@ -51,17 +57,19 @@ class Searched:
         return (peaks + shifts)[~overshadowed & (heights > np.log(least))], independent
 
 
-def _notch(spectrum: NDArray[np.complex64], bulk: float) -> bool:
+def _without_lines(slopes: NDArray[np.complex64], bulk: float) -> NDArray[np.complex64]:
     """Blank the few lines, such as the mains, that would repeat sooner than the stirrer does."""
-    width = len(spectrum) // _BANDS
-    if width < 4:
-        return False
-    bands = spectrum[: width * _BANDS].reshape(_BANDS, width)
-    power = np.einsum("ij,ij->i", *[bands.view(np.float32)] * 2)
-    beside = np.maximum(power[np.arange(_BANDS) - 2], power[np.arange(_BANDS) + 2 - _BANDS])
-    lines = (power > 4 * beside) & (power > 0.05 * power.sum())
-    lines &= np.abs(np.fft.fftfreq(_BANDS) * _BANDS + 0.5) > 2 + 3 * bulk * _BANDS / (2 * np.pi)
-    if not 0 < lines.sum() <= 4:
-        return False
-    bands[lines | np.roll(lines, 1) | np.roll(lines, -1)] = 0
-    return True
+    rows, bands = len(slopes) // _BANDS, np.arange(_BANDS)
+    outside = np.minimum(bands, _BANDS - bands) > 2 + 3 * bulk * _BANDS / (2 * np.pi)
+    if rows < 4 or not outside.any():
+        return slopes
+    spectra = fft(slopes[: rows * _BANDS].reshape(rows, _BANDS) * _TAPER)
+    power = (np.abs(spectra) ** 2).sum(axis=0)
+    beside = np.maximum(power[bands - 3], power[bands + 3 - _BANDS])
+    lines = outside & (power > 4 * beside) & (power > 0.04 * power.sum())
+    if not 0 < lines.sum() <= 8:
+        return slopes
+    lines |= np.roll(lines, 1) | np.roll(lines, -1)
+    spectrum = fft(slopes, rows * _BANDS + _BANDS)
+    spectrum[np.roll(np.repeat(lines, rows + 1), -(rows // 2))] = 0
+    return np.asarray(ifft(spectrum)[: len(slopes)])

@@ -32,7 +32,7 @@ def find_offset(survey: Survey, stir: Stir, setup: Setup) -> Offset:
     wander = [tone for tone in survey.tones if tone.is_at_dc]
     if not survey.snapshot.field:
         return Offset(wander=wander)
-    _, centroid, second, *_ = stir.content.moments()
+    _, centroid, second, *_ = stir.content.moments
     width = math.sqrt(max(second.value - centroid.value**2, 1e-4 * stir.rate**2))
     steady = abs(survey.snapshot.plain.mean) ** 2 + sum(tone.power for tone in wander)
     for tone in survey.tones:

@@ -49,6 +49,11 @@ def _interleaved_window(length: int, dtype: np.dtype[Any], parts: int) -> NDArra
     return np.repeat(_window(length).values, parts).astype(dtype)
 
 
+@lru_cache(maxsize=64)
+def _ones(count: int, dtype: np.dtype[Any]) -> NDArray[Any]:
+    return np.ones(count, dtype)
+
+
 def periodogram_sums(
     centred: Centred, length: int, hop: int, continues: bool, reference: complex
 ) -> NDArray[np.complex128]:
@@ -75,19 +80,20 @@ def periodogram_sums(
     tapered = segments * _interleaved_window(length, real, parts)
     spectra = fft(tapered.view(values.dtype), BINS, overwrite_x=True)
 
-    half, flat, ones = BINS // 2, spectra.view(real), np.ones(count, real)
+    half, flat, ones = BINS // 2, spectra.view(real), _ones(count, real)
     squares = np.einsum("ij,ij->j", flat, flat)
     mirrored = spectra[:, 1 : half + 1] * spectra[:, : half - 1 : -1]
     sums = np.empty(4 * BINS + 1, complex)
     rows = sums[:-1].reshape(4, BINS)
     rows[0] = squares[::2] + squares[1::2]
-    rows[1] = window.kernel
+    rows[1] = count * window.kernel
     rows[2] = (ones @ flat).view(spectra.dtype) * window.conjugate
     rows[3, 0] = spectra[:, 0] @ spectra[:, 0]
     rows[3, 1 : half + 1] = (ones @ mirrored.view(real)).view(spectra.dtype)
     rows[3, half + 1 :] = rows[3, half - 1 : 0 : -1]
-    scale = centred.scale
-    rows *= np.array([[scale**2], [count], [scale], [scale**2]], complex) * weight
+    sums.view(float)[:-2] *= weight
+    if (scale := centred.scale) != 1:
+        rows *= np.array([[scale**2], [1], [scale], [scale**2]])
     sums[-1] = weight**2 * _overlap(length, spacing, count, continues)
     return _shifted(sums, centred.offset - reference)
 
@@ -103,6 +109,8 @@ def _overlap(length: int, spacing: float, count: int, continues: bool) -> float:
 
 def _shifted(sums: NDArray[np.complex128], shift: complex) -> NDArray[np.complex128]:
     """Add `shift` to every sample, in place."""
+    if not shift:
+        return sums
     rows = sums[:-1].reshape(4, BINS)
     halfway = rows[2] + shift / 2 * rows[1]
     rows[0] += (halfway * (2 * shift.conjugate())).real
@@ -119,7 +127,7 @@ def shifted_power(rows: NDArray[np.complex128], shift: complex) -> Floats:
 
 def weight_of(sums: NDArray[np.complex128]) -> float:
     """Return how many of the stage's samples the sums stand for."""
-    return float(sums[BINS : 2 * BINS].real.sum()) / BINS
+    return float(np.add.reduce(sums[BINS : 2 * BINS]).real) / BINS
 
 
 @dataclass(frozen=True)

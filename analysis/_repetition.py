@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._matches import LEAST_INDEPENDENT, Searched
+from ._matches import LEAST_INDEPENDENT, LONGEST, Searched
 from ._period import find_period
 from ._periodogram import Floats
 from ._snapshot import Snapshot
@@ -16,7 +16,6 @@ from ._trace import KEPT, Trace
 from ._uncertain import Z95, interval, missing
 from .result import Estimate
 
-_TEMPLATE = 1024
 _MARGIN = 5  # samples at the ends of a sweep, so that a repeat can be shifted
 
 _NOT_YET = "The signal has not repeated yet: that takes a little more than one revolution."
@@ -54,8 +53,8 @@ def find_repetition(snapshot: Snapshot, bulk: float) -> Repetition:
     first = max((stride for stride in ample if stride * bulk <= 0.5), default=strides[0])
     best = Repetition.none(_NOT_YET)
     strides = [stride for stride in strides if stride >= first]
-    # Without gaps, every second stage covers all periods.
-    for stride in strides[:4] if snapshot.gapped else sorted({*strides[::2], strides[-1]}):
+    # Without gaps, every third stage covers all periods.
+    for stride in strides[:4] if snapshot.gapped else sorted({*strides[::3], strides[-1]}):
         trace = snapshot.trace(stride)
         for found in _searches(trace, snapshot, bulk):
             if found.period.value:
@@ -74,17 +73,17 @@ def _searches(trace: Trace, snapshot: Snapshot, bulk: float) -> Iterator[Repetit
     """Look for one recent stretch after another, since a gap may have hidden the repeat of one."""
     runs = trace.runs()
     longest = max(run.stop - run.start for run in runs) - 2 * _MARGIN
-    size = min(_TEMPLATE, longest, len(trace) // 4)
+    size = min(LONGEST, longest, len(trace) // 4)
     if size < 16:
         yield Repetition.none(_UNRECOGNISABLE if len(runs) > 4 else _NOT_YET)
         return
     # Slopes are blind to a drifting mean, and hold more independent values than the samples.
     # Those of the amplitude are Gaussian, unlike those of the power.
     slopes = (trace if snapshot.field else _amplitude(trace, snapshot.plain.mean.real)).slopes()
+    slopes = (slopes * (1 / math.sqrt(np.vdot(slopes, slopes).real + 1e-300))).astype(np.complex64)
     # Smoothed, they match even when the period falls between two samples.
-    slopes[1:-1] += (slopes[:-2] + slopes[2:]) / 2
-    slopes *= 1 / max(float(np.abs(slopes).max()), 1e-300)
-    searched = Searched(slopes.astype(np.complex64), bulk * trace.stride)
+    slopes[1:-1] += (slopes[:-2] + slopes[2:]) * np.float32(0.5)
+    searched = Searched(slopes, bulk * trace.stride)
     for start, length in _stretches(runs, size):
         places, independent = searched.matches(start, length, snapshot.field)
         if len(places):

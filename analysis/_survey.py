@@ -75,7 +75,9 @@ def survey(snapshot: Snapshot, setup: Setup) -> Survey:
     cleaned = without_tones(stages, tones) if tones else stages
     if tones or period != setup.period:
         profile = Profile.of(cleaned, snapshot.field)
-    band = find_band(profile, repeats)
+    if tones or repeats != 1 or period != setup.period:
+        bulk = find_bulk(profile, repeats)
+    band = find_band(profile, bulk) if bulk else None
     stir = _stir(snapshot, cleaned, profile, band, tones, repeats) if band else None
     return Survey(snapshot, stages, profile, tones, repetition, period, repeats, stir)
 
