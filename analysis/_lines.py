@@ -69,8 +69,13 @@ def _tones_of(stage: Periodogram, lowest: float, noise: float, repeats: float) -
         valley = np.minimum.reduce(sides(2, 4))
         near = np.where(beside[-1] > _VALLEY * valley, valley, near)
     higher, lower, peak = np.maximum(*near), np.minimum(*near), density[bins]
+    # A line that has half merged with the stir band is a low hump with a cliff beyond it.
+    hump = (peak > 100 * lower) & (peak < density.max() / 30)
+    if hump.any():
+        dip = np.minimum.reduce(sides(1, 3)).max(axis=0)
+        hump &= peak > dip * (1.15 + 4 * math.sqrt(repeats / stage.averages))
     # Most stages end here, which saves the finer tests below.
-    if not (peak > (1.5 + 8 / stage.averages) * higher).any():
+    if not (hump | (peak > (1.5 + 8 / stage.averages) * higher)).any():
         return []
     far = sides(8, 13).mean(axis=0)
     stirred = higher > 2 * noise
@@ -85,7 +90,7 @@ def _tones_of(stage: Periodogram, lowest: float, noise: float, repeats: float) -
     # A faint line must be beyond doubt, since the record may repeat more than is known.
     faint = np.clip(1 + 20 / np.sqrt(averages), _FAINTEST_RATIO, _LEAST_RATIO)
     least = np.maximum(np.where(edge, 2.5, faint), by_chance)
-    found = (peak > least * background) & (peak > 1.5 * higher)
+    found = hump | ((peak > least * background) & (peak > 1.5 * higher))
     # Near DC the peak could be the whole stir spectrum, unless that shows as a plateau around it.
     around = sides(3, 13).reshape(-1, len(bins))
     plateau = np.exp(np.log(around).mean(axis=0))
@@ -149,7 +154,7 @@ class _Bank(NamedTuple):
 
     @classmethod
     def of(cls, stage: Periodogram, density: Floats, index: int, reach: int, sign: int) -> "_Bank":
-        width, lobe = round(3 * stage.blur), round(2 * stage.blur)
+        width, lobe = round(3 * stage.blur), round(1.5 * stage.blur)
         outwards = density[(index + sign * np.arange(reach + 1 + 2 * width)) % BINS]
         near, far = outwards[reach + 1 : -width].mean(), outwards[-width:].mean()
         if stage.averages <= _SMOOTH:

@@ -90,7 +90,7 @@ class MomentEstimator:
         below = _jointly(value.value - low, -min(shifts))
         above = _jointly(high - value.value, max(shifts))
         above = math.hypot(above, _ASYMMETRY * (1 - self.share.value) * value.value)
-        return interval(value.value, max(value.value - below, 0.0), value.value + above)
+        return interval(value.value, max(value.value - below, low / 10), value.value + above)
 
 
 def _jointly(from_spectrum: float, from_share: float) -> float:

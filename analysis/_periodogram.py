@@ -151,7 +151,7 @@ class Periodogram:
         scale = stride / (2 * np.pi * weight)
         return cls(
             stride,
-            np.maximum(power.real * scale, 1e-300),
+            np.maximum(power.real * scale, 1e-30 * scale * power.real.max() + 1e-300),
             pseudo * scale,
             kernel.real / (weight * BINS),
             stride * weight**2 / sums[-1].real,

@@ -99,7 +99,7 @@ def test_a_modulated_level_is_not_taken_for_stirring(mean):
 
 
 @pytest.mark.parametrize("kind", ["field", "power"])
-@pytest.mark.parametrize("hertz", [75, 100, 150])
+@pytest.mark.parametrize("hertz", [50, 75, 100, 150])
 def test_a_line_that_short_sweeps_barely_part_from_the_stir_band(kind, hertz):
     def kappa(lines):
         chamber = Chamber(shape="gaussian", period=14, bandwidth=40, k_factor=3, lines=lines)

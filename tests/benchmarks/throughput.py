@@ -71,7 +71,8 @@ def whole_chain(folder, capture_rate, seconds):
             ours = [process, psutil.Process(), *set(psutil.Process().children()) - {process}]
             for meter in (psutil, *ours):
                 meter.cpu_percent()
-            last = listener.status(lambda s: (s.time - first.time).total_seconds() >= seconds)
+            while ((last := listener.status()).time - first.time).total_seconds() < seconds:
+                pass
             shares = [meter.cpu_percent() for meter in ours]
             load = shares[0], max(0, psutil.cpu_percent() * psutil.cpu_count() - sum(shares))
     analysed = last.counters.analysed_samples - first.counters.analysed_samples
