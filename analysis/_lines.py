@@ -35,6 +35,11 @@ class Tone:
     def is_at_dc(self) -> bool:
         return abs(self.omega) < 0.7 * self.resolution
 
+    def is_part_of(self, other: "Tone") -> bool:
+        """Tell whether this is the same line, or a side lobe of a far stronger one."""
+        reach = 12 if other.power > 1e4 * self.power else 2
+        return abs(self.omega - other.omega) <= reach * self.resolution
+
 
 def find_tones(stages: list[Periodogram], repeats: float, known: Sequence[Tone] = ()) -> list[Tone]:
     """Look for each line in the stage that resolves it best. The strongest come first."""
@@ -45,7 +50,7 @@ def find_tones(stages: list[Periodogram], repeats: float, known: Sequence[Tone] 
         if stage.blur > 6:
             continue
         for tone in _tones_of(stage, lowest, noise, repeats):
-            if all(abs(tone.omega - other.omega) > 2 * tone.resolution for other in tones):
+            if not any(tone.is_part_of(other) for other in tones):
                 tones.append(tone)
         lowest = stage.passband - stage.resolution
     return sorted(tones, key=lambda tone: -tone.power)[:_MOST_LINES]
@@ -136,9 +141,14 @@ def bridge(
     left, right = (_Bank.of(stage, density, index, reach, sign) for sign in (-1, 1))
     offsets = np.arange(-left.reach, right.reach + 1)
     level = np.interp(offsets, [-left.distance, right.distance], [left.level, right.level])
+    for bank, inwards in (left, offsets + left.distance), (right, right.distance - offsets):
+        if bank.ends_in_valley:  # The slope that runs into the valley goes on beneath the line.
+            sloping = np.maximum(bank.level + bank.rise * inwards, min(left.level, right.level))
+            level = np.minimum(level, sloping)
     # Where both sides rise towards the line, the spectrum's own peak is beneath it.
     # On a straight slope they cancel.
     rise = min(max((left.rise + right.rise) / 2, 0.0), 1 / (3 * stage.blur))
+    rise *= not (left.ends_in_valley or right.ends_in_valley)
     peak = rise * (min(left.distance, right.distance) - np.abs(offsets))
     return offsets, np.exp(level + peak), 0.04 + 0.7 * abs(float(peak.mean()))
 
@@ -151,6 +161,7 @@ class _Bank(NamedTuple):
     level: float
     rise: float
     """Per bin towards the line."""
+    ends_in_valley: bool = False
 
     @classmethod
     def of(cls, stage: Periodogram, density: Floats, index: int, reach: int, sign: int) -> "_Bank":
@@ -164,5 +175,7 @@ class _Bank(NamedTuple):
         climbs = np.flatnonzero(outwards[lobe:-width] > _VALLEY * lowest)
         if len(climbs):
             valley = lobe + int(outwards[lobe : lobe + climbs[0]].argmin())
-            return cls(valley - 1, valley, math.log(outwards[valley]), -math.inf)
+            step = max(round(stage.blur), 1)
+            rise = min(math.log(outwards[valley + step] / outwards[valley + 2 * step]) / step, 0.0)
+            return cls(valley - 1, valley, math.log(outwards[valley]), rise, ends_in_valley=True)
         return cls(reach, reach + (width + 1) / 2, math.log(near), math.log(near / far) / width)
