@@ -7,6 +7,7 @@ from scipy.special import chdtrc, chndtr, ndtr
 
 from ._periodogram import Floats
 from ._survey import Stir, Survey
+from ._trace import squared
 from .result import DistributionTest
 
 _LEAST_SAMPLES = 40
@@ -20,7 +21,7 @@ def recent_power(survey: Survey, stir: Stir) -> tuple[Floats, int]:
     snapshot, stride = survey.snapshot, stir.content.stage.stride
     span = min(survey.period or math.inf, snapshot.plain.count / survey.repeats)
     values = snapshot.trace(stride).values[-max(int(span / stride), 1) :] + snapshot.plain.mean
-    return np.asarray(np.abs(values) ** 2 if snapshot.field else values.real), stride
+    return np.asarray(squared(values) if snapshot.field else values.real), stride
 
 
 def rice_cdf(relative_power: Floats, k_factor: float) -> Floats:

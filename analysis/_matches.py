@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from scipy.fft import fft, ifft
 
 from ._periodogram import Floats
+from ._trace import squared
 
 LEAST_INDEPENDENT = 5
 _LEAST_LIKENESS = 0.4
@@ -28,7 +29,7 @@ class Searched:
         padded = np.zeros(blocks * _HOP + LONGEST, np.complex64)
         padded[: len(slopes)] = slopes
         self._spectra = fft(sliding_window_view(padded, _HOP + LONGEST)[::_HOP])
-        self._energy = np.append(0.0, np.cumsum(np.abs(slopes) ** 2, dtype=float))
+        self._energy = np.append(0.0, np.cumsum(squared(slopes), dtype=float))
 
     def matches(self, start: int, size: int, field: bool) -> tuple[Floats, float]:
         """Return where the stretch occurs earlier, and how many independent values it holds."""
@@ -37,7 +38,7 @@ class Searched:
         products = ifft(self._spectra * template, overwrite_x=True)[:, :_HOP].reshape(-1)[:last]
         energies = self._energy[size : last + size] - self._energy[:last]
         own = self._energy[start + size] - self._energy[start]
-        likeness = (products.real**2 + products.imag**2) / (energies * own + 1e-9 * own**2 + 1e-300)
+        likeness = squared(products) / (energies * own + 1e-9 * own**2 + 1e-300)
         sampled = np.sort(likeness[:: len(likeness) // 500 + 1])
         # These are the medians of chance likeness, for complex and for real values.
         independent = (0.69 if field else 0.22) / max(float(sampled[len(sampled) // 2]), 1e-9)
@@ -64,7 +65,7 @@ def _without_lines(slopes: NDArray[np.complex64], bulk: float) -> NDArray[np.com
     if rows < 4 or not outside.any():
         return slopes
     spectra = fft(slopes[: rows * _BANDS].reshape(rows, _BANDS) * _TAPER)
-    power = (np.abs(spectra) ** 2).sum(axis=0)
+    power = squared(spectra).sum(axis=0)
     beside = np.maximum(power[bands - 3], power[bands + 3 - _BANDS])
     lines = outside & (power > 4 * beside) & (power > 0.04 * power.sum())
     if not 0 < lines.sum() <= 8:

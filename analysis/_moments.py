@@ -148,7 +148,10 @@ def corner(lambda2: Estimate, kappa: Estimate, text: Callable[[float], str]) -> 
 
 def inflection(lambda2: Estimate, kappa: Estimate) -> Estimate:
     """Return τᵢ of the second-order model."""
-    return combined(lambda a, b: float(inflection_time(a, b)), lambda2, kappa)
+    if kappa.value is None:
+        return lambda2 if lambda2.value is None else kappa
+    at_unit_lambda2 = interval(*inflection_time(1.0, kappa.limits()))
+    return combined(lambda moment, time: time / math.sqrt(moment), lambda2, at_unit_lambda2)
 
 
 def drop(kappa: Estimate, corner_estimate: Estimate) -> Estimate:

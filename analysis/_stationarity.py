@@ -9,7 +9,7 @@ from scipy.special import chdtri, fdtri
 
 from ._periodogram import Floats, shifted_power, weight_of
 from ._survey import Stir, Survey
-from ._trace import Trace
+from ._trace import Trace, squared
 
 _FALSE_ALARM = 1e-3
 _LEAST_RATE_CHANGE, _LEAST_LEVEL_CHANGE = 0.06, 0.1
@@ -123,7 +123,7 @@ def _within_revolution(survey: Survey, stir: Stir) -> tuple[float, float]:
         return 0.0, 0.0
     trace = trace[-size * _GROUPS * _PARTS :]
     power, slopes = (
-        np.log((np.abs(x) ** 2).reshape(_GROUPS, _PARTS, size).mean(axis=2) + 1e-300)
+        np.log(squared(x).reshape(_GROUPS, _PARTS, size).mean(axis=2) + 1e-300)
         for x in (trace.values, trace.slopes())
     )
     return _between_groups(slopes - power), _between_groups(power)

@@ -11,6 +11,11 @@ KEPT = 1 << 14
 _MOST_PIECES = 512
 
 
+def squared(values: NDArray[Any]) -> NDArray[Any]:
+    """Return |values|², without the square root that makes `abs` slow."""
+    return np.asarray((values * values.conj()).real)
+
+
 @dataclass(frozen=True)
 class Piece:
     """Successive samples. `first` counts input samples; `dead` is the gaps' length before it."""
@@ -58,6 +63,8 @@ class Trace:
         first -= stride * (np.cumsum(sizes) - sizes)
 
         def spread(values: NDArray[Any]) -> NDArray[Any]:
+            if run[0] == run[-1]:
+                return np.broadcast_to(values[0], len(samples))
             return np.repeat(values, sizes)[-KEPT:]
 
         index = spread(first) + stride * np.arange(sum(sizes) - len(samples), sum(sizes))
@@ -78,6 +85,8 @@ class Trace:
 
     def runs(self) -> list[slice]:
         """Return the stretches that have no gap."""
+        if self._is_one_run:
+            return [slice(0, len(self))]
         edges = [0, *(np.flatnonzero(self.run[1:] != self.run[:-1]) + 1).tolist(), len(self)]
         return [slice(edges[i], edges[i + 1]) for i in range(len(edges) - 1)]
 
@@ -90,5 +99,10 @@ class Trace:
         """Return each value less the one before, and zero across gaps."""
         slopes = np.zeros_like(self.values)
         np.subtract(self.values[1:], self.values[:-1], out=slopes[1:])
-        slopes[1:][self.run[1:] != self.run[:-1]] = 0
+        if not self._is_one_run:
+            slopes[1:][self.run[1:] != self.run[:-1]] = 0
         return slopes
+
+    @property
+    def _is_one_run(self) -> bool:
+        return len(self) == 0 or bool(self.run[0] == self.run[-1])
