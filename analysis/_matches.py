@@ -46,7 +46,7 @@ class Searched:
         if independent < LEAST_INDEPENDENT:
             return np.empty(0), independent
         by_chance = 1 - (_FALSE_ALARM / last) ** (1 / (independent - 1))
-        least = max(by_chance, _LEAST_LIKENESS**2, 0.45 * float(likeness.max()))
+        least = max(by_chance, _LEAST_LIKENESS**2, 0.35 * float(likeness.max()))
         peaks = np.flatnonzero(likeness[1:-1] > 0.6 * least) + 1
         peaks = peaks[likeness[peaks] > np.maximum(likeness[peaks - 1], likeness[peaks + 1])][-256:]
         before, at, after = (np.log(likeness[peaks + shift] + 1e-12) for shift in (-1, 0, 1))

@@ -27,7 +27,13 @@ def find_period(trace: Trace, start: int, size: int, places: Floats) -> Estimate
 
 def _within_run(distances: Floats, stride: int) -> Estimate:
     apart = np.diff(distances, prepend=0)
-    turns = np.rint(apart / apart.min())  # A repeat may have been missed.
+    for missed in range(4):  # Repeats may have been missed, even between the two closest.
+        multiples = apart / apart.min() * (missed + 1)
+        if np.abs(multiples - np.rint(multiples)).max() < 0.2:
+            break
+    else:
+        multiples = apart / apart.min()
+    turns = np.rint(multiples)
     periods, period = apart / turns, float(distances[-1] / turns.sum())
     spread = 3 * float(periods.std()) / np.sqrt(len(periods)) + 0.25 * stride
     return interval(period, period - spread, period + spread)

@@ -16,6 +16,7 @@ from ._trace import KEPT, Trace
 from ._uncertain import Z95, interval, missing
 from .result import Estimate
 
+_STEADY_LIKENESS = 0.995
 _MARGIN = 5  # samples at the ends of a sweep, so that a repeat can be shifted
 
 _NOT_YET = "The signal has not repeated yet: that takes a little more than one revolution."
@@ -57,12 +58,23 @@ def find_repetition(snapshot: Snapshot, bulk: float) -> Repetition:
     for stride in strides[:4] if snapshot.gapped else sorted({*strides[::3], strides[-1]}):
         trace = snapshot.trace(stride)
         for found in _searches(trace, snapshot, bulk):
-            if found.period.value:
-                return found if found.likeness.value else replace(found, likeness=best.likeness)
-            best = best if best.distinct < math.inf else found
+            best = _better(best, found)
+            if best.period.value and (best.likeness.value or 0) > _STEADY_LIKENESS:
+                break
+        if best.period.value:
+            break
         if len(trace) < KEPT or (best.distinct < math.inf and not _is_timed(trace, snapshot)):
             break
     return best
+
+
+def _better(best: Repetition, found: Repetition) -> Repetition:
+    """Prefer a period to none. Where the speed is uneven, a long stretch misses some repeats."""
+    if not found.period.value:
+        return best if best.period.value or best.distinct < math.inf else found
+    likeness = best.likeness if best.likeness.value else found.likeness
+    shorter = found.period.value < 0.75 * (best.period.value or math.inf)
+    return replace(found if shorter else best, likeness=likeness)
 
 
 def _is_timed(trace: Trace, snapshot: Snapshot) -> bool:
@@ -84,7 +96,7 @@ def _searches(trace: Trace, snapshot: Snapshot, bulk: float) -> Iterator[Repetit
     # Smoothed, they match even when the period falls between two samples.
     slopes[1:-1] += (slopes[:-2] + slopes[2:]) * np.float32(0.5)
     searched = Searched(slopes, bulk * trace.stride)
-    for start, length in _stretches(runs, size):
+    for start, length in _stretches(runs, size, wobbles=bulk * trace.stride < 2):
         places, independent = searched.matches(start, length, snapshot.field)
         if len(places):
             yield _of_matches(trace, snapshot, (start, length), places, independent)
@@ -93,14 +105,22 @@ def _searches(trace: Trace, snapshot: Snapshot, bulk: float) -> Iterator[Repetit
             yield Repetition.none(_UNRECOGNISABLE if hopeless else _NOT_YET)
 
 
-def _stretches(runs: list[slice], size: int) -> list[tuple[int, int]]:
-    """Return starts and lengths. A sweep may repeat only in part, so half-lengths come first."""
+def _stretches(runs: list[slice], size: int, wobbles: bool) -> list[tuple[int, int]]:
+    """Return starts and lengths. A sweep may repeat only in part, so half-lengths come first.
+
+    Where the stirring is quick enough for an uneven speed to spoil a long match, it `wobbles`.
+    """
     usable = [run for run in runs if run.stop - run.start - 2 * _MARGIN >= 0.7 * size]
     start, end = usable[-1].start + _MARGIN, usable[-1].stop - _MARGIN
     size = min(size, end - start)
     stretches = [(end - size, size)]
+    if len(runs) == 1 and wobbles:
+        stretches += [(end - size // 4, size // 4), (end - size // 2, size // 8)]
     if len(runs) > 1:
-        stretches = [(end - size // 2, size // 2), *stretches, (start, size // 2)]
+        # The middle of a whole sweep is the last place that a gap hides if the two are in step.
+        whole = max(usable[:-3:-1], key=lambda run: run.stop - run.start)
+        middle = (whole.start + whole.stop) // 2 - size // 4
+        stretches = [(middle, size // 2), (end - size // 2, size // 2), *stretches]
     return [(first, length) for first, length in stretches if first > length]
 
 

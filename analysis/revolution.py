@@ -49,7 +49,8 @@ def analyze_revolution(
     power = np.abs(samples) ** 2 if plain.input == "field" else samples
     lag = _cyclic_lag(np.where(valid, power - power[valid].mean(), 0), valid, threshold)
     positions = period / step
-    count = mapped(lag, lambda steps: positions / max(steps, 1))
+    most = len(samples) if len(samples) > 0.9 * positions else math.inf
+    count = mapped(lag, lambda steps: min(positions / max(steps, 1), most))
     if lag.value is not None and lag.value < 1:
         lag = missing(WITHIN_ONE_STEP)
     if result.k_factor.value is None and count.value is not None:

@@ -185,10 +185,13 @@ def test_period_is_found_and_the_comb_raises_no_warning(kind, period):
     assert codes(result) <= {"too_short"}
 
 
-@pytest.mark.parametrize(("period", "sweep", "dead"), [(2, 0.7, 0.02), (10, 1.6, 0.1), (1, 2, 0.3)])
+@pytest.mark.parametrize(
+    ("period", "sweep", "dead"),
+    [(2, 0.7, 0.02), (10, 1.6, 0.1), (1, 2, 0.3), (4, 2, 0.01), (2, 2, 0.01)],
+)
 def test_period_is_found_across_timed_gaps(period, sweep, dead):
     chamber, estimator = Chamber(period=period, bandwidth=100), fed(step=STEP)
-    for start in np.arange(0, 9 * period, sweep + dead):
+    for start in np.arange(0, 6 * period, sweep + dead):
         estimator.update(chamber.field(start, STEP, round(sweep / STEP)))
         estimator.gap(dead)
     assert is_near(estimator.result().revolution_period, period)
@@ -234,3 +237,12 @@ def test_moments_match_quadrature_of_a_shape_that_no_model_has():
     result = analysed(shaped(2**17, density, 5) + noise(2**17, 1e-4, 5))
     assert is_near(result.lambda2, second / area)
     assert is_near(result.kappa, fourth * area / (6 * second**2) - 1)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_speed_that_wanders_by_a_percent_still_gives_the_period(seed):
+    chamber, rng = Chamber(period=10, bandwidth=100, seed=seed), np.random.default_rng(seed)
+    for time in range(0, 60, 3):
+        chamber.set_speed(1 + 0.01 * rng.normal(), at=time)
+    result = analysed(chamber.field(0, STEP, 55_000), step=STEP)
+    assert result.revolution_period.value == pytest.approx(10, rel=0.02)
