@@ -51,7 +51,10 @@ def repeats_from_roughness(stages: list[Periodogram], bulk: float) -> float:
     stage = fit[-1]
     apart, size, level = math.ceil(2.5 * stage.blur), np.abs(stage.omega), np.log(stage.density)
     stirred = (size > 4 * stage.resolution) & (size < min(stage.passband, 3 * bulk))
-    bends = (np.roll(level, apart) + np.roll(level, -apart) - 2 * level)[stirred]
+    before, after = np.roll(level, apart), np.roll(level, -apart)
+    # The edge of a band bends far more than any roughness.
+    stirred &= np.minimum(before, after) > np.percentile(level[size < 3 * bulk], 90) - math.log(50)
+    bends = (before + after - 2 * level)[stirred]
     if len(bends) < 16 * stage.blur:
         return 1.0
     variance = float(np.median(np.abs(bends - np.median(bends))) / 0.6745) ** 2 / 6

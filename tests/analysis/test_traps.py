@@ -150,3 +150,11 @@ def test_a_very_long_revolution_is_still_recognised():
     result = analysed(np.tile(revolution, 5))
     assert is_near(result.revolution_period, 2**21)
     assert result.warnings == []
+
+
+@pytest.mark.parametrize("edge", [0.015, 0.026, 0.04])
+def test_the_edge_of_a_band_is_not_taken_for_the_roughness_of_repeats(edge):
+    field = shaped(COUNT, lambda w: np.abs(w) < edge, 0) + noise(COUNT, 1e-4, 0)
+    result = analysed(*(sweep[:1601] for sweep in field.reshape(-1, 2048)))
+    assert is_near(result.kappa, -0.7)
+    assert result.kappa.high - result.kappa.low < 0.2

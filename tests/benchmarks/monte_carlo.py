@@ -105,15 +105,23 @@ def detections(case, runs):
     )
 
 
-def mains_shift(cell, runs):
-    """Return the most that a line, 20 dB down and beyond the stir band, moves κ."""
+def mains_shifts(cell, runs):
+    """Return how far a line, 20 dB down and beyond the stir band, moves each κ that has a value."""
     shifts = []
     for kind in KINDS:
         clean, hummed = (cell.records(runs, kind, lines=lines) for lines in ([], [(50, -20)]))
         for (without, _), (with_line, _) in zip(clean, hummed, strict=True):
             before, after = (cell.estimator(x).result().kappa.value for x in (without, with_line))
-            shifts.append(abs(after - before))
-    return max(shifts)
+            if before is not None:
+                shifts.append(np.inf if after is None else abs(after - before))
+    return shifts
+
+
+def report_mains(over, runs):
+    cells = [Cell(shape, 0.015, samples=2**17) for shape in SHAPES]
+    cells += [replace(cell, sweeps=True) for cell in cells]
+    shifts = np.concatenate(list(over(cells, mains_shifts, runs).values()))
+    print(f"\nA mains line at −20 dB moved κ by at most {shifts.max():.4f} in {len(shifts)} runs")
 
 
 def main():
@@ -137,10 +145,7 @@ def main():
         cases = [(fault, kind) for fault in FAULTS for kind in fault.kinds]
         for (fault, kind), share in over(cases, detections, runs).items():
             print(f"  {fault.name:24} {kind} {fault.code:15} {share:.0%}")
-        hummed = [Cell(shape, 0.015, samples=2**17) for shape in SHAPES]
-        hummed += [replace(cell, sweeps=True) for cell in hummed]
-        shift = max(over(hummed, mains_shift, max(runs // 13, 1)).values())
-        print(f"\nLargest move of κ from a mains line at −20 dB: {shift:.4f}")
+        report_mains(over, max(runs // 13, 1))
 
 
 if __name__ == "__main__":
