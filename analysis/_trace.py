@@ -63,8 +63,8 @@ class Trace:
         first -= stride * (np.cumsum(sizes) - sizes)
 
         def spread(values: NDArray[Any]) -> NDArray[Any]:
-            if run[0] == run[-1]:
-                return np.broadcast_to(values[0], len(samples))
+            if run[0] == run[-1]:  # A long piece has lost its start, so the last one counts.
+                return np.broadcast_to(values[-1], len(samples))
             return np.repeat(values, sizes)[-KEPT:]
 
         index = spread(first) + stride * np.arange(sum(sizes) - len(samples), sum(sizes))
