@@ -8,7 +8,7 @@ import numpy as np
 
 from . import _advice as advice
 from ._distribution import judge_distribution, recent_power
-from ._findings import Findings, Unsupported
+from ._findings import NO_PHASE, Findings, Unsupported
 from ._lines import Tone
 from ._mains import mains_name
 from ._misfit import misfit
@@ -33,6 +33,7 @@ from .result import (
     Result,
 )
 
+FEWEST_SAMPLES = 2 * SHORTEST_WINDOW
 _ESTIMATES = [item.name for item in fields(Result) if item.type is Estimate]
 _POWERS_OF_STEP = {
     **{f"lambda{order}": -order for order in range(1, 7)},
@@ -96,7 +97,7 @@ def _scaled(estimate: Estimate, factor: float) -> Estimate:
 
 def _require_spectrum(snapshot: Snapshot) -> None:
     count = snapshot.plain.count
-    if count < 2 * SHORTEST_WINDOW:
+    if count < FEWEST_SAMPLES:
         raise Unsupported(advice.too_few(count) if count else advice.NO_SAMPLES)
     if snapshot.plain.variance < 1e-100:
         raise Unsupported(advice.CONSTANT)
@@ -232,7 +233,7 @@ def _noise_floor(found: Findings) -> Estimate:
 def _carrier_offset(found: Findings) -> Estimate:
     omega = found.offset.omega + found.setup.mixed
     if not omega:
-        return missing(_NO_OFFSET if found.survey.snapshot.field else "Power has no phase.")
+        return missing(_NO_OFFSET if found.survey.snapshot.field else NO_PHASE)
     error = found.offset.error or found.stir.content.moments[1].deviation
     return (Uncertain(omega, np.array([error])) / math.tau).estimate()
 

@@ -30,6 +30,7 @@ _DIVERGES = (
     "The spectrum falls only as frequency to the power −{:.1f} until the noise hides it, so this "
     "moment has no limit. Look for jumps, such as sweeps that were joined or a stepping stirrer."
 )
+NO_PHASE = "Power has no phase."
 _NO_FLOOR = "No noise floor shows beside the stir spectrum. Sample more finely to see it."
 _NO_NOISE = f"The noise is more than {_HIGHEST_SNR_DB:.0f} dB down, too low to measure."
 
@@ -64,7 +65,7 @@ class Findings:
     changes: Changes = field(default_factory=Changes)
     k_factor: Estimate = field(default_factory=lambda: missing(advice.NOT_LINEAR.message))
     snr_db: Estimate = field(default_factory=lambda: missing(_NO_FLOOR))
-    circularity: Estimate = field(default_factory=lambda: missing("Power has no phase."))
+    circularity: Estimate = field(default_factory=lambda: missing(NO_PHASE))
 
     @classmethod
     def of(cls, survey: Survey, stir: Stir, setup: Setup) -> "Findings":

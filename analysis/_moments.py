@@ -101,8 +101,7 @@ def _jointly(from_spectrum: float, from_share: float) -> float:
 def _positive_estimate(figure: Uncertain, drift: float, z: float) -> Estimate:
     if figure.value <= 0 or figure.relative > _WIDEST:
         return missing(_TOO_UNCERTAIN)
-    factor = math.exp(z * math.hypot(figure.relative, min(drift, 2.0)))
-    return interval(figure.value, figure.value / factor, figure.value * factor)
+    return figure.positive_estimate(z, min(drift, 2.0))
 
 
 def _field_moments(of_power: Moments, share: float) -> Moments:

@@ -53,9 +53,9 @@ class Uncertain:
             self.value, self.value - z * self.deviation, self.value + z * self.deviation
         )
 
-    def positive_estimate(self, z: float = Z95) -> Estimate:
-        """Return the value with an interval that is even in its logarithm."""
-        factor = math.exp(min(z * self.relative, 50))
+    def positive_estimate(self, z: float = Z95, further: float = 0.0) -> Estimate:
+        """Return an interval that is even in the logarithm, with any `further` relative error."""
+        factor = math.exp(min(z * math.hypot(self.relative, further), 50))
         return interval(self.value, self.value / factor, self.value * factor)
 
 

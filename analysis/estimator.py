@@ -14,7 +14,7 @@ from ._offset import offset_to_mix
 from ._setup import Setup
 from .result import AxisUnit, Result, Spectrum
 
-_LARGEST = 1e18  # No reading is this large; instruments send 9.91e37 for "not a number".
+LARGEST = 1e18  # No reading is this large; instruments send 9.91e37 for "not a number".
 _SHORTEST_MEMORY = 1024
 _FIRST_OFFSET_CHECK = 4096
 
@@ -84,10 +84,10 @@ class StirEstimator:
             return
         self._assessment = None
         with np.errstate(all="ignore"):
-            if abs(np.vdot(samples, samples)) < _LARGEST**2:
+            if abs(np.vdot(samples, samples)) < LARGEST**2:
                 self._take(samples)
                 return
-            valid = np.abs(samples) < _LARGEST
+            valid = np.abs(samples) < LARGEST
         edges = [0, *(np.flatnonzero(valid[1:] != valid[:-1]) + 1).tolist(), len(samples)]
         for start, end in pairwise(edges):
             if valid[start]:

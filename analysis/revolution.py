@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._assessment import assess
+from ._assessment import FEWEST_SAMPLES, assess
 from ._cascade import Cascade
 from ._correlation import WITHIN_ONE_STEP
 from ._moments import mapped
@@ -15,7 +15,7 @@ from ._periodogram import BINS
 from ._setup import Setup
 from ._uncertain import Z95, interval, missing, widened_z
 from ._unstirred import k_factor_of_mean, power_share
-from .estimator import StirEstimator
+from .estimator import LARGEST, StirEstimator
 from .result import AxisUnit, Estimate, Result
 
 _FEWEST_POSITIONS = 6
@@ -39,11 +39,11 @@ def analyze_revolution(
     estimator = StirEstimator(step, axis_unit=axis_unit, period=period, threshold=threshold)
     estimator.update(values)
     result = plain = estimator.result()
-    valid = np.abs(samples) < 1e18
+    valid = np.abs(samples) < LARGEST
     if plain.samples < _FEWEST_POSITIONS or plain.raw.lambda2 is None:
         return plain
     samples = samples.astype(complex if plain.input == "field" else float)
-    if valid.all() and 24 <= len(samples) <= _LONGEST_CYCLED:
+    if valid.all() and FEWEST_SAMPLES <= len(samples) <= _LONGEST_CYCLED:
         cycled = _cycled(samples, Setup(step, axis_unit, len(samples), threshold))
         result = replace(cycled, raw=plain.raw, averaged_samples=plain.samples)
     power = np.abs(samples) ** 2 if plain.input == "field" else samples
