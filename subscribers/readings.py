@@ -203,15 +203,6 @@ def health(status: Plain) -> list[tuple[str, str]]:
     return [(label, value) for label, value in facts.items() if value]
 
 
-def summary_lines(result: Plain, keys: Iterable[str] = SUMMARY) -> list[str]:
-    """Return an aligned table of readings and then the warnings, ready for standard output."""
-    rows = [[for_console(t) for t in (r.label, r.value, r.note)] for r in readings(result, keys)]
-    label_width, value_width = (max(len(row[column]) for row in rows) for column in (0, 1))
-    table = [f"{label:{label_width}}  {value:{value_width}}  {note}" for label, value, note in rows]
-    warnings = [f"warning ({item['code']}): {item['message']}" for item in result["warnings"]]
-    return table + [for_console(warning) for warning in warnings]
-
-
 def for_console(text: str, stream: TextIO | None = None) -> str:
     """Make control characters visible, and spell out symbols that the stream cannot encode."""
     encoding = getattr(stream or sys.stdout, "encoding", None) or "utf-8"
