@@ -15,7 +15,15 @@ from threadpoolctl import threadpool_limits
 from ..config.daemon import LogSettings
 from ..config.settings import Settings
 from ..drivers.source import Block, Notice, Source
-from .control import (
+from .crashes import describe_crash
+from .health import InstrumentHealth
+from .log.writer import LogWriter
+from .pace import Pace
+from .pipeline import Pipeline, verdict_change
+from .readers import Readers
+from .recording import Recorder
+from .ring import Ring
+from .wire.control import (
     ControlServer,
     FrequencyRequest,
     HistoryRequest,
@@ -25,18 +33,10 @@ from .control import (
     Reply,
     Request,
 )
-from .crashes import describe_crash
-from .health import InstrumentHealth
-from .history import History
-from .log_writer import LogWriter
-from .messages import Counters, Judgement, Level, Packet, StatusMessage, Verdict
-from .pace import Pace
-from .pipeline import Pipeline, verdict_change
-from .publisher import Publisher
-from .readers import Readers
-from .recording import Recorder
-from .ring import Ring
-from .sockets import AllowedClients
+from .wire.history import History
+from .wire.messages import Counters, Judgement, Level, Packet, StatusMessage, Verdict
+from .wire.publisher import Publisher
+from .wire.sockets import AllowedClients
 
 _STATUS_SECONDS = 1.0
 _CHORE_SECONDS = 0.05

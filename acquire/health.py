@@ -3,7 +3,7 @@
 import time
 
 from ..drivers.source import Block, Notice
-from .messages import Counters
+from .wire.messages import Counters
 
 _PATIENCE_SECONDS = 5.0
 

@@ -10,10 +10,18 @@ import numpy as np
 from ..config.settings import Settings
 from ..drivers.source import Block, Notice, Stream
 from .crashes import describe_crash
-from .messages import Counters, Judgement, Level, ResultMessage, SpectrumMessage, Verdict, worst
 from .pace import Pace
-from .publisher import Publisher
 from .track import Track
+from .wire.messages import (
+    Counters,
+    Judgement,
+    Level,
+    ResultMessage,
+    SpectrumMessage,
+    Verdict,
+    worst,
+)
+from .wire.publisher import Publisher
 
 _MAX_RECORDED_CARRIERS = 256
 _MAX_REASONS = 20

@@ -10,8 +10,8 @@ from ..config.settings import Settings
 from ..drivers import open_instrument, open_stirrer
 from ..drivers.source import Block, Notice, Source
 from .crashes import describe_crash
-from .messages import StirrerStatus
 from .ring import Ring
+from .wire.messages import StirrerStatus
 
 
 class Readers:

@@ -13,7 +13,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from ..config.record import RecordSettings
-from ..drivers.files.sigmf_writer import SigmfWriter
+from ..drivers.files.formats.sigmf_writer import SigmfWriter
 from ..drivers.source import Block, Notice
 
 _RETRY_SECONDS = 1.0

@@ -7,8 +7,8 @@ from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema
 
-from .control import REQUESTS
-from .messages import MESSAGE_TYPES, adapter
+from .wire.control import REQUESTS
+from .wire.messages import MESSAGE_TYPES, adapter
 
 
 class _Generator(GenerateJsonSchema):

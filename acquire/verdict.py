@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from ..analysis.result import Estimate, Result
 from ..config.daemon import VerdictSettings
-from .messages import Judgement, Verdict, worst
+from .wire.messages import Judgement, Verdict, worst
 
 _LABELS = {
     "kappa": "κ",

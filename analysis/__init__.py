@@ -6,7 +6,7 @@ The other models of the theory are in `stirscope.analysis.models`.
 from .estimator import StirEstimator
 from .models import asdf, corner_frequency, csdf, psdf
 from .result import Estimate, Result, Spectrum
-from .revolution import analyze_revolution
+from .stepped.revolution import analyze_revolution
 
 __all__ = [
     "Estimate",

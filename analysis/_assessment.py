@@ -6,21 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from . import _advice as advice
-from ._distribution import judge_distribution, recent_power
-from ._findings import NO_PHASE, Findings, Unsupported
-from ._lines import Tone
-from ._mains import mains_name
-from ._misfit import misfit
-from ._moments import MomentEstimator, combined, corner, drop, inflection, mapped
-from ._offset import dominant_tone
-from ._periodogram import SHORTEST_WINDOW
+from ._checks import advice
+from ._checks.quality import NO_PHASE, Findings, Unsupported
+from ._checks.stationarity import Changes
+from ._figures.distribution import judge_distribution, recent_power
+from ._figures.k_factor import k_factor_of_mean
+from ._figures.misfit import misfit
+from ._figures.moments import MomentEstimator, combined, corner, drop, inflection, mapped
 from ._setup import Setup
-from ._snapshot import Snapshot
-from ._stationarity import Changes
-from ._survey import Survey, survey
+from ._spectrum.decomposition import Survey, survey
+from ._spectrum.lines import Tone
+from ._spectrum.mains import mains_name
+from ._spectrum.offset import dominant_tone
+from ._stream.periodogram import SHORTEST_WINDOW
+from ._stream.snapshot import Snapshot
 from ._uncertain import Z95, Uncertain, interval, missing
-from ._unstirred import k_factor_of_mean
 from .models import corner_frequency
 from .result import (
     Diagnostic,

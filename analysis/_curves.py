@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._assessment import Assessment
-from ._band import Profile
-from ._distribution import recent_power, rice_cdf
-from ._findings import Findings
-from ._misfit import correlation_models
-from ._periodogram import Floats
-from ._survey import Survey
+from ._checks.quality import Findings
+from ._figures.distribution import recent_power, rice_cdf
+from ._figures.misfit import correlation_models
+from ._spectrum.band import Profile
+from ._spectrum.decomposition import Survey
+from ._stream.periodogram import Floats
 from .models import asdf, asdf_envelope, psdf, psdf_envelope
 from .result import Result, Spectrum
 

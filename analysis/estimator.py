@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._assessment import Assessment, assess
-from ._cascade import Cascade
 from ._curves import curves
-from ._offset import offset_to_mix
 from ._setup import Setup
+from ._spectrum.offset import offset_to_mix
+from ._stream.cascade import Cascade
 from .result import AxisUnit, Result, Spectrum
 
 LARGEST = 1e18  # No reading is this large; instruments send 9.91e37 for "not a number".

@@ -14,7 +14,7 @@ from .errors import FAILURE, fail, say
 from .options import Key, a_number
 
 if TYPE_CHECKING:
-    from ..acquire.control import Reply
+    from ..acquire.wire.control import Reply
 
 Command = Literal["status", "reset", "mark", "frequency", "record", "stop"]
 
@@ -40,7 +40,7 @@ def ctl(
     json_answer: Annotated[bool, typer.Option("--json", help="Print the answer as JSON.")] = False,
 ) -> None:
     """Ask a running daemon for its status, or tell it what to do."""
-    from ..acquire.control import NoAnswerError, ask
+    from ..acquire.wire.control import NoAnswerError, ask
 
     try:
         arguments = _arguments(command, _value(words or []))
@@ -69,7 +69,7 @@ def keys(
     folder: Annotated[Path, typer.Option(help="Where the key files go.")] = Path("keys"),
 ) -> None:
     """Make the keys that let a daemon listen beyond this computer. Existing ones are kept."""
-    from ..acquire.keys import DAEMON, create_keys
+    from ..acquire.wire.keys import DAEMON, create_keys
     from ..config.daemon import check_key_name
 
     try:
@@ -99,7 +99,7 @@ def _value(words: list[str]) -> str:
 
 def _tune(send: Callable[..., "Reply"], timeout: float, frequency: float) -> dict[str, Any]:
     """Ask for a carrier, and wait for the instrument's word. Raises ValueError if it refuses."""
-    from ..acquire.sockets import countdown
+    from ..acquire.wire.sockets import countdown
 
     before = send("status").content["status"]
     answer = send("frequency", frequency=frequency).content

@@ -133,7 +133,7 @@ def init(
     """Write a commented settings file."""
     from ..config.examples import EXAMPLE_RESOURCE, example_settings
     from ..drivers.registry import BUILT_IN, load_driver
-    from ..drivers.visa import parse_resource
+    from ..drivers.visa.resource import parse_resource
 
     if driver and driver.lower().endswith(".toml"):
         fail(f"the argument names a driver; to choose the file, use --output {driver}")

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Self
 from .errors import printable
 
 if TYPE_CHECKING:
-    from ..acquire.messages import Packet
+    from ..acquire.wire.messages import Packet
 
 _MAX_LINES = 1000
 _CLOSE_SECONDS = 0.2
@@ -39,7 +39,7 @@ class Journal:
 
     def add_packet(self, packet: "Packet") -> None:
         """Queue a line for a message, if it is an event."""
-        from ..acquire.messages import EventMessage
+        from ..acquire.wire.messages import EventMessage
 
         if isinstance(event := packet.message, EventMessage):
             times = f" ({event.count} times)" if event.count > 1 else ""

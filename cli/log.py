@@ -66,7 +66,7 @@ def export(
     ] = False,
 ) -> None:
     """Write the quality log as a CSV table."""
-    from ..acquire.log_reader import LogReader
+    from ..acquire.log.reader import LogReader
     from ..subscribers.export import write_events, write_results
 
     try:

@@ -44,7 +44,7 @@ def watch(
     judging = verdict or until is not None
     cut_short = _VERDICT_STATUSES["unknown"] if judging else 0
     with quit_on_signal(cut_short):
-        from ..acquire.messages import Verdict
+        from ..acquire.wire.messages import Verdict
         from ..subscribers import subscribe, terminal
 
     with quit_on_closed_pipe(cut_short), stop_on_signal(duration) as stop:

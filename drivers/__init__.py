@@ -2,10 +2,10 @@
 
 from ..config.instrument import InstrumentSettings
 from ..config.stirrer import StirrerSettings
-from .driver import Alarm, Driver, Plan
 from .instrument import Instrument
+from .instruments.driver import Alarm, Driver, Plan
 from .source import Block, Notice, Source, Stream
-from .stirrer import Stirrer, StirrerReading
+from .stirrers.controller import Stirrer, StirrerReading
 
 __all__ = [
     "Alarm",

@@ -5,16 +5,16 @@ import time
 from collections.abc import Callable, Generator, Iterator
 
 from ..config.instrument import InstrumentSettings
-from .backoff import Backoff
-from .driver import Driver, Plan
-from .faults import Fault, Interrupted, LinkFault, SetupFault
-from .link import Link
-from .reader import Reader
+from .instruments.driver import Driver, Plan
+from .instruments.reader import Reader
 from .registry import check_driver_name, choose_driver
-from .repeats import without_repeats
-from .scpi import Scpi, words
 from .source import Block, Notice
-from .visa import POLL, resource_manager
+from .visa.backoff import Backoff
+from .visa.faults import Fault, Interrupted, LinkFault, SetupFault
+from .visa.link import Link
+from .visa.repeats import without_repeats
+from .visa.resource import POLL, resource_manager
+from .visa.scpi import Scpi, words
 
 _RESTORE_TIME = 0.9
 """Seconds for putting settings back, which leaves the daemon time to end within two."""

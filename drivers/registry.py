@@ -5,12 +5,12 @@ from importlib.metadata import entry_points
 
 from ..config.base import SettingsError
 from ..config.instrument import InstrumentSettings
-from .described import Described
-from .driver import Driver
-from .faults import SetupFault, excerpt
-from .network_analysers import CopperMountain, KeysightE5071c, KeysightPna, RsZnb
-from .power_sensors import KeysightU2000x, RsNrp
-from .signal_analysers import KeysightXSeries, RsFsw
+from .instruments.described import Described
+from .instruments.driver import Driver
+from .instruments.network_analysers import CopperMountain, KeysightE5071c, KeysightPna, RsZnb
+from .instruments.power_sensors import KeysightU2000x, RsNrp
+from .instruments.signal_analysers import KeysightXSeries, RsFsw
+from .visa.faults import SetupFault, excerpt
 
 ENTRY_POINT_GROUP = "stirscope.drivers"
 BUILT_IN: dict[str, type[Driver]] = {

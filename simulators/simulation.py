@@ -4,15 +4,15 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from typing import Any
 
-from .chamber import Chamber
-from .faults import FAULTS
-from .instrument import Instrument
-from .network_analysers import CopperMountain, KeysightE5071c, KeysightPna, RsZnb
-from .power_sensors import KeysightU2000x, RsNrp
-from .protocols import PROTOCOLS
-from .server import Server
-from .signal_analysers import Digitiser, KeysightXSeries, RsFsw
-from .stirrers import Controller, Ets2090, EtsEmcenter, Innco, Maturo
+from .chambers.chamber import Chamber
+from .devices.faults import FAULTS
+from .devices.instrument import Instrument
+from .devices.network_analysers import CopperMountain, KeysightE5071c, KeysightPna, RsZnb
+from .devices.power_sensors import KeysightU2000x, RsNrp
+from .devices.signal_analysers import Digitiser, KeysightXSeries, RsFsw
+from .devices.stirrers import Controller, Ets2090, EtsEmcenter, Innco, Maturo
+from .transport.protocols import PROTOCOLS
+from .transport.server import Server
 
 INSTRUMENTS: dict[str, type[Instrument]] = {
     "keysight-pna": KeysightPna,

@@ -1,6 +1,12 @@
 """What listens to a daemon."""
 
-from ..acquire.messages import EventMessage, Message, ResultMessage, SpectrumMessage, StatusMessage
+from ..acquire.wire.messages import (
+    EventMessage,
+    Message,
+    ResultMessage,
+    SpectrumMessage,
+    StatusMessage,
+)
 from .client import Subscription, subscribe
 
 __all__ = [

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ..acquire.messages import (
+from ..acquire.wire.messages import (
     EventMessage,
     Judgement,
     Message,

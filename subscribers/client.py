@@ -10,8 +10,8 @@ from typing import Self
 
 import zmq
 
-from ..acquire.messages import MESSAGE_TYPES, Message, Packet, WireError, decode
-from ..acquire.sockets import Endpoint, connect, countdown
+from ..acquire.wire.messages import MESSAGE_TYPES, Message, Packet, WireError, decode
+from ..acquire.wire.sockets import Endpoint, connect, countdown
 from ..config.address import DEFAULT_ADDRESS
 
 SILENCE = 4.0

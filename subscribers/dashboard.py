@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qsl
 
-from ..acquire.messages import EventMessage, Message, ResultMessage, SpectrumMessage
+from ..acquire.wire.messages import EventMessage, Message, ResultMessage, SpectrumMessage
 from .board import CARRIERS_KEPT, Board, Feed
 from .client import subscribe
 from .pages import markup, plots

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import fields
 from typing import TextIO
 
-from ..acquire.log_reader import Record
+from ..acquire.log.reader import Record
 from ..analysis.result import Estimate, Result
 
 _ESTIMATES = [item.name for item in fields(Result) if item.type is Estimate]

@@ -6,11 +6,11 @@ from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..acquire.control import NoAnswerError, ask
-from ..acquire.log_reader import LogReader
-from ..acquire.log_schema import LogError
-from ..acquire.log_writer import LogWriter, Notify
-from ..acquire.messages import Message, Packet, StatusMessage, decode
+from ..acquire.log.reader import LogReader
+from ..acquire.log.schema import LogError
+from ..acquire.log.writer import LogWriter, Notify
+from ..acquire.wire.control import NoAnswerError, ask
+from ..acquire.wire.messages import Message, Packet, StatusMessage, decode
 from ..config.address import Address
 from ..config.daemon import LogSettings
 from .client import SILENCE, receive_packet, subscribe

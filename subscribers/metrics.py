@@ -9,7 +9,7 @@ from typing import NamedTuple, get_args
 from prometheus_client import Metric, generate_latest
 from prometheus_client.registry import Collector
 
-from ..acquire.messages import Verdict
+from ..acquire.wire.messages import Verdict
 from .board import Board, Feed
 from .client import subscribe
 from .readings import DETAILS, HEADLINES, QUANTITIES, Plain

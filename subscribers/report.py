@@ -7,7 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from ..acquire.log_reader import LogReader
+from ..acquire.log.reader import LogReader
 from .pages import markup, plots
 from .pages.curves import curves
 from .pages.digest import digest

@@ -13,7 +13,7 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from ..acquire.messages import EventMessage, Message, ResultMessage, Verdict
+from ..acquire.wire.messages import EventMessage, Message, ResultMessage, Verdict
 from .board import Board, Feed
 from .client import SILENCE, Subscription
 from .readings import SUMMARY, Plain, carrier_text, for_console, readings, remarks

@@ -8,13 +8,13 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import Progress
 
+from ...acquire.offline.measure import Outcome, Request
+from ...acquire.offline.workers import outcomes
 from ...drivers.files.measurements import find_measurements
 from ...subscribers.readings import for_console
 from ..errors import FAILURE, note
-from .measure import Outcome, Request
 from .outputs import check_outputs, write_csv, write_report
 from .summary import summary
-from .workers import outcomes
 
 
 def run_batch(

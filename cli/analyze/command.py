@@ -103,9 +103,9 @@ def analyze(
     ] = False,
 ) -> None:
     """Analyse saved measurements."""
+    from ...acquire.offline.measure import Request
     from ...drivers.files.reading import ReadOptions
     from .batch import run_batch
-    from .measure import Request
 
     if rate and angle_step:
         fail("give --rate or --angle-step, not both")

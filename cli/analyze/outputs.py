@@ -7,10 +7,10 @@ import re
 from pathlib import Path
 from typing import Any
 
+from ...acquire.offline.measure import Outcome
 from ...drivers.files.measurements import Measurement
 from ...subscribers.export import as_text
 from ..errors import FAILURE, fail
-from .measure import Outcome
 from .summary import conclusions
 
 _FIRST = ("file", "signal", "frequency", "input", "axis_unit", "step", "samples", "gaps")

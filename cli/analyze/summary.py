@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...analysis.stepped import Trend
+from ...acquire.offline.measure import Outcome
+from ...analysis.stepped.turns import Trend
 from ...subscribers.readings import (
     MISSING,
     QUANTITIES,
@@ -17,7 +18,6 @@ from ...subscribers.readings import (
     for_console,
     readings,
 )
-from .measure import Outcome
 
 _MOST_ROWS = 60
 _FROM_COARSE_STEPS = ("undersampled", "too_short", "low_snr")

@@ -11,11 +11,12 @@ from pathlib import Path
 import numpy as np
 
 from ..source import Block
-from . import arrays, sigmf, touchstone
-from .citi import read_citi
-from .delimited import read_delimited
-from .iqtar import read_iqtar
-from .positions import find_positions
+from .assembly.positions import find_positions
+from .assembly.revolutions import Revolution, group_revolutions
+from .assembly.tables import Contents, frequency_sweep, interpret
+from .formats import arrays, sigmf, touchstone
+from .formats.citi import read_citi
+from .formats.iqtar import read_iqtar
 from .reading import (
     MAX_STEPPED_VALUES,
     FileError,
@@ -26,8 +27,7 @@ from .reading import (
     listing,
     require_at_most,
 )
-from .revolutions import Revolution, group_revolutions
-from .tables import Contents, frequency_sweep, interpret
+from .text.delimited import read_delimited
 
 _CITI = (".cti", ".citi", ".cit")
 _TEXT = (".csv", ".tsv", ".txt", ".dat", ".prn", ".asc")

@@ -7,8 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..source import Block, Notice, Source
+from .formats.sigmf import SUFFIXES, read_sigmf
 from .reading import FileError, Reading
-from .sigmf import SUFFIXES, read_sigmf
 
 _PACE_SECONDS = 0.05
 

@@ -4,8 +4,8 @@ from collections import Counter, defaultdict, deque
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from ...acquire.log_reader import LogReader
-from ...acquire.messages import format_time
+from ...acquire.log.reader import LogReader
+from ...acquire.wire.messages import format_time
 from ..readings import Plain
 from .drawing import Drawing
 from .history import SPECTRA_KEPT, Spectrogram, Trend, against_frequency

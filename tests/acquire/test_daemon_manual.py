@@ -12,8 +12,8 @@ from pathlib import Path
 
 import pytest
 
-from stirscope.acquire.log_schema import open_log
-from stirscope.acquire.messages import MESSAGE_TYPES, Counters
+from stirscope.acquire.log.schema import open_log
+from stirscope.acquire.wire.messages import MESSAGE_TYPES, Counters
 from stirscope.config import Settings, load_settings
 from stirscope.simulators import Chamber
 from tests.support.daemons import (

@@ -8,10 +8,11 @@ from pathlib import Path
 
 import pytest
 
-from stirscope.acquire import log_schema, log_writer
-from stirscope.acquire.log_reader import LogReader
-from stirscope.acquire.log_schema import LogError, open_log
-from stirscope.acquire.log_writer import LogWriter
+from stirscope.acquire.log import schema as log_schema
+from stirscope.acquire.log import writer as log_writer
+from stirscope.acquire.log.reader import LogReader
+from stirscope.acquire.log.schema import LogError, open_log
+from stirscope.acquire.log.writer import LogWriter
 from stirscope.config.daemon import LogSettings
 from stirscope.simulators import Chamber
 from stirscope.subscribers import SpectrumMessage

@@ -17,7 +17,7 @@ from stirscope.acquire.recording import Recorder
 from stirscope.analysis import StirEstimator
 from stirscope.config.record import RecordSettings
 from stirscope.drivers.files import FileError, open_recording
-from stirscope.drivers.files.sigmf_writer import SigmfWriter
+from stirscope.drivers.files.formats.sigmf_writer import SigmfWriter
 from stirscope.drivers.source import Block, Stream
 from stirscope.simulators import Chamber, simulate
 from tests.support.daemons import DaemonProcess, wait_until, write_settings

@@ -8,11 +8,11 @@ import jsonschema
 import pytest
 import zmq
 
-from stirscope.acquire.control import NoAnswerError, RefusedError, ask
 from stirscope.acquire.daemon import Daemon
-from stirscope.acquire.keys import create_keys
-from stirscope.acquire.messages import decode, encode
 from stirscope.acquire.schemas import schemas
+from stirscope.acquire.wire.control import NoAnswerError, RefusedError, ask
+from stirscope.acquire.wire.keys import create_keys
+from stirscope.acquire.wire.messages import decode, encode
 from stirscope.config import SettingsError
 from stirscope.config.address import Address
 from stirscope.drivers.source import Notice, Stream

@@ -7,7 +7,7 @@ import pytest
 from scipy.integrate import quad
 
 from stirscope.analysis import analyze_revolution
-from stirscope.simulators.chamber import Chamber
+from stirscope.simulators.chambers.chamber import Chamber
 from tests.support.fields import analysed, codes, fed, ideal, is_near, noise, shaped
 from tests.support.trials import STEP, Cell, Score, tally
 

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from stirscope.simulators.chamber import Chamber
+from stirscope.simulators.chambers.chamber import Chamber
 from tests.support.faults import FAULTS
 from tests.support.fields import analysed, codes, ideal, is_near, noise
 

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from stirscope.analysis.stepped import Turn, analyze_turn, find_trend
+from stirscope.analysis.stepped.turns import Turn, analyze_turn, find_trend
 from tests.support.files import periodic_moment, stirred
 
 THRESHOLD = 1 / math.e

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.signal import firwin, lfilter
 
-from stirscope.simulators.chamber import Chamber
+from stirscope.simulators.chambers.chamber import Chamber
 from tests.support.fields import analysed, codes, ideal, is_near, noise, shaped
 
 COUNT = 2**17

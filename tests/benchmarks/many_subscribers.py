@@ -19,9 +19,9 @@ import numpy as np
 import psutil
 import zmq
 
-from stirscope.acquire.control import ask
 from stirscope.acquire.daemon import Daemon
-from stirscope.acquire.messages import decode
+from stirscope.acquire.wire.control import ask
+from stirscope.acquire.wire.messages import decode
 from stirscope.drivers.source import Block, Stream
 from stirscope.simulators import Chamber
 from stirscope.subscribers import subscribe

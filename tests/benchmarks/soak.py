@@ -24,7 +24,7 @@ from pathlib import Path
 
 import psutil
 
-from stirscope.acquire.log_reader import LogReader
+from stirscope.acquire.log.reader import LogReader
 from stirscope.config.address import Address
 from stirscope.simulators import FAULTS, Chamber, simulate
 from tests.support.daemons import (

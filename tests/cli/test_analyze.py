@@ -13,8 +13,8 @@ import numpy as np
 import pytest
 import scipy.io
 
-from stirscope.cli.analyze import measure, workers
-from stirscope.drivers.files import binary
+from stirscope.acquire.offline import measure, workers
+from stirscope.drivers.files.formats import binary
 from tests.support.daemons import PATIENCE, STIRSCOPE
 from tests.support.files import (
     analyze,

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import typer
 
-from stirscope.cli.analyze.measure import MAX_SETUPS
+from stirscope.acquire.offline.measure import MAX_SETUPS
 from stirscope.cli.main import app
 from stirscope.config import load_settings
 from stirscope.config.record import RecordSettings

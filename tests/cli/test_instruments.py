@@ -131,7 +131,7 @@ def test_the_duty_cycle_is_measuring_time_over_all_time():
 
 
 def test_check_fails_with_the_cause(tmp_path, monkeypatch):
-    monkeypatch.setattr("stirscope.drivers.repeats._USUAL_QUIET", 0)
+    monkeypatch.setattr("stirscope.drivers.visa.repeats._USUAL_QUIET", 0)
     with simulate("rs-fsw", realtime=False) as fsw:
         refused = check(tmp_path, fsw.resource, instrument={"frequency": "900 GHz"})
         for _ in range(50):

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from stirscope.acquire.log_writer import LogWriter
+from stirscope.acquire.log.writer import LogWriter
 from stirscope.config.daemon import LogSettings
 from stirscope.simulators import Chamber
 from tests.support.daemons import Command, invoke, running, wait_until

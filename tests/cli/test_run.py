@@ -11,9 +11,9 @@ from pathlib import Path
 import psutil
 import pytest
 
-from stirscope.acquire.control import ask
 from stirscope.acquire.daemon import DaemonError
-from stirscope.acquire.publisher import Publisher
+from stirscope.acquire.wire.control import ask
+from stirscope.acquire.wire.publisher import Publisher
 from stirscope.cli import signals
 from stirscope.cli.demo import CHAMBER
 from stirscope.simulators import Chamber, simulate

@@ -8,12 +8,12 @@ import pyvisa
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stirscope.drivers.blocks import OTHER_ORDER, read_numbers
-from stirscope.drivers.faults import Fault
-from stirscope.drivers.link import Link
-from stirscope.simulators.device import Device, Reply
-from stirscope.simulators.protocols import Hislip
-from stirscope.simulators.server import Server
+from stirscope.drivers.visa.blocks import OTHER_ORDER, read_numbers
+from stirscope.drivers.visa.faults import Fault
+from stirscope.drivers.visa.link import Link
+from stirscope.simulators.devices.device import Device, Reply
+from stirscope.simulators.transport.protocols import Hislip
+from stirscope.simulators.transport.server import Server
 
 
 class Parrot(Device):

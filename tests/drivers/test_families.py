@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from stirscope.config.instrument import InstrumentSettings
-from stirscope.drivers import scpi
-from stirscope.drivers.network_analysers import KeysightPnaFifo
+from stirscope.drivers.instruments.network_analysers import KeysightPnaFifo
 from stirscope.drivers.registry import choose_driver
-from stirscope.simulators.settings import ScpiError
+from stirscope.drivers.visa import scpi
+from stirscope.simulators.devices.settings import ScpiError
 from tests.support.daemons import wait_until
 from tests.support.instruments import DESCRIPTION, Family, rig_for
 

@@ -101,7 +101,7 @@ def test_a_daemon_publishes_each_fault_and_analyses_only_true_samples(monkeypatc
         update(estimator, block)
 
     monkeypatch.setattr(StirEstimator, "update", witness)
-    monkeypatch.setattr("stirscope.drivers.repeats._USUAL_QUIET", 0)
+    monkeypatch.setattr("stirscope.drivers.visa.repeats._USUAL_QUIET", 0)
     chamber = WitnessedChamber(period=0.5)
     instrument = {"sweep_time": 0.02, "timeout": 0.5}
     with (

@@ -7,9 +7,9 @@ import pytest
 
 from stirscope.config.instrument import InstrumentSettings
 from stirscope.drivers import Block, Notice, Stream, open_instrument
-from stirscope.drivers.backoff import Backoff
-from stirscope.drivers.repeats import without_repeats
-from stirscope.simulators.settings import ScpiError
+from stirscope.drivers.visa.backoff import Backoff
+from stirscope.drivers.visa.repeats import without_repeats
+from stirscope.simulators.devices.settings import ScpiError
 from tests.support.daemons import wait_until
 from tests.support.instruments import PATIENCE, Family, rig_for
 
@@ -187,7 +187,7 @@ def test_a_warning_during_set_up_is_passed_on_in_the_instruments_words():
 
 def test_a_notice_that_repeats_is_held_back_but_its_losses_are_not(monkeypatch):
     now = [0.0]
-    monkeypatch.setattr("stirscope.drivers.repeats.monotonic", lambda: now[0])
+    monkeypatch.setattr("stirscope.drivers.visa.repeats.monotonic", lambda: now[0])
 
     def storm():
         for _ in range(PATIENCE * 10):

@@ -10,9 +10,10 @@ import numpy as np
 import pytest
 
 from stirscope.config.stirrer import StirrerSettings
-from stirscope.drivers import Notice, StirrerReading, open_stirrer, stirrer
-from stirscope.drivers.stirrer import Tachometer
-from stirscope.drivers.stirrers import DIALECTS
+from stirscope.drivers import Notice, StirrerReading, open_stirrer
+from stirscope.drivers.stirrers import controller as stirrer
+from stirscope.drivers.stirrers.controller import Tachometer
+from stirscope.drivers.stirrers.dialects import DIALECTS
 from stirscope.simulators import Chamber, simulate
 
 every_dialect = pytest.mark.parametrize("driver", DIALECTS)

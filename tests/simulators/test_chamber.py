@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from stirscope.simulators.chamber import Chamber
+from stirscope.simulators.chambers.chamber import Chamber
 
 KAPPAS = {
     "laplacian": 0,

@@ -10,7 +10,7 @@ from datetime import UTC, datetime
 import pytest
 import zmq
 
-from stirscope.acquire.messages import EventMessage, encode
+from stirscope.acquire.wire.messages import EventMessage, encode
 from stirscope.subscribers import client, subscribe
 from tests.support.daemons import ANY_PORT, PATIENCE, Listener, free_addresses, running, wait_until
 

@@ -3,8 +3,8 @@ from contextlib import contextmanager
 
 import pytest
 
-from stirscope.acquire import history
-from stirscope.acquire.keys import create_keys
+from stirscope.acquire.wire import history
+from stirscope.acquire.wire.keys import create_keys
 from stirscope.config.daemon import LogSettings
 from stirscope.drivers.source import Notice
 from stirscope.simulators import Chamber

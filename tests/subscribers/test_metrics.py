@@ -5,7 +5,7 @@ from dataclasses import fields
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from stirscope.acquire.messages import Counters
+from stirscope.acquire.wire.messages import Counters
 from stirscope.analysis import Estimate
 from stirscope.analysis.result import Diagnostic
 from stirscope.simulators import Chamber

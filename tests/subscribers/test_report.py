@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from stirscope.acquire.messages import Counters
+from stirscope.acquire.wire.messages import Counters
 from stirscope.analysis import Estimate
 from stirscope.analysis.result import Diagnostic
 from stirscope.simulators import Chamber

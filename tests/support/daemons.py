@@ -15,7 +15,7 @@ from unittest.mock import patch
 
 from typer.testing import CliRunner
 
-from stirscope.acquire.control import ask
+from stirscope.acquire.wire.control import ask
 from stirscope.cli.main import app
 from stirscope.config import Settings
 from stirscope.drivers.source import Block, Notice, Stream

@@ -149,7 +149,7 @@ def rig_for(family, *, realtime=False, chamber=None, **settings):
         defaults["scpi"] = DESCRIPTION
     with (
         patch("stirscope.drivers.instrument._RESTORE_TIME", PATIENCE),
-        patch("stirscope.simulators.server._REBOOT_TIME", 0.02),
+        patch("stirscope.simulators.transport.server._REBOOT_TIME", 0.02),
         simulate(family.driver, chamber, realtime=realtime, transport=family.transport) as served,
     ):
         served.device.stream_batch = 1600

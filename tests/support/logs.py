@@ -4,7 +4,7 @@ import sqlite3
 from contextlib import closing
 from datetime import UTC, datetime
 
-from stirscope.acquire.messages import EventMessage, Packet, encode
+from stirscope.acquire.wire.messages import EventMessage, Packet, encode
 
 
 def query(path, statement):

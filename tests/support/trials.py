@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from stirscope.analysis import StirEstimator
-from stirscope.simulators.chamber import Chamber
+from stirscope.simulators.chambers.chamber import Chamber
 
 STEP = 1e-3
 SWEEP, DEAD = 1601, 399

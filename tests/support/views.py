@@ -13,8 +13,8 @@ from urllib.request import ProxyHandler, build_opener
 
 import zmq
 
-from stirscope.acquire.log_writer import LogWriter
-from stirscope.acquire.messages import Packet, encode
+from stirscope.acquire.log.writer import LogWriter
+from stirscope.acquire.wire.messages import Packet, encode
 from stirscope.analysis import Estimate, StirEstimator
 from stirscope.config.daemon import LogSettings
 from stirscope.simulators import Chamber

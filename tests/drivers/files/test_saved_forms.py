@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from stirscope.drivers.files.cells import NumberCells, StampCells
-from stirscope.drivers.files.timeline import find_spacing
+from stirscope.drivers.files.assembly.timeline import find_spacing
+from stirscope.drivers.files.text.cells import NumberCells, StampCells
 from stirscope.drivers.source import Stream
 from tests.support.files import decibels, degrees, read, refusal, rows, stirred, write
 

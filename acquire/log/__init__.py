@@ -1,0 +1,1 @@
+"""The SQLite quality log: its schema, its writer and its reader."""

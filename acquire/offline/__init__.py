@@ -1,0 +1,1 @@
+"""Analysis of saved measurements, through the same steps as live data."""

@@ -1,0 +1,1 @@
+"""Everything on the ZeroMQ sockets: messages, the publisher, control requests and keys."""

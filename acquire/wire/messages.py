@@ -1,0 +1,253 @@
+"""The messages that a daemon publishes, and their form on the wire. See docs/wire.md."""
+
+import json
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from functools import cache
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple
+
+from pydantic import AwareDatetime, Field, PlainSerializer, TypeAdapter, ValidationError
+from pydantic_core import PydanticSerializationError, from_json, to_json
+
+from ...analysis.result import Result, Spectrum
+
+VERSION = 1
+MAX_MESSAGE_BYTES = 2**20
+
+Topic = Literal["result", "spectrum", "status", "event"]
+Verdict = Literal["pass", "warn", "fail", "unknown"]
+Level = Literal["info", "warning", "error"]
+
+
+class Judgement(NamedTuple):
+    """A verdict, and why it is not a pass."""
+
+    verdict: Verdict
+    reasons: list[str]
+
+    @property
+    def gravity(self) -> int:
+        """0 for a pass, and more the worse the verdict is."""
+        return ("pass", "warn", "unknown", "fail").index(self.verdict)
+
+
+def worst(judgements: Iterable[Judgement]) -> Judgement:
+    """Combine judgements, with the gravest reasons first."""
+    ordered = sorted(judgements, key=lambda judgement: judgement.gravity, reverse=True)
+    reasons = [reason for judgement in ordered for reason in judgement.reasons]
+    return Judgement(ordered[0].verdict if ordered else "pass", reasons)
+
+
+def format_time(time: datetime) -> str:
+    """Return ISO 8601 in UTC, of fixed width so that texts sort as their times do."""
+    return time.astimezone(UTC).isoformat(timespec="microseconds").replace("+00:00", "Z")
+
+
+Time = Annotated[AwareDatetime, PlainSerializer(format_time)]
+
+
+class WireError(ValueError):
+    """Frames are not a message that this version can read."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Envelope:
+    """What every message holds."""
+
+    topic: ClassVar[Topic]
+    version: int = VERSION
+    source: str
+    """The daemon's `name`."""
+    run: str
+    """Unique to one start of the daemon."""
+    sequence: Annotated[int, Field(ge=0, lt=2**62)]
+    """Counts the run's messages from 0, over all topics."""
+    time: Time
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the message as it is on the wire."""
+        plain: dict[str, Any] = adapter(self.topic).dump_python(self, mode="json")
+        return plain
+
+
+@dataclass(frozen=True, kw_only=True)
+class ResultMessage(Envelope, Result):
+    """The estimates at one carrier frequency, and the verdict on them."""
+
+    topic: ClassVar[Topic] = "result"
+    frequency: float | None = None
+    """The carrier in Hz, where known."""
+    memory: float | None = None
+    """How far back the averages reach, in axis units; None for everything."""
+    verdict: Verdict = "unknown"
+    verdict_reasons: list[str] = field(default_factory=list)
+
+    def to_dict(self) -> dict[str, Any]:
+        return Result.to_dict(self) | {"time": format_time(self.time)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class SpectrumMessage(Envelope, Spectrum):
+    """The curves at one carrier frequency."""
+
+    topic: ClassVar[Topic] = "spectrum"
+    frequency: float | None = None
+    """The carrier in Hz, where known."""
+
+
+@dataclass
+class Counters:
+    """Totals since the start. Input samples are analysed, invalid, overrun or still buffered."""
+
+    input_samples: int = 0
+    analysed_samples: int = 0
+    invalid_samples: int = 0
+    """Samples that arrived but could not be used, such as NaN."""
+    overrun_samples: int = 0
+    """Samples that found the ring buffer full."""
+    discarded_samples: int = 0
+    """Samples that the driver threw away after a fault. They are not among the input."""
+    gaps: int = 0
+    """Breaks between blocks, the dead time between sweeps included."""
+    disconnections: int = 0
+    dropped_events: int = 0
+    """Events that found the ring buffer full."""
+    bad_requests: int = 0
+    refused_connections: int = 0
+    """Peers that sent stray bytes or had no allowed key."""
+    log_failures: int = 0
+    unlogged_messages: int = 0
+    """Messages that could wait no longer for a failing log."""
+    recorded_samples: int = 0
+    unrecorded_samples: int = 0
+    """Samples that were to be recorded, but the disk was too slow or failed."""
+
+
+@dataclass(frozen=True)
+class StirrerStatus:
+    """What the stirrer's controller last said; None while it does not answer."""
+
+    angle: float | None = None
+    """In degrees."""
+    speed: float | None = None
+    """In degrees per second."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class StatusMessage(Envelope):
+    """The daemon's health, once a second."""
+
+    topic: ClassVar[Topic] = "status"
+    started: Time
+    software: str = ""
+    """The version of stirscope."""
+    connected: bool = False
+    """Whether the instrument answers."""
+    identity: str | None = None
+    driver: str | None = None
+    frequency: float | None = None
+    """The newest block's carrier, in Hz."""
+    frequencies: list[float | None] = field(default_factory=list)
+    """The carriers that have an estimate now."""
+    sample_rate: float | None = None
+    """The newest block's, in Hz."""
+    data_age: float | None = None
+    """Seconds since the newest block arrived."""
+    stale: bool = False
+    """Whether the next block is overdue, so that the last results no longer hold."""
+    verdict: Verdict = "unknown"
+    """The worst over all frequencies."""
+    verdict_reasons: list[str] = field(default_factory=list)
+    stirrer: StirrerStatus | None = None
+    recording: bool = False
+    log: Literal["off", "ok", "failing"] = "off"
+    buffered_samples: int = 0
+    buffer_fill: float = 0.0
+    """From 0 to 1."""
+    counters: Counters = field(default_factory=Counters)
+    control_port: Annotated[int, Field(ge=1, le=65535)] | None = None
+    settings: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class EventMessage(Envelope):
+    """Something that happened."""
+
+    topic: ClassVar[Topic] = "event"
+    code: str
+    message: str
+    level: Level = "info"
+    lost_samples: int = 0
+    count: int = 1
+    """More than 1 where a flood of events with one code was folded into its last."""
+    details: dict[str, str | float] = field(default_factory=dict)
+
+
+Message = ResultMessage | SpectrumMessage | StatusMessage | EventMessage
+MESSAGE_TYPES: dict[str, type[Message]] = {
+    kind.topic: kind for kind in (ResultMessage, SpectrumMessage, StatusMessage, EventMessage)
+}
+
+
+class Packet(NamedTuple):
+    """A message with the JSON that carries it."""
+
+    message: Message
+    body: bytes
+
+
+@cache
+def adapter(topic: str) -> TypeAdapter[Any]:
+    """Return what validates and describes a topic's messages."""
+    return TypeAdapter(MESSAGE_TYPES[topic])
+
+
+def encode(message: Message) -> list[bytes]:
+    """Return the two frames of a message."""
+    return [message.topic.encode(), serialise(message.to_dict())]
+
+
+def serialise(content: dict[str, Any]) -> bytes:
+    """Return strict JSON in UTF-8. Bytes of a path or an argument that are no text become "?"."""
+    try:
+        return to_json(content, inf_nan_mode="null")
+    except PydanticSerializationError:
+        text = json.dumps(content, ensure_ascii=False).encode(errors="replace")
+        return to_json(json.loads(text), inf_nan_mode="null")
+
+
+def decode(frames: Sequence[bytes]) -> Message:
+    """Return the message in two frames, ignoring unknown keys. Raises WireError."""
+    if len(frames) != 2:
+        raise WireError(f"a message has 2 frames, not {len(frames)}")
+    topic = frames[0].decode(errors="replace")
+    if topic not in MESSAGE_TYPES:
+        raise WireError(f"unknown topic {topic[:40]!r}")
+    content = parse_object(frames[1], MAX_MESSAGE_BYTES)
+    try:
+        message: Message = adapter(topic).validate_python(content)
+    except ValidationError as error:
+        raise WireError(first_objection(error)) from None
+    return message
+
+
+def first_objection(error: ValidationError) -> str:
+    """Return one line on the first key that is wrong."""
+    first = error.errors()[0]
+    return f"{'.'.join(map(str, first['loc']))}: {first['msg']}".lstrip(": ")[:300]
+
+
+def parse_object(body: bytes, limit: int) -> dict[str, Any]:
+    """Return the JSON object in a frame of at most `limit` bytes, if its version is ours."""
+    if len(body) > limit:
+        raise WireError(f"{len(body)} bytes are more than the limit of {limit}")
+    try:
+        content = from_json(body, allow_inf_nan=False)
+    except ValueError as error:
+        raise WireError(f"not JSON: {error}") from None
+    if not isinstance(content, dict):
+        raise WireError("not a JSON object")
+    if content.get("version") != VERSION:
+        raise WireError(f"version {content.get('version')!r:.20} is not the known one, {VERSION}")
+    return content

@@ -1,0 +1,136 @@
+"""Tell whether the stirring stayed the same through the record, and whether it still goes on."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy.special import chdtri, fdtri
+
+from .._spectrum.decomposition import Stir, Survey
+from .._stream.periodogram import Floats, shifted_power, weight_of
+from .._stream.trace import Trace, squared
+
+_FALSE_ALARM = 1e-3
+_LEAST_RATE_CHANGE, _LEAST_LEVEL_CHANGE = 0.06, 0.1
+_GROUPS, _PARTS = 8, 8
+_LEAST_PART = 6.0  # radians of √λ₂·τ: enough to hold a few independent values
+_RECENT = 64.0  # radians
+
+
+@dataclass(frozen=True)
+class Changes:
+    """RMS changes beyond chance, as natural logarithms; 0 where none is evident."""
+
+    lambda2: float = 0.0
+    power: float = 0.0
+
+    def __bool__(self) -> bool:
+        return bool(self.lambda2 or self.power)
+
+
+def find_changes(survey: Survey, stir: Stir) -> Changes:
+    """Compare parts of the whole memory, then parts of the latest revolution."""
+    slow, quick = _across_memory(survey, stir), _within_revolution(survey, stir)
+    rate, level = (max(pair) for pair in zip(slow, quick, strict=True))
+    level /= 1 if survey.snapshot.field else 2  # The variance of power goes with its square.
+    return Changes(rate * (rate > _LEAST_RATE_CHANGE), level * (level > _LEAST_LEVEL_CHANGE))
+
+
+def has_stopped(survey: Survey, stir: Stir) -> bool:
+    """Tell whether the latest samples hold nothing but noise and lines."""
+    trace = _stir_trace(survey, stir)
+    count = max(math.ceil(_RECENT / (stir.rate * trace.stride)), 32)
+    if count > len(trace) / 2:
+        return False
+    recent = trace[-count:]
+    slopes = float(np.mean(np.abs(recent.slopes()) ** 2))
+    stirred = stir.content.power.value * min(stir.rate * trace.stride, 1) ** 2
+    noise = 2 * math.tau * stir.band.floor / trace.stride
+    lines = sum(
+        tone.power * (2 * math.sin(tone.omega * trace.stride / 2)) ** 2
+        for tone in survey.tones
+        if abs(tone.omega) * trace.stride < math.pi
+    )
+    rest = noise + lines
+    return slopes < 0.03 * stirred + 1.5 * rest and stirred > 3 * rest
+
+
+def _stir_trace(survey: Survey, stir: Stir) -> Trace:
+    """Return the slowest stage's samples that still follow the bulk of the stirring."""
+    strides = [stage.stride for stage in survey.stages if stage.stride * stir.rate <= 0.7]
+    return survey.snapshot.trace(max(strides, default=survey.stages[0].stride)).since(
+        survey.snapshot.start
+    )
+
+
+def _across_memory(survey: Survey, stir: Stir) -> tuple[float, float]:
+    content, snapshot = stir.content, survey.snapshot
+    stage = content.stage
+    batches = snapshot.stage(stage.stride).batches
+    weights = np.array([weight_of(batch.sums) for batch in batches])
+    groups = min(
+        int(weights.sum() * stage.stride * stir.rate / (10 * _LEAST_PART)), len(batches), 8
+    )
+    if groups < 3:
+        return 0.0, 0.0
+    middles = (np.cumsum(weights) - weights / 2) / weights.sum()
+    starts = np.flatnonzero(np.diff((middles * groups).astype(int), prepend=-1))
+    sums = np.array([sum(b.sums for b in batches[i:j]) for i, j in pairwise([*starts, None])])
+    weights = np.add.reduceat(weights, starts)
+    density = shifted_power(sums, snapshot.reference - snapshot.plain.mean)
+    density *= stage.stride / (math.tau * weights[:, None])
+    inside = np.abs(stage.omega) <= min(stir.band.cut, stage.passband)
+    for tone in survey.tones:
+        inside &= np.abs(stage.omega - tone.omega) > 3.5 * stage.resolution
+    excess = density[:, inside] - stir.band.floor
+    power, second = excess.sum(axis=1), excess @ stage.omega[inside] ** 2
+    if len(starts) < 3 or not (power.sum() > 0 < second.sum()):
+        return 0.0, 0.0
+    power, second = (np.log(np.maximum(x, 1e-3 * x.mean())) for x in (power, second))
+
+    kept = np.interp(content.omega, np.fft.fftshift(stage.omega), np.fft.fftshift(inside) * 1.0)
+    whole, moment = content.integral(kept), content.integral(kept * content.omega**2)
+    if not whole.value > 0 < moment.value:
+        return 0.0, 0.0
+    # A group that spans revolutions scatters no less than one revolution does.
+    shortfall = np.maximum(weights.sum() / weights / survey.repeats, 1.0)
+    freedom = max((len(starts) - 1) / survey.repeats, 2.0)
+    of_level = whole.relative**2
+    if not snapshot.field:
+        skewness = whole.value / max(abs(snapshot.plain.mean) ** 2, whole.value)
+        of_level = 1.3 * (of_level + 4 * skewness * content.mean_variance)
+    return (
+        _beyond_chance(second - power, (moment / whole).relative ** 2 * shortfall, freedom),
+        _beyond_chance(power, of_level * shortfall, freedom),
+    )
+
+
+def _beyond_chance(values: Floats, variances: Floats, freedom: float) -> float:
+    squares = (values - np.average(values, weights=1 / variances)) ** 2
+    dispersion = float((squares / variances).sum()) / (len(values) - 1)
+    if dispersion < 1.15 * chdtri(freedom, _FALSE_ALARM) / freedom:
+        return 0.0
+    return math.sqrt((dispersion - 1) / float(np.mean(1 / variances)))
+
+
+def _within_revolution(survey: Survey, stir: Stir) -> tuple[float, float]:
+    """Analyse the variance between and within stretches of the latest samples."""
+    trace = _stir_trace(survey, stir)
+    span = min(survey.period or math.inf, survey.snapshot.plain.count / survey.repeats)
+    size = int(min(len(trace), span / trace.stride) / (_GROUPS * _PARTS))
+    if size * trace.stride * stir.rate < _LEAST_PART or size < 8:
+        return 0.0, 0.0
+    trace = trace[-size * _GROUPS * _PARTS :]
+    power, slopes = (
+        np.log(squared(x).reshape(_GROUPS, _PARTS, size).mean(axis=2) + 1e-300)
+        for x in (trace.values, trace.slopes())
+    )
+    return _between_groups(slopes - power), _between_groups(power)
+
+
+def _between_groups(values: Floats) -> float:
+    between = float(values.mean(axis=1).var(ddof=1))
+    chance = float(values.var(axis=1, ddof=1).mean()) / _PARTS
+    critical = 1.15 * fdtri(_GROUPS - 1, _GROUPS * (_PARTS - 1), 1 - _FALSE_ALARM)
+    return math.sqrt(between - chance) if between > critical * chance else 0.0

@@ -1,0 +1,1 @@
+"""Step 4: compute each figure with its interval."""

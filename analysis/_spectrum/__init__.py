@@ -1,0 +1,1 @@
+"""Step 3: split the spectrum into the stirred part, the noise floor and narrow lines."""

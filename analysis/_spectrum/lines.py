@@ -1,0 +1,181 @@
+"""Find narrow lines in the stages' spectra."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import fdtri
+
+from .._stream.periodogram import BIN_NUMBERS, BINS, Floats, Periodogram
+
+_LEAST_RATIO, _FAINTEST_RATIO = 4.0, 2.0
+_FALSE_ALARM = 2e-6  # per bin
+_SMOOTH = 8  # averages, from which the shape of a spectrum shows through its scatter
+_VALLEY = 6.0
+_MOST_LINES = 48
+
+
+@dataclass(frozen=True)
+class Tone:
+    """A line, in rad per input sample and in the input's squared unit."""
+
+    omega: float
+    power: float
+    power_error: float
+    hidden_error: float
+    """Of the stirred power that lies beneath the line."""
+    omega_error: float
+    stride: int
+    resolution: float
+
+    @property
+    def is_at_dc(self) -> bool:
+        return abs(self.omega) < 0.7 * self.resolution
+
+    def is_part_of(self, other: "Tone") -> bool:
+        """Tell whether this is the same line, or a side lobe of a far stronger one."""
+        reach = 12 if other.power > 1e4 * self.power else 2
+        return abs(self.omega - other.omega) <= reach * self.resolution
+
+
+def find_tones(stages: list[Periodogram], repeats: float, known: Sequence[Tone] = ()) -> list[Tone]:
+    """Look for each line in the stage that resolves it best. The strongest come first."""
+    noise = float(np.sort(stages[0].density)[BINS // 4])
+    tones = list(known)
+    lowest = 0.0
+    for stage in reversed(stages):
+        if stage.blur > 6:
+            continue
+        for tone in _tones_of(stage, lowest, noise, repeats):
+            if not any(tone.is_part_of(other) for other in tones):
+                tones.append(tone)
+        lowest = stage.passband - stage.resolution
+    return sorted(tones, key=lambda tone: -tone.power)[:_MOST_LINES]
+
+
+def _tones_of(stage: Periodogram, lowest: float, noise: float, repeats: float) -> list[Tone]:
+    density, size = stage.density, np.abs(stage.omega)
+    padded = np.concatenate([density] * 3)
+    peaks = (density > padded[BINS - 1 : -BINS - 1]) & (density >= padded[BINS + 1 : -BINS + 1])
+    own = (size >= lowest) & (size <= stage.passband + stage.bin_width)
+    # A slow drift is a peak at DC, which the finest stages have too few averages to be sure of.
+    bins = np.flatnonzero(peaks & (own | (size < 1.5 * stage.resolution) * (stage.averages < 200)))
+
+    def sides(inner: float, outer: float) -> Floats:
+        offsets = np.arange(round(inner * stage.blur), round(outer * stage.blur) + 1)
+        return np.asarray(padded[np.add.outer(bins + BINS, np.array([-offsets, offsets]))].T)
+
+    beside = sides(3, 6)
+    near = np.add.reduce(beside) / len(beside)
+    if stage.averages > _SMOOTH:  # Between a line and the stir band there may be only a valley.
+        valley = np.minimum.reduce(sides(2, 4))
+        near = np.where(beside[-1] > _VALLEY * valley, valley, near)
+    higher, lower, peak = np.maximum(*near), np.minimum(*near), density[bins]
+    # A line that has half merged with the stir band is a low hump with a cliff beyond it.
+    hump = (peak > 100 * lower) & (peak < density.max() / 30)
+    if hump.any():
+        dip = np.minimum.reduce(sides(1, 3)).max(axis=0)
+        hump &= peak > dip * (1.15 + 4 * math.sqrt(repeats / stage.averages))
+    # Most stages end here, which saves the finer tests below.
+    if not (hump | (peak > (1.5 + 8 / stage.averages) * higher)).any():
+        return []
+    far = sides(8, 13).mean(axis=0)
+    stirred = higher > 2 * noise
+    averages = np.maximum(np.where(stirred, stage.averages / repeats, stage.averages), 1.0)
+    by_chance = fdtri(2 * averages, 6 * averages, 1 - _FALSE_ALARM)
+    # On a slope the background lies between the sides; at a band's edge there may be a horn.
+    behind = np.take_along_axis(far, near.argmax(axis=0)[None], axis=0)[0]
+    edge = higher > 1.8 * lower * np.maximum(behind / higher, 1) ** 1.5
+    edge &= beside[-1].max(axis=0) < _VALLEY * higher
+    sloping = (higher < 30 * lower) & (averages > _SMOOTH)
+    background = np.where(edge, 2.2 * higher, np.where(sloping, np.sqrt(higher * lower), higher))
+    # A faint line must be beyond doubt, since the record may repeat more than is known.
+    faint = np.clip(1 + 20 / np.sqrt(averages), _FAINTEST_RATIO, _LEAST_RATIO)
+    least = np.maximum(np.where(edge, 2.5, faint), by_chance)
+    found = hump | ((peak > least * background) & (peak > 1.5 * higher))
+    # Near DC the peak could be the whole stir spectrum, unless that shows as a plateau around it.
+    around = sides(3, 13).reshape(-1, len(bins))
+    plateau = np.exp(np.log(around).mean(axis=0))
+    fall = higher / far.max(axis=0)
+    on_plateau = (plateau > 3 * noise) & (around.mean(axis=0) < 2.2 * plateau)
+    on_plateau &= (peak > _LEAST_RATIO * higher * fall) & (fall < 2.5)
+    found &= own[bins] | (on_plateau & (fall < 1.7) & (plateau > 10 * noise))
+    return [
+        _measured(stage, int(index))
+        for index, clear in zip(bins[found], on_plateau[found], strict=True)
+        if clear or size[index] > 4 * stage.resolution or _is_sharp(stage, int(index))
+    ]
+
+
+def _is_sharp(stage: Periodogram, index: int) -> bool:
+    """Tell whether a peak is no wider than the window makes a pure tone."""
+    offsets = np.arange(-math.ceil(5 * stage.blur), math.ceil(5 * stage.blur) + 1)
+
+    def width(shape: Floats) -> float:
+        return float(shape @ offsets**2 / shape.sum() - (shape @ offsets / shape.sum()) ** 2)
+
+    return width(stage.density[(index + offsets) % BINS]) < 1.06 * width(stage.kernel[offsets])
+
+
+def _measured(stage: Periodogram, index: int) -> Tone:
+    offsets, background, doubt = bridge(stage, stage.density, index, math.ceil(3 * stage.blur))
+    excess = np.maximum(stage.density[(index + offsets) % BINS] - background, 1e-300)
+    power = float(excess.sum()) * stage.bin_width
+    omega = (BIN_NUMBERS[index] + excess @ offsets / excess.sum()) * stage.bin_width
+    # The line beats with the spectrum beneath it, and that spectrum scatters.
+    beneath = float(background.sum()) * stage.bin_width
+    cells = max(stage.length * stage.bin_width * len(offsets) / (2 * np.pi), 1.0)
+    hidden = beneath * math.sqrt(1 / cells + doubt**2)
+    error = math.sqrt(2 * power * beneath / cells + 2 * hidden**2)
+    omega_error = stage.resolution * min(0.01 + 2 * error / power, 1.0)
+    return Tone(float(omega), power, error, hidden, omega_error, stage.stride, stage.resolution)
+
+
+def bridge(
+    stage: Periodogram, density: Floats, index: int, reach: int
+) -> tuple[NDArray[np.int64], Floats, float]:
+    """Guess the density within `reach` bins of one. Return offsets, guess and relative doubt."""
+    left, right = (_Bank.of(stage, density, index, reach, sign) for sign in (-1, 1))
+    offsets = np.arange(-left.reach, right.reach + 1)
+    level = np.interp(offsets, [-left.distance, right.distance], [left.level, right.level])
+    for bank, inwards in (left, offsets + left.distance), (right, right.distance - offsets):
+        if bank.ends_in_valley:  # The slope that runs into the valley goes on beneath the line.
+            sloping = np.maximum(bank.level + bank.rise * inwards, min(left.level, right.level))
+            level = np.minimum(level, sloping)
+    # Where both sides rise towards the line, the spectrum's own peak is beneath it.
+    # On a straight slope they cancel.
+    rise = min(max((left.rise + right.rise) / 2, 0.0), 1 / (3 * stage.blur))
+    rise *= not (left.ends_in_valley or right.ends_in_valley)
+    peak = rise * (min(left.distance, right.distance) - np.abs(offsets))
+    return offsets, np.exp(level + peak), 0.04 + 0.7 * abs(float(peak.mean()))
+
+
+class _Bank(NamedTuple):
+    """One end of a bridge. Distances are in bins from the line, and levels are logarithms."""
+
+    reach: int
+    distance: float
+    level: float
+    rise: float
+    """Per bin towards the line."""
+    ends_in_valley: bool = False
+
+    @classmethod
+    def of(cls, stage: Periodogram, density: Floats, index: int, reach: int, sign: int) -> "_Bank":
+        width, lobe = round(3 * stage.blur), round(1.5 * stage.blur)
+        outwards = density[(index + sign * np.arange(reach + 1 + 2 * width)) % BINS]
+        near, far = outwards[reach + 1 : -width].mean(), outwards[-width:].mean()
+        if stage.averages <= _SMOOTH:
+            return cls(reach, reach + (width + 1) / 2, math.log(near), 0.0)
+        # Stop in the first valley, short of the stir band or of another line.
+        lowest = np.minimum.accumulate(outwards[lobe:-width])
+        climbs = np.flatnonzero(outwards[lobe:-width] > _VALLEY * lowest)
+        if len(climbs):
+            valley = lobe + int(outwards[lobe : lobe + climbs[0]].argmin())
+            step = max(round(stage.blur), 1)
+            rise = min(math.log(outwards[valley + step] / outwards[valley + 2 * step]) / step, 0.0)
+            return cls(valley - 1, valley, math.log(outwards[valley]), rise, ends_in_valley=True)
+        return cls(reach, reach + (width + 1) / 2, math.log(near), math.log(near / far) / width)

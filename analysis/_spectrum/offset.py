@@ -1,0 +1,67 @@
+"""Tell a carrier offset, which moves the unstirred part off DC, from interference."""
+
+import math
+from dataclasses import dataclass, field
+
+from .._setup import Setup
+from .decomposition import Stir, Survey
+from .lines import Tone
+from .mains import mains_name
+
+
+@dataclass(frozen=True)
+class Offset:
+    """Where the field's own zero frequency lies, in rad per input sample."""
+
+    omega: float = 0.0
+    error: float = 0.0
+    line: Tone | None = None
+    """The unstirred part, if it shows as a line."""
+    wander: list[Tone] = field(default_factory=list)
+    """Lines too near DC to resolve: an unstirred part that drifts or jumps."""
+    widths: float = 0.0
+    """`omega` in units of the stir spectrum's RMS width."""
+
+    @property
+    def unstirred(self) -> list[Tone]:
+        return [*self.wander, *([self.line] if self.line else [])]
+
+
+def find_offset(survey: Survey, stir: Stir, setup: Setup) -> Offset:
+    """Look for a line at the centre of the stir spectrum, or a spectrum that is far off centre."""
+    wander = [tone for tone in survey.tones if tone.is_at_dc]
+    if not survey.snapshot.field:
+        return Offset(wander=wander)
+    _, centroid, second, *_ = stir.content.moments
+    width = math.sqrt(max(second.value - centroid.value**2, 1e-4 * stir.rate**2))
+    steady = abs(survey.snapshot.plain.mean) ** 2 + sum(tone.power for tone in wander)
+    for tone in survey.tones:
+        apart = abs(tone.omega - centroid.value)
+        if tone in wander or apart > 0.4 * width + 3 * centroid.deviation:
+            continue
+        stays = abs(centroid.value) < 3 * centroid.deviation < apart - centroid.deviation
+        named = not setup.mixed and mains_name(tone, survey.tones, setup)
+        mains = named and abs(centroid.value) < apart
+        if not (stays or mains) and steady < tone.power:
+            return Offset(tone.omega, tone.omega_error, tone, wander, abs(tone.omega) / width)
+    if abs(centroid.value) > width + 2 * centroid.deviation:
+        return Offset(centroid.value, centroid.deviation, None, wander, abs(centroid.value) / width)
+    return Offset(wander=wander)
+
+
+def dominant_tone(survey: Survey) -> Tone | None:
+    """Return the line, if one holds nearly all of a field that shows no stir content."""
+    if survey.snapshot.field and survey.tones and not survey.tones[0].is_at_dc:
+        strongest = survey.tones[0]
+        rest = survey.stir.content.power.value if survey.stir else 0.0
+        if strongest.power > max(0.5 * survey.snapshot.plain.variance, 1e3 * rest):
+            return strongest
+    return None
+
+
+def offset_to_mix(survey: Survey, setup: Setup) -> float:
+    """Return the offset if it is too large for the cascade to resolve the band around it."""
+    if tone := dominant_tone(survey):
+        return tone.omega
+    offset = find_offset(survey, survey.stir, setup) if survey.stir else Offset()
+    return offset.omega if offset.widths > 0.5 else 0.0

@@ -1,0 +1,86 @@
+"""How far the spectrum of a finite record scatters about the truth."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._stream.differences import Differences
+from .._stream.periodogram import BINS, Floats, Periodogram, shifted_power, weight_of
+from .._stream.snapshot import Snapshot
+
+_FEWEST_BATCHES = 12
+_BURSTS = 1.3  # Fitted to simulated Rayleigh and Rice power.
+
+
+@dataclass(frozen=True)
+class Record:
+    """What the scatter depends on, beside the spectrum itself."""
+
+    field: bool
+    plain: Differences
+    repeats: float
+    """By what factor repeats of the field overstate the length of the record."""
+    rate: float
+    """A first figure for √λ₂."""
+    batches: Floats | None = None
+    """Rows of errors of the density, where they are measured and not modelled."""
+    sharpest: Periodogram | None = None
+    """The stage before a shorter window blurred it, which shows the scatter better."""
+
+
+def stirred_squares(stage: Periodogram, floor: float, repeats: float) -> Floats:
+    """Return the square of the true stirred density, which sets a Gaussian field's scatter."""
+    stirred = np.maximum(stage.density - floor, 0.0)
+    chance = min(repeats / stage.averages, 1.0)
+    # A peak that the window cannot resolve, such as a Jakes horn, goes on sharpening.
+    reach = min(round(4 * stage.blur), BINS // 4)
+    around = np.convolve(np.r_[stirred[-reach:], stirred, stirred[:reach]], np.ones(2 * reach + 1))
+    smooth = around[2 * reach : -2 * reach] / (2 * reach + 1)
+    sharp = np.maximum(np.maximum(stirred - smooth, 0) ** 2 - 3 * chance * stirred**2, 0)
+    sharp[np.abs(stage.omega) < 8 * stage.resolution] = 0  # The peak at DC is a mere cusp.
+    # Each revolution brings new noise but the same field, and a squared estimate reads high.
+    return np.asarray(repeats * (stirred**2 / (1 + chance) - 1.5 * math.log(chance) * sharp))
+
+
+def repeats_from_roughness(stages: list[Periodogram], bulk: float) -> float:
+    """Count repeats that were not recognised, by how much rougher the spectrum is than chance."""
+    fit = [s for s in stages if s.blur < 4 and s.averages > 16 and s.passband > 1.5 * bulk]
+    if not fit:
+        return 1.0
+    stage = fit[-1]
+    apart, size, level = math.ceil(2.5 * stage.blur), np.abs(stage.omega), np.log(stage.density)
+    stirred = (size > 4 * stage.resolution) & (size < min(stage.passband, 3 * bulk))
+    before, after = np.roll(level, apart), np.roll(level, -apart)
+    # The edge of a band bends far more than any roughness.
+    stirred &= np.minimum(before, after) > np.percentile(level[size < 3 * bulk], 90) - math.log(50)
+    bends = (before + after - 2 * level)[stirred]
+    if len(bends) < 16 * stage.blur:
+        return 1.0
+    variance = float(np.median(np.abs(bends - np.median(bends))) / 0.6745) ** 2 / 6
+    repeats = variance * stage.averages
+    return repeats if repeats > 5 and variance > 0.04**2 else 1.0
+
+
+def power_bursts(omega: Floats, mass: Floats, record: Record, independent: float) -> Floats:
+    """Return the error from power's rare high peaks, which move its low frequencies together."""
+    power = max(float(mass.sum()), 0.0)
+    skewness = power / max(abs(record.plain.mean) ** 2, power, 1e-300)
+    low = np.maximum(mass, 0) * np.exp(-((omega / record.rate) ** 2))
+    size = _BURSTS * power * math.sqrt(skewness / independent)
+    return np.asarray(low * size / max(float(low.sum()), 1e-300))
+
+
+def batch_errors(snapshot: Snapshot, stride: int) -> Floats | None:
+    """Measure the density's scatter between batches of sweeps, if there are enough of them."""
+    batches = snapshot.stage(stride).batches
+    if len(batches) < _FEWEST_BATCHES:
+        return None
+    weights = np.array([weight_of(batch.sums) for batch in batches])
+    shift = snapshot.reference - snapshot.plain.mean
+    power = shifted_power(np.array([batch.sums for batch in batches]), shift)
+    # Successive differences leave a slow drift out, so that it can still be told from chance.
+    steps = np.diff(power / weights[:, None], axis=0)
+    variances = (1 / weights[1:] + 1 / weights[:-1]) * len(steps) * weights.sum()
+    student = 1 + 3 / len(batches)
+    return np.asarray(steps / np.sqrt(variances)[:, None] * student * stride / (2 * np.pi))

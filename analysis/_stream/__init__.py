@@ -1,0 +1,1 @@
+"""Step 1: turn samples into running sums, at a constant cost per sample."""

@@ -1,0 +1,288 @@
+"""The streaming part of the estimator: stages of short FFTs, each at a quarter of the last's rate.
+
+A stage works in chunks whose ends depend only on the count of samples, so the sums are the same
+to the last bit however the stream was cut. A snapshot digests what is pending on the side.
+"""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .batches import BATCHES, Batch, Ledger
+from .centring import Centred
+from .decimator import FACTOR, PASSBAND, TAPS, decimate
+from .differences import Differences, difference_sums
+from .periodogram import BINS, SHORTEST_WINDOW, Floats, Periodogram, periodogram_sums, weight_of
+from .snapshot import Snapshot, StageView
+from .trace import KEPT, History, Piece
+
+_DENSE_HOP, _LONG_RUN_HOP, _TAIL_HOP, _FLOOR_HOP = BINS // 4, BINS // 2, 2 * BINS, 8 * BINS
+_LONG_RUN = 1 << 20
+_CHUNKS_PER_REVIEW = 4
+_DEEPEST_THINNED = 16  # The slower stages cost too little to matter.
+# Chunks are small where a snapshot costs more than the stream does.
+_CHUNKS = 1 << 16, 1 << 15, 1 << 14, 1 << 13, 1 << 12, 1 << 10
+_HANDOVER = round(PASSBAND / FACTOR / (2 * np.pi) * BINS)
+
+
+@dataclass
+class Clock:
+    """What all the stages share. Lengths are in input samples."""
+
+    memory: float = math.inf
+    dead: float = 0.0
+    run: int = 0
+    last_gap: int = 0
+    last_untimed_gap: int = 0
+    reference: complex | None = None
+    """Sums are taken about this value, which is near the mean."""
+
+
+@dataclass
+class _Digest:
+    piece: Piece
+    decimated: NDArray[Any]
+    decimated_first: float
+    spectrum: Batch | None = None
+    window_class: int = 0
+    differences: Batch | None = None
+
+
+@dataclass
+class _Stage:
+    stride: int
+    clock: Clock
+    buffer: NDArray[Any]
+    filled: int = 0
+    carried: int = 0
+    """How many samples at the buffer's start have been digested before."""
+    first: float = 0.0
+    """The input sample number of the buffer's start."""
+    digested: int = 0
+    hop: int = _DENSE_HOP
+    unreviewed: int = 0
+    """Chunks since the hop was chosen."""
+    recent_power: Floats = field(default_factory=lambda: np.zeros(BINS))
+    # Short windows leak far, so each octave of window length is summed apart.
+    spectra: defaultdict[int, Ledger] = field(default_factory=lambda: defaultdict(Ledger))
+    history: History = field(default_factory=History)
+
+    def room(self) -> int:
+        """Return how many more samples complete the chunk."""
+        span = min(max(self.digested, 1 << 14), self.clock.memory / self.stride) / BATCHES
+        chunk = min(1 << max(int(span), _DENSE_HOP).bit_length() - 1, len(self.buffer) - BINS)
+        return max(BINS + chunk - self.filled, -self.filled % FACTOR)
+
+    @property
+    def averaged(self) -> float:
+        """How many of its samples are within the memory."""
+        return min(self.digested, self.clock.memory / self.stride)
+
+    def digest(
+        self, samples: NDArray[Any], first: float, reference: complex, least: float = 0
+    ) -> _Digest:
+        """Work out what a run of samples adds, with no change to the stage.
+
+        No more than `least` new samples are passed on without a spectrum.
+        """
+        centred = Centred.of(samples)
+        carried, count = self.carried, len(samples)
+        new, end = first + carried * self.stride, first + count * self.stride
+        skipped = max(carried, count - KEPT)
+        piece = Piece(
+            samples[skipped:].copy(), first + skipped * self.stride, self.clock.dead, self.clock.run
+        )
+        start = carried and carried - TAPS + FACTOR
+        digest = _Digest(
+            piece,
+            centred.restore(decimate(centred.values[start:])),
+            first + (start + (TAPS - 1) / 2) * self.stride,
+        )
+        if count >= SHORTEST_WINDOW and count - carried > least:
+            length = min(count, BINS)
+            sums = periodogram_sums(centred, length, self.hop, carried > 0, reference)
+            digest.spectrum = Batch(first + carried / 2 * self.stride, end, sums)
+            digest.window_class = length.bit_length()
+        if self.stride == 1:
+            digest.differences = Batch(new, end, difference_sums(centred, carried, reference))
+        return digest
+
+    def commit(self, digest: _Digest) -> None:
+        """Add a digest of the buffer, and keep the buffer's end for the next chunk."""
+        self.history.add(digest.piece)
+        self.digested += self.filled - self.carried
+        if digest.spectrum:
+            self.spectra[digest.window_class].add(digest.spectrum, self.clock.memory)
+            self.hop = self._next_hop(digest.spectrum)
+        if self.filled >= BINS:
+            self.buffer[:BINS] = self.buffer[self.filled - BINS : self.filled]
+            self.first += (self.filled - BINS) * self.stride
+            self.filled = self.carried = BINS
+
+    def _next_hop(self, latest: Batch) -> int:
+        """Spend fewer transforms once the run is long, and fewer still on a mere tail or floor."""
+        averaged = self.averaged
+        long_run = averaged * self.stride >= _LONG_RUN
+        if averaged >= _LONG_RUN / 8 and self.stride <= _DEEPEST_THINNED:
+            self.recent_power += latest.sums[:BINS].real
+            self.unreviewed += 1
+            if self.hop > _DENSE_HOP and self.unreviewed < _CHUNKS_PER_REVIEW:
+                return self.hop
+            beyond = _weight_beyond_handover(self.recent_power)
+            self.recent_power, self.unreviewed = self.recent_power / 2, 0
+            if beyond < 0.06:
+                return _FLOOR_HOP if averaged >= _LONG_RUN else _TAIL_HOP
+            if beyond < 0.3 and long_run:
+                return _TAIL_HOP
+        return _LONG_RUN_HOP if long_run and averaged >= _LONG_RUN / 256 else _DENSE_HOP
+
+
+def _weight_beyond_handover(power: Floats) -> float:
+    """Return λ₄ per unit of ln ϖ where the next stage ends, relative to what that stage sees."""
+    folded = power[1 : FACTOR * _HANDOVER + 1] + power[: -FACTOR * _HANDOVER - 1 : -1]
+    floor = np.partition(folded[_HANDOVER:], _HANDOVER // 2)[_HANDOVER // 2]
+    excess = folded[_HANDOVER - 2 : _HANDOVER + 1].sum() / 3 - 1.5 * floor
+    handed_on = folded[3:_HANDOVER] @ np.arange(4.0, _HANDOVER + 1) ** 4
+    return float(excess * _HANDOVER**5 / (handed_on + 1e-300))
+
+
+class Cascade:
+    """Takes finite samples of one kind, and gives snapshots of their statistics."""
+
+    def __init__(self, dtype: np.dtype[Any], memory: float) -> None:
+        # Once it has freed a block this large, glibc stops giving back the pages of temporaries.
+        np.empty(1 << 23, np.uint8)
+        self.dtype = dtype
+        self.clock = Clock(memory)
+        self.count = 0
+        self._untimed = False
+        self._differences = Ledger()
+        self._stages = [self._new_stage(0)]
+
+    def _new_stage(self, depth: int) -> _Stage:
+        chunk = _CHUNKS[min(depth, len(_CHUNKS) - 1)]
+        return _Stage(FACTOR**depth, self.clock, np.empty(BINS + chunk, self.dtype))
+
+    def widen(self, dtype: np.dtype[Any]) -> None:
+        """Go on in a wider type."""
+        self.dtype = dtype
+        for stage in self._stages:
+            stage.buffer = stage.buffer.astype(dtype)
+
+    def update(self, samples: NDArray[Any]) -> None:
+        """Continue the run."""
+        if not self._stages[0].filled:
+            self.clock.last_gap = self.count
+            if self._untimed:
+                self.clock.last_untimed_gap, self._untimed = self.count, False
+        self._feed(0, samples, self.count)
+        self.count += len(samples)
+
+    def gap(self, length: float | None) -> None:
+        """End the run. `length` is the count of missing samples, where known."""
+        if self._stages[0].filled:
+            for depth, stage in enumerate(self._stages):  # The list may grow meanwhile.
+                if stage.filled > stage.carried:
+                    self._process(depth)
+                stage.filled = stage.carried = 0
+            self.clock.run += 1
+        if length is None:
+            self._untimed = True
+        else:
+            self.clock.dead += length
+
+    def _feed(self, depth: int, samples: NDArray[Any], first: float) -> None:
+        if depth == len(self._stages):
+            self._stages.append(self._new_stage(depth))
+        stage = self._stages[depth]
+        if not stage.filled:
+            stage.first = first
+        while len(samples):
+            room = stage.room()
+            taken = samples[:room]
+            stage.buffer[stage.filled : stage.filled + len(taken)] = taken
+            stage.filled += len(taken)
+            samples = samples[room:]
+            if len(taken) == room:
+                self._process(depth)
+
+    def _process(self, depth: int) -> None:
+        stage = self._stages[depth]
+        samples = stage.buffer[: stage.filled]
+        self.clock.reference = self._reference()
+        digest = stage.digest(samples, stage.first, self.clock.reference)
+        stage.commit(digest)
+        if digest.differences:
+            self._differences.add(digest.differences, self.clock.memory)
+        if len(digest.decimated):
+            self._feed(depth + 1, digest.decimated, digest.decimated_first)
+
+    def _reference(self) -> complex:
+        top = self._stages[0]
+        if self.clock.reference is None:
+            return Centred.of(top.buffer[: top.filled]).offset if top.filled else 0j
+        return self.clock.reference
+
+    def snapshot(self) -> Snapshot:
+        """Gather everything within the memory, pending samples included."""
+        reference, oldest = self._reference(), self.count - self.clock.memory
+        digests = self._pending(reference)
+        batches = self._differences.since(oldest)
+        if digests[0][1] and digests[0][1].differences:
+            batches.append(digests[0][1].differences)
+        plain = Differences.of([batch.sums for batch in batches], reference)
+        views = [_view(*pair, oldest, plain.mean - reference) for pair in digests]
+        return Snapshot(
+            plain,
+            [view for view in views if view],
+            field=self.dtype.kind == "c",
+            reference=reference,
+            end=self.count,
+            last_gap=self.clock.last_gap,
+            last_untimed_gap=self.clock.last_untimed_gap,
+        )
+
+    def _pending(self, reference: complex) -> list[tuple[_Stage, _Digest | None]]:
+        pending: list[tuple[_Stage, _Digest | None]] = []
+        above: _Digest | None = None
+        while len(pending) < len(self._stages) or (above and len(above.decimated)):
+            depth = len(pending)
+            stage = self._stages[depth] if depth < len(self._stages) else self._new_stage(depth)
+            samples, first = stage.buffer[: stage.filled], stage.first
+            if above and len(above.decimated):
+                first = first if stage.filled else above.decimated_first
+                samples = np.concatenate([samples, above.decimated])
+            above = None
+            if len(samples) > stage.carried:
+                # In a long run the few pending samples can wait for their chunk.
+                least = stage.averaged / 100 if stage.carried else 0
+                above = stage.digest(samples, first, reference, least)
+            pending.append((stage, above))
+        return pending
+
+
+def _view(stage: _Stage, digest: _Digest | None, oldest: float, mean: complex) -> StageView | None:
+    classes = {key: held for key, ledger in stage.spectra.items() if (held := ledger.since(oldest))}
+    totals = {key: stage.spectra[key].total(len(held)) for key, held in classes.items()}
+    if digest and digest.spectrum and (digest.spectrum.first >= oldest or stage.stride == 1):
+        classes.setdefault(digest.window_class, []).append(digest.spectrum)
+        totals[digest.window_class] = totals.get(digest.window_class, 0) + digest.spectrum.sums
+    weights = {key: weight_of(total) for key, total in totals.items()}
+    used: list[int] = []
+    for key in sorted(weights, reverse=True):
+        # A shorter class joins if it is needed, or if it is large enough to be worth its leakage.
+        if sum(weights[k] for k in used) < 3 * sum(weights[k] for k in weights if k <= key):
+            used.append(key)
+    if not used:
+        return None
+    total = np.asarray(sum(totals[key] for key in used))
+    return StageView(
+        Periodogram.of(total, mean, stage.stride),
+        total,
+        classes[max(used, key=weights.__getitem__)],
+        [*stage.history.pieces, *([digest.piece] if digest else [])],
+    )

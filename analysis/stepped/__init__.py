@@ -1,0 +1,1 @@
+"""Stepped measurements: whole revolutions of the stirrer, at one or many frequencies."""

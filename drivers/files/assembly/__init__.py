@@ -1,0 +1,1 @@
+"""Step 3: turn tables into blocks of samples, or into revolutions of the stirrer."""

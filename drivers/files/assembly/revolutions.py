@@ -1,0 +1,115 @@
+"""Sorts the readings of a stepped measurement into one revolution for each frequency."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..reading import Array, FileError, Reading, positive
+
+_DEAD_LEVEL = 0.02
+"""A Rayleigh field is this far below its median power in 1.4 % of readings."""
+
+
+@dataclass(frozen=True)
+class Revolution:
+    """Field or linear power at evenly spaced stirrer angles. NaN marks a missing reading."""
+
+    values: Array
+    step: float
+    """In degrees."""
+    frequency: float | None
+    first_angle: float = 0.0
+
+
+def group_revolutions(
+    frequencies: Array, positions: Array, values: Array, reading: Reading, *, in_degrees: bool
+) -> list[Revolution]:
+    """Group readings in any order. Positions that are not in degrees are just numbered."""
+    placed = np.isfinite(frequencies) & np.isfinite(positions)
+    order = np.flatnonzero(placed)[np.lexsort((positions[placed], frequencies[placed]))]
+    revolutions = []
+    for rows in np.split(order, np.flatnonzero(np.diff(frequencies[order])) + 1):
+        if len(rows):
+            frequency = positive(frequencies[rows[0]])
+            revolutions.append(
+                _revolution(positions[rows], values[rows], frequency, in_degrees, reading)
+            )
+    if not any(np.isfinite(revolution.values).any() for revolution in revolutions):
+        raise FileError("it holds no samples")
+    if np.median([len(revolution.values) for revolution in revolutions]) < 2:
+        raise FileError(
+            "most frequencies have only one stirrer position. Every row needs its frequency, "
+            "and that must be the same at each position"
+        )
+    if missing := sum(int(np.isnan(revolution.values).sum()) for revolution in revolutions):
+        reading.warnings["missing_values"] = f"Readings that are missing or invalid: {missing}."
+    _warn_of_dead_positions(revolutions, reading)
+    return revolutions
+
+
+def _revolution(
+    positions: Array, values: Array, frequency: float | None, in_degrees: bool, reading: Reading
+) -> Revolution:
+    if in_degrees:
+        positions = _from_start_of_arc(positions)
+    distinct, firsts = np.unique(positions, return_index=True)
+    if len(distinct) < len(positions):
+        reading.warnings["repeated_positions"] = (
+            "Some stirrer positions have several readings at one frequency; the first is used."
+        )
+    steps = np.diff(distinct)
+    typical = np.sort(steps)[(len(steps) - 1) // 2] if len(steps) else 1.0
+    slots = np.concatenate([[0], np.cumsum(np.round(steps / typical))])
+    spacing = (distinct[-1] - distinct[0]) / slots[-1] if slots[-1] else 360.0
+    misplaced = np.abs(distinct - distinct[0] - slots * spacing).max() > 0.3 * spacing
+    stated = reading.options.angle_step
+    if misplaced or slots[-1] >= 2 * len(distinct):
+        if not stated:
+            raise FileError(
+                "its stirrer positions are not evenly spaced: "
+                "give --angle-step to take them in order as if they were"
+            )
+        slots = np.arange(len(distinct))
+    even = np.full(int(slots[-1]) + 1, np.nan, np.result_type(values, float))
+    even[slots.astype(int)] = values[firsts]
+    step = stated or (spacing if in_degrees else 360 / len(even))
+    if not (stated or in_degrees):
+        reading.note(
+            f"The {len(even)} positions were taken to divide one revolution evenly, "
+            f"{step:.4g}° apart; --angle-step overrides that."
+        )
+    count = max(round(360 / step), 1)
+    if len(even) > count + 1:
+        reading.note("The stirrer turns more than once; only the first revolution is used.")
+    return Revolution(even[:count], float(step), frequency, distinct[0] if in_degrees else 0.0)
+
+
+def _from_start_of_arc(angles: Array) -> Array:
+    """Return sorted angles so that an arc through 0°, such as 300° to 120°, is in one piece."""
+    steps = np.diff(angles)
+    across_zero = 360 - (angles[-1] - angles[0])
+    if not steps.any() or not 0 < across_zero < 1.5 * np.median(steps[steps > 0]):
+        return angles
+    widest = np.argmax(steps)
+    is_arc = steps[widest] > max(3 * across_zero, 45)
+    return np.where(angles <= angles[widest], angles + 360, angles) if is_arc else angles
+
+
+def _warn_of_dead_positions(revolutions: list[Revolution], reading: Reading) -> None:
+    """Warn of an angle at which nearly every frequency fades, which no chamber does."""
+    dead: Counter[float] = Counter()
+    for revolution in revolutions:
+        values = revolution.values
+        power = np.abs(values) ** 2 if np.iscomplexobj(values) else values
+        if np.isfinite(power).any():
+            slots = np.flatnonzero(power < _DEAD_LEVEL * np.nanmedian(power))
+            dead.update(np.round(revolution.first_angle + slots * revolution.step, 2).tolist())
+    angles = [
+        f"{angle:g}°" for angle, count in dead.items() if count > max(4, len(revolutions) / 2)
+    ]
+    if angles:
+        reading.warnings["bad_position"] = (
+            f"The power at {', '.join(angles[:8])} is far below the rest at most frequencies. That "
+            "is a bad reading, not a fade, and it distorts the results: delete it or measure again."
+        )

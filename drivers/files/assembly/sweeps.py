@@ -1,0 +1,114 @@
+"""Cuts the rows of a table into blocks of evenly spaced samples."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from ...source import Block, Stream
+from ..reading import BLOCK_SAMPLES, Array, FileError, Reading, Table, positive
+from ..text.columns import Column, first_with_role
+from ..text.decoding import named_carrier
+from .axes import Axis, in_hertz
+from .roles import rises
+from .signals import Signal
+from .timeline import Jumps, Timeline
+
+
+def cut_blocks(
+    table: Table, columns: list[Column], axis: Axis | None, signal: Signal, reading: Reading
+) -> Iterator[Block]:
+    """Start a block at each jump of the axis, the carrier or the sweep number."""
+    carrier = first_with_role(columns, "frequency")
+    labels = [i for i in (carrier, first_with_role(columns, "sweep")) if i is not None]
+    counter = None if axis else _counter(columns, signal)
+    indices = [*signal.indices, *labels, *([axis.index] if axis else [])]
+    indices += [] if counter is None else [counter]
+    timeline = Timeline(axis, reading) if axis else None
+    jumps = None if counter is None else Jumps(columns[counter].name, reading)
+    frequency = reading.options.frequency or named_carrier(signal.name) or table.frequency
+    stream = None if axis else reading.stream(signal.input, table.rate, frequency)
+    last_tags = np.full((len(labels), 1), np.inf)
+    last_placed = False
+    rows = missing = 0
+    for batch in _batches(table.read(indices)):
+        samples = signal.samples(batch[: len(signal.indices)])
+        tags = np.array(batch[len(signal.indices) :][: len(labels)]).reshape(-1, len(samples))
+        placed = np.isfinite(tags).all(axis=0) & (np.isfinite(batch[-1]) if axis else True)
+        rows += len(placed)
+        missing += int(np.count_nonzero(~placed | np.isnan(samples)))
+        # A row that cannot be placed is left out, and breaks the run.
+        breaks = ~np.insert(placed[:-1], 0, last_placed)
+        last_placed = placed[-1]
+        if jumps:
+            breaks[jumps.find(batch[-1])] = True
+        if not placed.all():
+            samples, tags, breaks = samples[placed], tags[:, placed], breaks[placed]
+        if not len(samples):
+            continue
+        breaks |= (np.diff(tags, prepend=last_tags) != 0).any(axis=0)
+        last_tags = tags[:, -1:]
+        positions = None
+        if timeline:
+            positions, gaps = timeline.place(batch[-1][placed])
+            breaks[gaps] = True
+            stream = Stream(signal.input, timeline.step, timeline.unit, frequency)
+        assert stream
+        for start, end in pairwise(sorted({0, *np.flatnonzero(breaks), len(samples)})):
+            if carrier is not None and not reading.options.frequency:
+                hertz = in_hertz(columns[carrier], tags[0, start : start + 1], reading)[0]
+                stream = replace(stream, frequency=positive(hertz))
+            position = None if positions is None else float(positions[start])
+            yield Block(samples[start:end], stream, not breaks[start], position)
+    _report_missing(signal, missing, rows, reading)
+    if stream and stream.axis_unit == "sample":
+        _suggest_axis(table, columns, signal, reading)
+    if reading.empty_line and not (timeline or jumps):
+        reading.note(
+            f"Empty rows were skipped, the first in line {reading.empty_line}. If they stand for "
+            "lost samples or divide sweeps, give --gap-at-empty-rows."
+        )
+
+
+def _counter(columns: list[Column], signal: Signal) -> int | None:
+    """Return a column that shows gaps though it does not set the step."""
+    for role in ("time", "stirrer", "index"):
+        index = first_with_role(columns, role)
+        if index is not None and index not in signal.indices:
+            return index
+    return None
+
+
+def _suggest_axis(table: Table, columns: list[Column], signal: Signal, reading: Reading) -> None:
+    for index, (column, values) in enumerate(zip(columns, table.preview, strict=True)):
+        if column.role is None and index not in signal.indices and rises(values):
+            reading.note(
+                f"{column.name!r} rises steadily but was not used. If it is time or angle, give "
+                "--axis and --axis-unit. If it is frequency, this is not a stir sweep."
+            )
+
+
+def _report_missing(signal: Signal, missing: int, rows: int, reading: Reading) -> None:
+    if missing == rows:
+        raise FileError(f"{signal.name!r} holds no numbers" if rows else "it holds no samples")
+    if missing:
+        reading.warnings["missing_values"] = (
+            f"Rows with an empty or invalid cell count as gaps: {missing} of {rows}."
+        )
+
+
+def _batches(pieces: Iterator[list[Array]]) -> Iterator[list[Array]]:
+    """Regroup rows so that no batch is short, unless it is the only one."""
+    held: list[list[Array]] = []
+    rows = 0
+    for piece in pieces:
+        held.append(piece)
+        rows += len(piece[0])
+        if rows >= 2 * BLOCK_SAMPLES:
+            columns = [np.concatenate(parts) for parts in zip(*held, strict=True)]
+            cut = rows - BLOCK_SAMPLES
+            yield [column[:cut] for column in columns]
+            held, rows = [[column[cut:] for column in columns]], BLOCK_SAMPLES
+    if rows:
+        yield [np.concatenate(parts) for parts in zip(*held, strict=True)]

@@ -1,0 +1,1 @@
+"""Step 2: read each binary or instrument-specific file format."""

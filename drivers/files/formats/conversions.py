@@ -1,0 +1,89 @@
+"""Turns levels, magnitudes and phases in any unit into linear power and radians."""
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..reading import Array, FileError, Reading
+from ..text.columns import SIZES, Column, describe
+
+_MOST_DECIBELS = 300
+"""Beyond this a level stands for no reading, as a logger's -999 does."""
+_LOSS = re.compile(r"(\b|path)(loss|attenuation|atten|il|dämpfung)\b")
+_UNIT_ADVICE = "give --unit dBm, dB, W, mW or V/m, or --unit power or magnitude for linear values"
+
+
+def power_conversion(column: Column, preview: Array, reading: Reading) -> Callable[[Array], Array]:
+    """Return the function that turns the values of a column into linear power."""
+    stated, is_loss = reading.options.unit, bool(_LOSS.search(column.trace))
+    if stated:
+        column = replace(describe(stated), name=column.name)
+        if column.role not in SIZES or column.trace:
+            raise FileError(f"--unit {stated!r} is not known: {_UNIT_ADVICE}")
+    role, scale = column.role, column.scale
+    finite = preview[np.isfinite(preview)]
+    negative = np.mean(finite < 0) if len(finite) else 0.0
+    if role not in SIZES or (role == "level" and not column.unit and not stated):
+        raise FileError(f"the unit of {column.name!r} is not stated: {_UNIT_ADVICE}")
+    # A power sensor's noise can take some readings below zero.
+    if role != "level" and negative > (0.25 if role == "power" and (column.unit or stated) else 0):
+        raise FileError(
+            f"{column.name!r} has negative values, so it is not a linear {role}: "
+            "give --unit dBm or --unit dB if it is in decibels"
+        )
+    if not stated and not column.unit:
+        if _looks_like_decibels(finite):
+            raise FileError(f"{column.name!r} has no unit, and looks like dB: {_UNIT_ADVICE}")
+        reading.note(f"{column.name!r} has no unit and was read as linear {role}; see --unit.")
+    if not stated and column.unit == "db" and not column.trace:
+        reading.note(
+            f"{column.name!r} does not say dB of what. It was read as 10·log₁₀ of power, "
+            "which is 20·log₁₀ of magnitude; see --unit."
+        )
+    if role == "level":
+        tenth = -0.1 if is_loss and negative < 0.5 else 0.1
+        if tenth < 0:
+            reading.note(f"{column.name!r} is a loss: the power falls as it rises.")
+        return lambda db: np.where(np.abs(db) < _MOST_DECIBELS, scale * 10 ** (tenth * db), np.nan)
+    if role == "magnitude":
+        return lambda values: (scale * values) ** 2
+    return lambda values: scale * values
+
+
+def _looks_like_decibels(values: Array) -> bool:
+    """Whether values stay far from zero and dip further than they peak, as dBµV do."""
+    if len(values) < 3 or values.max() > _MOST_DECIBELS:
+        return False
+    mean, spread = values.mean(), values.std()
+    is_level = 2 < spread < 12 and 3 * spread < mean
+    return bool(is_level and np.mean((values - mean) ** 3) < -0.2 * spread**3)
+
+
+def radians_per_unit(column: Column, preview: Array, reading: Reading) -> float:
+    """Return the factor that turns the values of a column of phases into radians."""
+    if unit := reading.options.phase_unit or column.unit:
+        return math.radians(describe(unit).scale)
+    if column.name.lower().startswith("ang:"):  # R&S analysers write degrees.
+        return math.radians(1)
+    finite = preview[np.isfinite(preview)]
+    largest = np.abs(finite).max(initial=0)
+    jump = np.abs(np.diff(finite)).max(initial=0)
+    # A wrap from +π to -π, or a step that no phase in radians could take, gives the unit away.
+    if largest < 6.3 and jump > math.pi:
+        unit = "rad"
+    elif jump > 6.3 and (largest <= 360 or jump <= 180):
+        unit = "deg"
+    else:
+        raise FileError(f"the unit of {column.name!r} is not stated: give --phase-unit deg or rad")
+    reading.note(f"{column.name!r} has no unit and was read in {unit}; see --phase-unit.")
+    return math.radians(describe(unit).scale)
+
+
+def unnamed_power(values: Array, reading: Reading) -> Array:
+    """Return linear power from real samples whose meaning only --unit can give."""
+    column = Column("the real samples", None, None, "")
+    with np.errstate(all="ignore"):
+        return power_conversion(column, values, reading)(values)

@@ -1,0 +1,172 @@
+"""SigMF recordings: our own, whose gaps and settings are restored exactly, and other people's."""
+
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from ...source import Block, Stream
+from ..reading import MAX_COLUMNS, FileError, Reading, parsing, positive
+from .binary import Extent, SampleFormat, archive_members, choose_channel
+from .conversions import unnamed_power
+from .sigmf_writer import EXTENSION_VERSION
+
+SUFFIXES = (".sigmf-meta", ".sigmf-data", ".sigmf")
+_DATATYPE = r"^([cr])(f32|f64|[iu](?:8|16|32))(?:_([lb])e)?$"
+_Count = Annotated[int, Field(ge=0, lt=2**62)]
+
+
+class _Keys(BaseModel):
+    model_config = ConfigDict(alias_generator=lambda name: f"core:{name}", allow_inf_nan=False)
+
+
+class _Global(_Keys):
+    datatype: str = Field(pattern=_DATATYPE)
+    sample_rate: float | None = None
+    num_channels: int = Field(default=1, ge=1, le=MAX_COLUMNS)
+    offset: _Count = 0
+    trailing_bytes: _Count = 0
+    dataset: str | None = None
+    extensions: list[dict[str, object]] | dict[str, object] = []
+    input: Literal["field", "power"] | None = Field(default=None, alias="stirscope:input")
+    step: float | None = Field(default=None, gt=0, alias="stirscope:step")
+    axis_unit: Literal["s", "deg", "sample"] = Field(default="s", alias="stirscope:axis_unit")
+    recording: str | None = Field(default=None, alias="stirscope:recording")
+    part: int = Field(default=1, alias="stirscope:part")
+
+
+class _Capture(_Keys):
+    sample_start: _Count = 0
+    frequency: float | None = None
+    global_index: _Count | None = None
+    header_bytes: _Count = 0
+    setup: str = Field(default="", alias="stirscope:setup")
+    start: float | None = Field(default=None, alias="stirscope:start")
+    continues: bool = Field(default=False, alias="stirscope:continues")
+
+
+class _Annotation(_Keys):
+    sample_start: _Count = 0
+
+
+class _Metadata(BaseModel):
+    header: _Global = Field(alias="global")
+    captures: list[_Capture] = []
+    annotations: list[_Annotation] = []
+
+
+@dataclass(frozen=True)
+class SigmfFile:
+    """A metadata file and its samples."""
+
+    metadata: _Metadata
+    data: Extent
+
+    @property
+    def recording(self) -> str | None:
+        """The name of our recording that this is a part of."""
+        return self.metadata.header.recording
+
+
+def open_sigmf(path: Path) -> SigmfFile:
+    """Read the metadata of an archive, or of a pair of files named by either of them."""
+    if path.suffix.lower() == ".sigmf":
+        members = archive_members(path)
+        names = [name for name in members if name.endswith(".sigmf-meta")]
+        if len(names) != 1:
+            raise FileError(f"the archive holds {len(names)} recordings: unpack it, and name one")
+        data = members.get(names[0].removesuffix("meta") + "data")
+        if data is None:
+            raise FileError("the archive holds no samples")
+        return SigmfFile(_parse(members[names[0]]), data)
+    metadata = _parse(_beside(path, path.with_suffix(".sigmf-meta").name))
+    name = Path(metadata.header.dataset or path.with_suffix(".sigmf-data")).name
+    return SigmfFile(metadata, _beside(path, name))
+
+
+def read_sigmf(paths: list[Path], reading: Reading) -> Iterator[Block]:
+    """Yield the blocks of a file, or of the parts of one recording in their order."""
+    previous = None
+    for index, path in enumerate(paths):
+        file = open_sigmf(path)
+        part = file.metadata.header.part
+        follows, previous = previous == part - 1, part
+        for block, fraction in _blocks(file, reading):
+            yield block if follows else replace(block, continues=False)
+            follows = True
+            reading.progress((index + fraction) / len(paths))
+
+
+def _beside(path: Path, name: str) -> Extent:
+    for candidate in (path.with_name(name), path.with_suffix(Path(name).suffix.upper())):
+        if candidate.is_file():
+            return Extent.whole(candidate)
+    raise FileError(f"a SigMF recording is a pair of files, and {name} is missing")
+
+
+def _parse(extent: Extent) -> _Metadata:
+    with parsing("SigMF metadata"):
+        try:
+            metadata = _Metadata.model_validate(json.loads(extent.load()))
+        except ValidationError as error:
+            fault = error.errors()[0]
+            raise ValueError(f"{'.'.join(map(str, fault['loc']))}: {fault['msg']}") from error
+    extensions = metadata.header.extensions
+    for extension in extensions if isinstance(extensions, list) else []:
+        major = str(extension.get("version")).partition(".")[0]
+        if extension.get("name") == "stirscope" and major != EXTENSION_VERSION.partition(".")[0]:
+            raise FileError("it was recorded by a newer stirscope: upgrade to read it")
+    return metadata
+
+
+def _sample_format(header: _Global) -> SampleFormat:
+    kind, number, order = re.findall(_DATATYPE, header.datatype)[0]
+    dtype = np.dtype(f"{'>' if order == 'b' else '<'}{number[0]}{int(number[1:]) // 8}")
+    return SampleFormat(dtype, kind == "c", header.num_channels)
+
+
+def _blocks(file: SigmfFile, reading: Reading) -> Iterator[tuple[Block, float]]:
+    """Yield each block with the fraction of the file that has been read."""
+    header, data = file.metadata.header, file.data
+    layout = _sample_format(header)
+    channel = choose_channel(header.num_channels, reading)
+    captures = sorted(file.metadata.captures, key=lambda capture: capture.sample_start)
+    captures = captures or [_Capture()]
+    padding = header.trailing_bytes + sum(capture.header_bytes for capture in captures)
+    total = max(data.size - padding, 0) // layout.frame_size
+    described = max((note.sample_start for note in file.metadata.annotations), default=0)
+    if described - header.offset > total:
+        reading.warnings["truncated"] = (
+            f"The metadata describe more than the {total} samples present: the file was cut short."
+        )
+    stream = _stream(header, layout, reading)
+    starts = [min(max(capture.sample_start - header.offset, 0), total) for capture in captures]
+    offset = data.offset
+    for capture, first, end in zip(captures, starts, [*starts[1:], total], strict=True):
+        offset += capture.header_bytes
+        frequency = reading.options.frequency or positive(capture.frequency)
+        stream = replace(stream, frequency=frequency, setup=capture.setup)
+        start = capture.start if stream.step == header.step else None
+        if capture.global_index is not None:
+            start = capture.global_index * stream.step
+        done = 0
+        position = offset + first * layout.frame_size
+        for samples in layout.read(data.path, position, end - first, channel):
+            if not (layout.is_complex or header.input):
+                samples = unnamed_power(samples, reading)
+            place = None if start is None else start + done * stream.step
+            block = Block(samples, stream, capture.continues or done > 0, place)
+            done += len(samples)
+            yield block, (first + done) / total
+
+
+def _stream(header: _Global, layout: SampleFormat, reading: Reading) -> Stream:
+    kind: Literal["field", "power"] = "field" if layout.is_complex else "power"
+    if header.step and not (reading.options.rate or reading.options.angle_step):
+        return Stream(kind, header.step, header.axis_unit)
+    return reading.stream(kind, positive(header.sample_rate), None)

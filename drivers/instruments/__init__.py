@@ -1,0 +1,1 @@
+"""The sweep cycle that all instruments share, and a module for each family."""

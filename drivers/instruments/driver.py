@@ -1,0 +1,275 @@
+"""What an instrument family has to say about itself, and the sweep cycle that all share."""
+
+import math
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...config.instrument import InstrumentSettings
+from ..source import Notice
+from ..visa.blocks import Numbers, read_numbers
+from ..visa.faults import SetupFault, SweepFault
+from ..visa.scpi import Scpi, whole_number, words
+from .setup import Setup
+
+_SWEEP_TIME = 2.0
+_USUAL_POINTS = (256, 2**20)
+"""Limits on a sweep's length where the settings give no `sweep_time`."""
+_POINTS = (32, 2**24)
+"""Fewer samples than this could not show a wrong byte order."""
+_POLL = (0.002, 0.25)
+_STREAM_READ_TIME = 0.1
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What the instrument says that it will measure, and how to fetch it."""
+
+    frequency: float
+    """In Hz."""
+    step: float
+    """Seconds between samples."""
+    points: int
+    """Samples in a sweep, or that a stream's buffer holds."""
+    data_query: str
+    dtype: str | None
+    """NumPy type of the numbers in a block, such as "<f4". None for text."""
+    setup: str = ""
+    """Other settings that change the samples, in words."""
+
+
+class Ready(NamedTuple):
+    """Samples that wait to be fetched."""
+
+    samples: int
+    step: float
+    start: float | None
+    """Monotonic time of the first. None if they came faster than time passes, as if simulated."""
+
+
+class Tally(NamedTuple):
+    """How many samples a stream had measured, at some moment between two monotonic times."""
+
+    samples: int
+    earliest: float
+    latest: float
+
+
+class Alarm(NamedTuple):
+    """Bits of a status register that spoil a sweep."""
+
+    query: str
+    mask: int
+    code: str = "overload"
+    meaning: str = "overload"
+
+
+class Driver(ABC):
+    """An instrument family. A subclass sets the attributes and implements `configure`."""
+
+    identity: ClassVar[str] = ""
+    """A regular expression found in the family's `*IDN?`, blanks around commas removed."""
+    input: Literal["field", "power"] = "field"
+    options: ClassVar[tuple[str, ...]] = ()
+    """Which of power, if_bandwidth, parameter and reference_level the driver uses."""
+    hold: tuple[str, str] | None = ("INIT:CONT", "OFF")
+    """The header and value that stop free-running sweeps."""
+    trigger: tuple[str, ...] = ("INIT:IMM",)
+    progress_query: str | None = None
+    """The family's own way to ask whether a sweep is over; `is_over` reads the answer."""
+    alarms: tuple[Alarm, ...] = ()
+    header_optional = False
+    """Whether binary data may come without a block header."""
+    gap_free: ClassVar["type[StreamDriver] | None"] = None
+
+    def __init__(self, settings: InstrumentSettings, pause: Callable[[float], None]) -> None:
+        assert settings.sample_rate is not None
+        self.settings = settings
+        self.rate: float = settings.sample_rate
+        self.pause = pause
+        """Sleeps for some seconds, or raises if the daemon has other plans."""
+        self.setup = Setup()
+        self.notices: list[Notice] = []
+        self.model = ""
+        """The answer to `*IDN?`."""
+        self._poll: str | None = None
+        self._polling_works: bool | None = None
+
+    @classmethod
+    def understood_settings(cls) -> set[str]:
+        """Return which of the settings that only some families have this one uses."""
+        return {*cls.options, *(["gap_free"] if cls.gap_free else [])}
+
+    @property
+    def scpi(self) -> Scpi:
+        """The present connection."""
+        return self.setup.scpi
+
+    @abstractmethod
+    def configure(self, frequency: float) -> Plan:
+        """Set up sweeps at a carrier in Hz through `self.setup`, and read back the outcome."""
+
+    def wanted_points(self, most: int) -> int:
+        """Return the sweep length that the settings ask for, up to the instrument's `most`."""
+        least, usual_most = _POINTS if self.settings.sweep_time else _USUAL_POINTS
+        points = round(self.rate * (self.settings.sweep_time or _SWEEP_TIME))
+        return min(max(points, least), usual_most, most)
+
+    def start(self, frequency: float) -> Plan:
+        """Take the instrument from any state to where `acquire` works."""
+        self.setup.begin()
+        self._poll = None
+        if self.hold:
+            self.setup.set(*self.hold, watch=False)
+        self.scpi.accepts("ABOR")
+        plan = self.configure(frequency)
+        if not (0 < plan.step < 1e5 and 2 <= plan.points <= 2**30):
+            message = f"the instrument plans {plan.points} samples, {plan.step:g} s apart"
+            raise SetupFault("setup_failed", message)
+        if not math.isclose(plan.frequency, frequency, rel_tol=1e-3):
+            message = f"the instrument went to {plan.frequency:g} Hz instead of {frequency:g} Hz"
+            raise SetupFault("setup_failed", message)
+        self._poll = self._choose_poll()
+        self.setup.settle(dict.fromkeys(alarm.query for alarm in self.alarms))
+        return plan
+
+    def acquire(self, plan: Plan) -> Ready:
+        """Run one sweep to its end."""
+        duration = plan.step * (plan.points - 1)
+        start = time.monotonic()
+        self.sweep(duration)
+        outran_clock = time.monotonic() - start < 0.8 * duration
+        self.setup.verify(status=False)
+        return Ready(plan.points, plan.step, None if outran_clock else start)
+
+    def sweep(self, duration: float) -> None:
+        """Trigger, and return when a sweep of about `duration` seconds is over."""
+        start = time.monotonic()
+        due = start + duration
+        for command in self.trigger:
+            self.scpi.write(command)
+        if self._poll == "*ESR?":
+            self.scpi.write("*OPC")
+        # A sweep that crosses bands or settles can take a good deal longer than stated.
+        deadline = due + duration / 2
+        while not self._finished(max(0, deadline - time.monotonic())):
+            now = time.monotonic()
+            if now > deadline + self.settings.timeout:
+                self.setup.verify()
+                # If polling has never seen a sweep end, the polling may be what is wrong.
+                self._polling_works = bool(self._polling_works)
+                raise SetupFault("timeout", f"a sweep of {duration:.3g} s did not finish")
+            wait = min(now - start, due - now) if now < due else (now - due) / 4
+            self.pause(min(max(wait, _POLL[0]), _POLL[1]))
+        if self._poll:
+            self._polling_works = True
+        self.scpi.query("*OPC?", max(0, deadline - time.monotonic()))
+
+    def is_over(self, reply: str) -> bool:
+        """Return whether this answer to `progress_query` means that the sweep is over."""
+        return True
+
+    def fetch(self, plan: Plan, count: int) -> Numbers:
+        """Read `count` samples, as real numbers."""
+        return self.read(plan, count, count)
+
+    def read(self, plan: Plan, least: int, most: int) -> Numbers:
+        """Read some samples with the plan's query, in which `{count}` stands for `least`."""
+        width = 2 if self.input == "field" else 1
+        return read_numbers(
+            self.scpi.link,
+            plan.data_query.replace("{count}", str(least)),
+            plan.dtype,
+            range(least * width, most * width + 1, width),
+            header_optional=self.header_optional,
+        )
+
+    def samples(self, numbers: NDArray[Any]) -> NDArray[Any]:
+        """Return fetched numbers as complex field or as linear power."""
+        if self.input == "power":
+            return numbers
+        return numbers.astype(np.float32, copy=False).view(np.complex64)
+
+    def inspect(self) -> None:
+        """Raise if the instrument knows of anything wrong with the samples just fetched."""
+        status = self.setup.verify()
+        errors = self.scpi.errors()
+        for alarm in self.alarms:
+            if whole_number(status.get(alarm.query, "0"), alarm.query) & alarm.mask:
+                self.scpi.write("*CLS")
+                reading = f"{alarm.query} gives {status[alarm.query].strip()}"
+                raise SweepFault(alarm.code, f"the instrument reports {alarm.meaning} ({reading})")
+        if errors:
+            overload = any(e.code in (332, -231) or "overload" in e.entry.lower() for e in errors)
+            code = "overload" if overload else "instrument_error"
+            raise SweepFault(code, f"the instrument reports {words(errors)}")
+
+    def restore(self) -> None:
+        """Stop measuring, and put back the user's settings."""
+        if self.hold:
+            self.scpi.write(" ".join(self.hold))
+        self.scpi.accepts("ABOR")
+        self.setup.restore()
+
+    def _choose_poll(self) -> str | None:
+        """Return a query to poll. Unlike *OPC?, that leaves the instrument free to be stopped."""
+        if self._polling_works is False:
+            return None
+        if self.progress_query and self.setup.ask(self.progress_query) is not None:
+            return self.progress_query
+        status = self.scpi.accepts("*OPC") and self.setup.ask("*ESR?")
+        return "*ESR?" if status and whole_number(status, "*ESR?") & 1 else None
+
+    def _finished(self, extra_time: float) -> bool:
+        if self._poll is None:
+            return True
+        reply = self.scpi.query(self._poll, extra_time)
+        if self._poll == self.progress_query:
+            return self.is_over(reply)
+        return bool(whole_number(reply, self._poll) & 1)
+
+
+class StreamDriver(Driver):
+    """An instrument that measures without end into a buffer of `Plan.points` samples."""
+
+    count_query: ClassVar[str]
+
+    def start(self, frequency: float) -> Plan:
+        plan = super().start(frequency)
+        self._began, self._taken = time.monotonic(), 0
+        for command in self.trigger:
+            self.scpi.require(command)
+        return plan
+
+    def acquire(self, plan: Plan) -> Ready:
+        """Wait until enough samples are in the buffer."""
+        enough = max(min(round(_STREAM_READ_TIME / plan.step), plan.points // 8), _POINTS[0])
+        overdue = time.monotonic() + 1.5 * enough * plan.step
+        while (waiting := self._count()) < enough:
+            if time.monotonic() > overdue and waiting >= _POINTS[0]:
+                break
+            if time.monotonic() > overdue + self.settings.timeout:
+                self.setup.verify()
+                raise SetupFault("timeout", "the instrument's stream of samples has stopped")
+            self.pause(min(max((enough - waiting) * plan.step, _POLL[0]), _POLL[1]))
+        now = self.tally.latest
+        outran_clock = self.tally.samples * plan.step > 2 * (now - self._began)
+        start = None if outran_clock else now - waiting * plan.step
+        return Ready(min(waiting, _USUAL_POINTS[1]), plan.step, start)
+
+    def overflowed(self, plan: Plan, count: int) -> bool:
+        """Note that `count` samples were fetched, and return whether the buffer had filled up."""
+        waiting = max(self.tally.samples - self._taken, count)
+        self._taken += count
+        return waiting >= plan.points
+
+    def _count(self) -> int:
+        asked = time.monotonic()
+        waiting = whole_number(self.scpi.query(self.count_query), self.count_query)
+        self.tally = Tally(self._taken + waiting, asked, time.monotonic())
+        return waiting

@@ -1,0 +1,1 @@
+"""Stirrer controllers, as a source of angle and speed."""

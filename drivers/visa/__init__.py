@@ -1,0 +1,1 @@
+"""Talking to a device: VISA links, SCPI commands, data blocks and retries."""

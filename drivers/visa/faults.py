@@ -1,0 +1,39 @@
+"""What can go wrong with an instrument, by what it takes to recover."""
+
+from ..source import Notice
+
+
+class Fault(Exception):
+    """Carries the code and the message of the notice that reports it."""
+
+    def __init__(self, code: str, message: str) -> None:
+        super().__init__(message)
+        self.code = code
+
+    def notice(self, lost_samples: int = 0) -> Notice:
+        """Return the report."""
+        fatal = self.code in ("unreachable", "setup_failed")
+        return Notice(self.code, str(self), "error" if fatal else "warning", lost_samples)
+
+
+class SweepFault(Fault):
+    """One sweep is spoilt, and the next may be good."""
+
+
+class SetupFault(Fault):
+    """The instrument is not set up as it should be."""
+
+
+class LinkFault(Fault):
+    """Replies may be out of step with queries. Only a new connection is sure to mend that."""
+
+
+class Interrupted(Exception):
+    """A wait was given up, because the caller wants to stop or to do something else."""
+
+
+def excerpt(text: str | bytes | bytearray, length: int = 60) -> str:
+    """Return the beginning of what an instrument sent, quoted and safe to print."""
+    beginning = text[:length]
+    shown = beginning if isinstance(beginning, str) else beginning.decode("latin-1")
+    return ascii(shown) + ("..." if len(text) > length else "")

@@ -1,0 +1,163 @@
+"""A connection that sends lines and reads lines or counted bytes, each within a deadline."""
+
+import re
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import pyvisa
+
+from .faults import Interrupted, LinkFault, excerpt
+from .resource import Channel
+
+_PROGRESS = 2**18
+"""Bytes of a long reply that must arrive within each timeout."""
+_PATIENCE = 0.2
+"""Seconds for which a reply is still awaited after a stop, so that the link stays usable."""
+
+
+class _Pace:
+    """A deadline that only real progress extends, so that a dripping reply cannot last for ever."""
+
+    def __init__(self, timeout: float) -> None:
+        self._timeout = timeout
+        self._deadline = time.monotonic() + timeout
+        self._milestone = _PROGRESS
+
+    def remaining(self, received: int) -> float:
+        if received >= self._milestone:
+            self._deadline = time.monotonic() + self._timeout
+            self._milestone = received + _PROGRESS
+        return self._deadline - time.monotonic()
+
+
+class Link:
+    """Owned by one thread. A wait raises `Interrupted` soon after `interrupted()` turns true."""
+
+    def __init__(
+        self,
+        manager: pyvisa.ResourceManager,
+        name: str,
+        timeout: float,
+        interrupted: Callable[[], bool],
+    ) -> None:
+        self.timeout = timeout
+        self.interrupted = interrupted
+        self.closed = False
+        self.last_sent = ""
+        self._sent_at = time.monotonic()
+        self._buffer = bytearray()
+        self._has_answered = False
+        self._name = name
+        self._channel = Channel(self._check)
+        with self._guard():
+            self._channel.open(manager, name, timeout)
+
+    @property
+    def is_raw_socket(self) -> bool:
+        """Whether this is a SOCKET resource."""
+        return self._channel.is_raw_socket
+
+    def write(self, line: str) -> None:
+        """Send one line."""
+        self.last_sent, self._sent_at = line, time.monotonic()
+        with self._guard():
+            self._channel.send(line.encode("ascii", "replace") + b"\n", self.timeout)
+
+    def peek(self, timeout: float) -> bytes:
+        """Return the next byte without consuming it, or nothing after `timeout` seconds."""
+        if not self._buffer:
+            self._receive(1, timeout)
+        return bytes(self._buffer[:1])
+
+    def await_reply(self, extra_time: float = 0) -> bytes:
+        """Return the first byte of a reply, without consuming it."""
+        timeout = self.timeout + extra_time
+        if first := self.peek(timeout):
+            return first
+        raise LinkFault("timeout", f"no reply to {excerpt(self.last_sent)} within {timeout:.3g} s")
+
+    def read(self, count: int) -> bytearray:
+        """Return exactly `count` bytes."""
+        if count - len(self._buffer) > _PROGRESS and self._channel.reads_in_place:
+            return self._read_in_place(count)
+        self._fill(lambda: count - len(self._buffer))
+        return self._take(count)
+
+    def read_line(self, limit: int = 2**16, ends: bytes = b"\n") -> bytearray:
+        """Return the bytes before the first of `ends`, of which there may be `limit`."""
+        end, searched = re.compile(b"[%s]" % ends), 0
+
+        def missing() -> int:
+            nonlocal searched
+            if found := end.search(self._buffer, searched):
+                searched = found.start()
+                return 0
+            if (searched := len(self._buffer)) > limit:
+                raise LinkFault("bad_block", f"the reply to {excerpt(self.last_sent)} is too long")
+            return _PROGRESS if ends == b"\n" else 1
+
+        self._fill(missing)
+        return self._take(searched + 1)[:-1]
+
+    def close(self) -> None:
+        """Disconnect."""
+        if not self.closed:
+            self.closed = True
+            self._channel.close()
+
+    def _fill(self, missing: Callable[[], int]) -> None:
+        pace = _Pace(self.timeout)
+        while (wanted := missing()) > 0:
+            remaining = pace.remaining(len(self._buffer))
+            if remaining <= 0 or not self._receive(wanted, remaining):
+                raise self._cut_short()
+
+    def _read_in_place(self, count: int) -> bytearray:
+        """Read a long block with no copy."""
+        data, filled, pace = bytearray(count), len(self._buffer), _Pace(self.timeout)
+        data[:filled] = self._take(filled)
+        while filled < count:
+            remaining = pace.remaining(filled)
+            with self._guard(), memoryview(data) as view:
+                received = remaining > 0 and self._channel.receive_into(view[filled:], remaining)
+            if not received:
+                raise self._cut_short()
+            filled += received
+        return data
+
+    def _cut_short(self) -> LinkFault:
+        message = f"the reply to {excerpt(self.last_sent)} was cut short or came too slowly"
+        return LinkFault("timeout", message)
+
+    def _receive(self, wanted: int, timeout: float) -> bool:
+        with self._guard():
+            data = self._channel.receive(wanted, timeout)
+        self._buffer += data
+        self._has_answered |= bool(data)
+        return bool(data)
+
+    def _take(self, count: int) -> bytearray:
+        taken, self._buffer = self._buffer, self._buffer[count:]
+        del taken[count:]
+        return taken
+
+    def _check(self) -> None:
+        if time.monotonic() - self._sent_at > _PATIENCE and self.interrupted():
+            raise Interrupted
+
+    @contextmanager
+    def _guard(self) -> Iterator[None]:
+        try:
+            yield
+        except Interrupted:
+            self.close()
+            raise
+        except OSError as error:
+            self.close()
+            cause = error.strerror or str(error)
+            if not self._has_answered:
+                raise LinkFault("unreachable", f"cannot reach {self._name}: {cause}") from error
+            code = "timeout" if isinstance(error, TimeoutError) else "link_lost"
+            message = f"the link failed after {excerpt(self.last_sent)}: {cause}"
+            raise LinkFault(code, message) from error

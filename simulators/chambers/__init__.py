@@ -1,0 +1,1 @@
+"""Simulated chambers, each of which knows its own true figures."""

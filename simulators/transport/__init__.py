@@ -1,0 +1,1 @@
+"""Serving a simulated device over a raw socket, HiSLIP or VXI-11."""
