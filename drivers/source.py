@@ -7,6 +7,8 @@ from typing import Any, Literal, Protocol
 
 from numpy.typing import NDArray
 
+from ..config.stream_key import StreamKey
+
 
 @dataclass(frozen=True)
 class Stream:
@@ -20,6 +22,12 @@ class Stream:
     """Carrier frequency in Hz, where known."""
     setup: str = ""
     """Any other setting that changes the samples, such as IF bandwidth and source power."""
+    channel: str | None = None
+    """The measured parameter, such as "S21", where known."""
+
+    def key(self, source: str = "") -> StreamKey:
+        """Return the key of this stream, given the name of the daemon or measurement."""
+        return StreamKey(source, self.frequency, self.channel)
 
 
 @dataclass(frozen=True)
