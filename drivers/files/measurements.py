@@ -21,7 +21,7 @@ from .reading import (
     MAX_STEPPED_VALUES,
     FileError,
     FrequencySweepError,
-    Reading,
+    ReadContext,
     ReadOptions,
     Table,
     listing,
@@ -74,17 +74,17 @@ def files_in(folder: Path) -> list[Path]:
     return sorted(networks if len(networks) > len(others) else networks + others, key=_natural)
 
 
-def read_measurement(paths: list[Path], reading: Reading) -> Contents:
+def read_measurement(paths: list[Path], context: ReadContext) -> Contents:
     """Return the blocks of one or several stir sweeps, or the revolutions of stepped data."""
     with explaining():
         if len(paths) == 1:
-            contents = _read(paths[0], reading)
+            contents = _read(paths[0], context)
         elif _is_one_recording(paths):
-            contents = sigmf.read_sigmf(paths, reading)
-        elif _are_positions(paths, reading.options):
-            contents = _read_positions(sorted(paths, key=_natural), reading)
+            contents = sigmf.read_sigmf(paths, context)
+        elif _are_positions(paths, context.options):
+            contents = _read_positions(sorted(paths, key=_natural), context)
         else:
-            contents = _read_ensemble(paths, reading)
+            contents = _read_ensemble(paths, context)
     return contents if isinstance(contents, list) else _explained(contents)
 
 
@@ -149,7 +149,7 @@ def _are_positions(paths: list[Path], options: ReadOptions) -> bool:
         return False
     for path in (paths[0], paths[len(paths) // 2], paths[-1]):
         try:
-            _read(path, Reading(options))
+            _read(path, ReadContext(options))
         except FrequencySweepError:
             return True
         except (FileError, OSError):
@@ -158,46 +158,46 @@ def _are_positions(paths: list[Path], options: ReadOptions) -> bool:
     return False
 
 
-def _read(path: Path, reading: Reading) -> Contents:
+def _read(path: Path, context: ReadContext) -> Contents:
     if path.is_dir():
         raise FileError("the folder holds no data files (its subfolders are not searched)")
     if not path.is_file():
         raise FileError("it is not a regular file" if path.exists() else "there is no such file")
     if path.suffix.lower() in sigmf.SUFFIXES:
-        return sigmf.read_sigmf([path], reading)
+        return sigmf.read_sigmf([path], context)
     if path.suffix.lower() == ".tar":
-        return read_iqtar(path, reading)
-    return interpret(_table(path, reading), reading)
+        return read_iqtar(path, context)
+    return interpret(_table(path, context), context)
 
 
-def _table(path: Path, reading: Reading) -> Table:
+def _table(path: Path, context: ReadContext) -> Table:
     suffix = path.suffix.lower()
     if not path.stat().st_size:
         raise FileError("it is empty")
     if touchstone.SUFFIX.fullmatch(suffix):
-        table = touchstone.read_touchstone(path, reading)
+        table = touchstone.read_touchstone(path, context)
     elif suffix in _CITI:
-        table = read_citi(path, reading)
+        table = read_citi(path, context)
     elif suffix in arrays.SUFFIXES:
-        table = arrays.read_arrays(path, reading)
+        table = arrays.read_arrays(path, context)
     else:
-        return read_delimited(path, reading)
-    names = reading.options.header.split(",") if reading.options.header else table.names
+        return read_delimited(path, context)
+    names = context.options.header.split(",") if context.options.header else table.names
     if len(names) != len(table.names):
         raise FileError(f"it has {len(table.names)} columns, but --header names {len(names)}")
     return replace(table, names=[name.strip() for name in names])
 
 
-def _member(reading: Reading, index: int, count: int) -> Reading:
+def _member(context: ReadContext, index: int, count: int) -> ReadContext:
     """Return the reading of one file of several, which shares the remarks."""
-    return replace(reading, progress=lambda fraction: reading.progress((index + fraction) / count))
+    return replace(context, progress=lambda fraction: context.progress((index + fraction) / count))
 
 
-def _read_ensemble(paths: list[Path], reading: Reading) -> Iterator[Block]:
+def _read_ensemble(paths: list[Path], context: ReadContext) -> Iterator[Block]:
     """Yield the blocks of each file in turn. How much time lies between files is not known."""
     faults = {}
     for index, path in enumerate(paths):
-        member = _member(reading, index, len(paths))
+        member = _member(context, index, len(paths))
         try:
             with explaining():
                 contents = _read(path, member)
@@ -207,18 +207,18 @@ def _read_ensemble(paths: list[Path], reading: Reading) -> Iterator[Block]:
                     yield block if number else replace(block, continues=False, start=None)
         except FileError as error:
             faults[path.name] = error
-        reading.signal = reading.signal or member.signal
-    _report_faults(faults, len(paths), reading)
+        context.signal = context.signal or member.signal
+    _report_faults(faults, len(paths), context)
 
 
-def _read_positions(paths: list[Path], reading: Reading) -> list[Revolution]:
+def _read_positions(paths: list[Path], context: ReadContext) -> list[Revolution]:
     """Read one frequency sweep for each stirrer position."""
     if len({path.parent for path in paths}) > 1:
         raise FileError(_NO_STEPPED_ENSEMBLE)
     sweeps, faults = {}, {}
     points = 0
     for index, path in enumerate(paths):
-        member = _member(reading, index, len(paths))
+        member = _member(context, index, len(paths))
         try:
             with explaining():
                 sweeps[path] = frequency_sweep(_table(path, member), member)
@@ -226,7 +226,7 @@ def _read_positions(paths: list[Path], reading: Reading) -> list[Revolution]:
         except FileError as error:
             faults[path.name] = error
         require_at_most(points, MAX_STEPPED_VALUES, "readings of a stepped measurement")
-        reading.signal = reading.signal or member.signal
+        context.signal = context.signal or member.signal
         member.progress(1)
     if sweeps:
         usual, usual_values = sorted(sweeps.values(), key=lambda s: len(s[0]))[len(sweeps) // 2]
@@ -235,26 +235,26 @@ def _read_positions(paths: list[Path], reading: Reading) -> list[Revolution]:
         if not is_alike or np.iscomplexobj(values) != np.iscomplexobj(usual_values):
             faults[path.name] = FileError("its frequencies or columns differ from the others'")
             del sweeps[path]
-    _report_faults(faults, len(paths), reading, least=2)
-    positions, in_degrees = find_positions(paths, list(sweeps), reading)
+    _report_faults(faults, len(paths), context, least=2)
+    positions, in_degrees = find_positions(paths, list(sweeps), context)
     rows = [sweeps[path][1] if path in sweeps else usual * np.nan for path in positions]
     return group_revolutions(
         np.tile(usual, len(rows)),
         np.repeat(list(positions.values()), len(usual)),
         np.concatenate(rows),
-        reading,
+        context,
         in_degrees=in_degrees,
     )
 
 
 def _report_faults(
-    faults: dict[str, FileError], count: int, reading: Reading, least: int = 1
+    faults: dict[str, FileError], count: int, context: ReadContext, least: int = 1
 ) -> None:
     if not faults:
         return
     name, error = next(iter(faults.items()))
     if count - len(faults) < least:
         raise FileError(f"{name}: {error}")
-    reading.warnings["unreadable_files"] = (
+    context.warnings["unreadable_files"] = (
         f"Left out, wholly or from their fault on: {listing(faults)}. {name}: {error}."
     )

@@ -52,7 +52,7 @@ class ReadOptions:
 
 
 @dataclass
-class Reading:
+class ReadContext:
     """One pass over one measurement. The remarks are complete once its blocks have ended."""
 
     options: ReadOptions = field(default_factory=ReadOptions)
@@ -84,6 +84,9 @@ class Reading:
             "Give --rate (or --angle-step) to get physical units."
         )
         return Stream(kind, 1.0, "sample", frequency)
+
+
+Reading = ReadContext
 
 
 @dataclass(frozen=True)

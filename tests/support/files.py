@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 
 from stirscope.cli.main import app
 from stirscope.drivers.files.measurements import read_measurement
-from stirscope.drivers.files.reading import FileError, Reading, ReadOptions
+from stirscope.drivers.files.reading import FileError, ReadContext, ReadOptions
 
 
 def stirred(count, width=0.05, seed=0, k_factor=0.0):
@@ -121,7 +121,7 @@ class Read:
     """What a reader gave."""
 
     blocks: list
-    reading: Reading
+    context: ReadContext
 
     @property
     def samples(self):
@@ -142,13 +142,13 @@ class Read:
 
     @property
     def notes(self):
-        return " ".join(self.reading.notes)
+        return " ".join(self.context.notes)
 
 
 def read(*paths, **options):
     """Read files as one measurement. For a stepped one, `blocks` holds its revolutions."""
-    reading = Reading(ReadOptions(**options))
-    return Read(list(read_measurement(list(paths), reading)), reading)
+    context = ReadContext(ReadOptions(**options))
+    return Read(list(read_measurement(list(paths), context)), context)
 
 
 def refusal(*paths, **options):

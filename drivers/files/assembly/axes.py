@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..reading import Array, FileError, Reading, Table, listing
+from ..reading import Array, FileError, ReadContext, Table, listing
 from ..text.columns import Column, describe
 from .signals import find_columns
 
@@ -30,10 +30,10 @@ class Axis:
 
 
 def choose_axis(
-    table: Table, columns: list[Column], reading: Reading, *, is_stepped: bool
+    table: Table, columns: list[Column], context: ReadContext, *, is_stepped: bool
 ) -> Axis | None:
     """Return the time column, or else the stirrer's. A stepped table has only the stirrer's."""
-    options = reading.options
+    options = context.options
     if options.axis:
         found = find_columns(columns, options.axis, "--axis")
     else:
@@ -69,13 +69,13 @@ def choose_axis(
         return Axis(index, column.name, "s" if unit.role == "time" else "deg", unit.scale)
     if options.axis_unit:
         raise FileError(f"--axis-unit {options.axis_unit!r} is not known: {_UNIT_ADVICE}")
-    return _guess_unit(index, column, values[np.isfinite(values)], reading)
+    return _guess_unit(index, column, values[np.isfinite(values)], context)
 
 
-def in_hertz(column: Column, values: Array, reading: Reading) -> Array:
+def in_hertz(column: Column, values: Array, context: ReadContext) -> Array:
     """Return the values of a column of frequencies in Hz."""
     if not column.unit and not np.any(values > 1e6):
-        reading.note(f"{column.name!r} has no unit and was read in Hz; see --header.")
+        context.note(f"{column.name!r} has no unit and was read in Hz; see --header.")
     return values * column.scale
 
 
@@ -103,7 +103,7 @@ def _go_together(first: Array, second: Array) -> bool:
     return len(pairs) == len(np.unique(first)) == len(np.unique(second))
 
 
-def _guess_unit(index: int, column: Column, values: Array, reading: Reading) -> Axis:
+def _guess_unit(index: int, column: Column, values: Array, context: ReadContext) -> Axis:
     name, guess = column.name, None
     is_counted = bool(_COUNTED.search(column.trace))
     if column.role in ("stirrer", "sweep") and (is_counted or _is_numbered(column, values)):
@@ -115,7 +115,7 @@ def _guess_unit(index: int, column: Column, values: Array, reading: Reading) -> 
         guess = "degrees" if is_whole or np.abs(values).max() > 2 * math.pi + 0.01 else None
     if guess is None or is_counted or re.search(r"[(\[]", name):
         raise FileError(f"the unit of {name!r} is not stated: {_UNIT_ADVICE}")
-    reading.note(f"{name!r} has no unit and was read in {guess}; see --axis-unit.")
+    context.note(f"{name!r} has no unit and was read in {guess}; see --axis-unit.")
     return Axis(index, name, "s" if column.role == "time" else "deg", describe(guess).scale)
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..reading import FileError, Reading, listing
+from ..reading import FileError, ReadContext, listing
 
 _WHOLE = re.compile(r"([-+]*\d+)")
 _FRACTIONS = [re.compile(rf"([-+]*\d+(?:{mark}\d+)?)") for mark in ("[.,p]", "_")]
@@ -39,7 +39,7 @@ class _Numbering:
 
 
 def find_positions(
-    paths: list[Path], readable: list[Path], reading: Reading
+    paths: list[Path], readable: list[Path], context: ReadContext
 ) -> tuple[dict[Path, float], bool]:
     """Return each file's position, and whether those are degrees. `paths` are in natural order."""
     ways = [way for pattern in (_WHOLE, *_FRACTIONS) for way in _ways(pattern, paths, readable)]
@@ -59,7 +59,7 @@ def find_positions(
     numbered = [tuple(found) for path in readable if (found := _WHOLE.findall(path.stem))]
     if 1 < len(set(numbered)) < len(numbered):
         raise FileError("several files have the same number: give each series a folder of its own")
-    reading.note("The names do not number the positions evenly, so their order was taken instead.")
+    context.note("The names do not number the positions evenly, so their order was taken instead.")
     return {path: float(index) for index, path in enumerate(paths)}, False
 
 

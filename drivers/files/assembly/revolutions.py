@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..reading import Array, FileError, Reading, positive
+from ..reading import Array, FileError, ReadContext, positive
 
 _DEAD_LEVEL = 0.02
 """A Rayleigh field is this far below its median power in 1.4 % of readings."""
@@ -23,7 +23,7 @@ class Revolution:
 
 
 def group_revolutions(
-    frequencies: Array, positions: Array, values: Array, reading: Reading, *, in_degrees: bool
+    frequencies: Array, positions: Array, values: Array, context: ReadContext, *, in_degrees: bool
 ) -> list[Revolution]:
     """Group readings in any order. Positions that are not in degrees are just numbered."""
     placed = np.isfinite(frequencies) & np.isfinite(positions)
@@ -33,7 +33,7 @@ def group_revolutions(
         if len(rows):
             frequency = positive(frequencies[rows[0]])
             revolutions.append(
-                _revolution(positions[rows], values[rows], frequency, in_degrees, reading)
+                _revolution(positions[rows], values[rows], frequency, in_degrees, context)
             )
     if not any(np.isfinite(revolution.values).any() for revolution in revolutions):
         raise FileError("it holds no samples")
@@ -43,19 +43,19 @@ def group_revolutions(
             "and that must be the same at each position"
         )
     if missing := sum(int(np.isnan(revolution.values).sum()) for revolution in revolutions):
-        reading.warnings["missing_values"] = f"Readings that are missing or invalid: {missing}."
-    _warn_of_dead_positions(revolutions, reading)
+        context.warnings["missing_values"] = f"Readings that are missing or invalid: {missing}."
+    _warn_of_dead_positions(revolutions, context)
     return revolutions
 
 
 def _revolution(
-    positions: Array, values: Array, frequency: float | None, in_degrees: bool, reading: Reading
+    positions: Array, values: Array, frequency: float | None, in_degrees: bool, context: ReadContext
 ) -> Revolution:
     if in_degrees:
         positions = _from_start_of_arc(positions)
     distinct, firsts = np.unique(positions, return_index=True)
     if len(distinct) < len(positions):
-        reading.warnings["repeated_positions"] = (
+        context.warnings["repeated_positions"] = (
             "Some stirrer positions have several readings at one frequency; the first is used."
         )
     steps = np.diff(distinct)
@@ -63,7 +63,7 @@ def _revolution(
     slots = np.concatenate([[0], np.cumsum(np.round(steps / typical))])
     spacing = (distinct[-1] - distinct[0]) / slots[-1] if slots[-1] else 360.0
     misplaced = np.abs(distinct - distinct[0] - slots * spacing).max() > 0.3 * spacing
-    stated = reading.options.angle_step
+    stated = context.options.angle_step
     if misplaced or slots[-1] >= 2 * len(distinct):
         if not stated:
             raise FileError(
@@ -75,13 +75,13 @@ def _revolution(
     even[slots.astype(int)] = values[firsts]
     step = stated or (spacing if in_degrees else 360 / len(even))
     if not (stated or in_degrees):
-        reading.note(
+        context.note(
             f"The {len(even)} positions were taken to divide one revolution evenly, "
             f"{step:.4g}° apart; --angle-step overrides that."
         )
     count = max(round(360 / step), 1)
     if len(even) > count + 1:
-        reading.note("The stirrer turns more than once; only the first revolution is used.")
+        context.note("The stirrer turns more than once; only the first revolution is used.")
     return Revolution(even[:count], float(step), frequency, distinct[0] if in_degrees else 0.0)
 
 
@@ -96,7 +96,7 @@ def _from_start_of_arc(angles: Array) -> Array:
     return np.where(angles <= angles[widest], angles + 360, angles) if is_arc else angles
 
 
-def _warn_of_dead_positions(revolutions: list[Revolution], reading: Reading) -> None:
+def _warn_of_dead_positions(revolutions: list[Revolution], context: ReadContext) -> None:
     """Warn of an angle at which nearly every frequency fades, which no chamber does."""
     dead: Counter[float] = Counter()
     for revolution in revolutions:
@@ -109,7 +109,7 @@ def _warn_of_dead_positions(revolutions: list[Revolution], reading: Reading) -> 
         f"{angle:g}°" for angle, count in dead.items() if count > max(4, len(revolutions) / 2)
     ]
     if angles:
-        reading.warnings["bad_position"] = (
+        context.warnings["bad_position"] = (
             f"The power at {', '.join(angles[:8])} is far below the rest at most frequencies. That "
             "is a bad reading, not a fade, and it distorts the results: delete it or measure again."
         )

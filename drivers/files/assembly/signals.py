@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from ..formats.conversions import power_conversion, radians_per_unit
-from ..reading import Array, FileError, Reading, Table, listing
+from ..reading import Array, FileError, ReadContext, Table, listing
 from ..text.columns import SIZES, Column, words
 from ..text.decoding import named_carrier
 from .roles import rises
@@ -57,17 +57,17 @@ def find_columns(columns: list[Column], wanted: str, flag: str) -> list[int]:
     raise FileError(f"{flag} {wanted!r} matches none of its columns, which are {names}")
 
 
-def choose_signals(table: Table, columns: list[Column], reading: Reading) -> list[Signal]:
+def choose_signals(table: Table, columns: list[Column], context: ReadContext) -> list[Signal]:
     """Return the signal to analyse; several if --column is a pattern for an ensemble."""
-    wanted = reading.options.column
-    if reading.options.ensemble and not any(table.names):
+    wanted = context.options.column
+    if context.options.ensemble and not any(table.names):
         wanted = wanted or "*"
     if wanted:
         candidates = find_columns(columns, wanted, "--column")
         if "*" in wanted:
             candidates = [i for i in candidates if columns[i].role in (*_PARTS, None)]
     else:
-        candidates = _candidates(table, columns, reading)
+        candidates = _candidates(table, columns, context)
     groups = list(dict.fromkeys(_group(columns, index) for index in candidates))
     if len(groups) > 1 and not (wanted and "*" in wanted):
         groups = _preferred(columns, groups)
@@ -76,12 +76,12 @@ def choose_signals(table: Table, columns: list[Column], reading: Reading) -> lis
         raise FileError(f"none of its columns ({names}) holds a signal: name them with --header")
     if len(groups) > 1 and not (wanted and "*" in wanted):
         raise FileError(_ambiguity(table, [columns[group[0]] for group in groups]))
-    signals = [_signal(table, columns, group, reading) for group in groups]
-    reading.signal = wanted if len(signals) > 1 else signals[0].name if any(table.names) else None
+    signals = [_signal(table, columns, group, context) for group in groups]
+    context.signal = wanted if len(signals) > 1 else signals[0].name if any(table.names) else None
     return signals
 
 
-def _candidates(table: Table, columns: list[Column], reading: Reading) -> list[int]:
+def _candidates(table: Table, columns: list[Column], context: ReadContext) -> list[int]:
     """Return the columns that may be the signal, if the user names none."""
     known = [i for i, column in enumerate(columns) if column.role in _PARTS]
     filled = [i for i, values in enumerate(table.preview) if np.isfinite(values).any()]
@@ -93,7 +93,7 @@ def _candidates(table: Table, columns: list[Column], reading: Reading) -> list[i
         return known + rivals
     if rivals and len(known) == 1 and columns[known[0]].role in SIZES:
         names = listing(columns[i].name for i in rivals)
-        reading.note(f"{columns[known[0]].name!r} was taken and {names} left out; see --column.")
+        context.note(f"{columns[known[0]].name!r} was taken and {names} left out; see --column.")
     return known + [i for i in rivals if "s21" in columns[i].trace.split()]
 
 
@@ -154,7 +154,7 @@ def _ambiguity(table: Table, choices: list[Column]) -> str:
 
 
 def _signal(
-    table: Table, columns: list[Column], group: tuple[int, ...], reading: Reading
+    table: Table, columns: list[Column], group: tuple[int, ...], context: ReadContext
 ) -> Signal:
     first, indices = columns[group[0]], list(group)
     if first.role is None and table.real_is_power and not _FIELD_NAME.search(first.trace):
@@ -165,17 +165,17 @@ def _signal(
     if first.role == "real" and len(group) == 2:
         a, b = first.scale, columns[group[1]].scale
         return Signal(name, indices, "field", lambda x, y: a * x + 1j * b * y)
-    if first.role not in (*SIZES, None) and not reading.options.unit:
+    if first.role not in (*SIZES, None) and not context.options.unit:
         missing = {"real": "imaginary part", "imaginary": "real part", "phase": "magnitude"}
         if first.role in missing:
             raise FileError(
                 f"{name!r} has no {missing[first.role]} beside it: "
                 "name the columns with --header, or choose another with --column"
             )
-    power = power_conversion(first, table.preview[group[0]], reading)
+    power = power_conversion(first, table.preview[group[0]], context)
     if len(group) == 1:
         return Signal(name, indices, "power", power)
-    radians = radians_per_unit(columns[group[1]], table.preview[group[1]], reading)
+    radians = radians_per_unit(columns[group[1]], table.preview[group[1]], context)
     return Signal(
         name, indices, "field", lambda a, phase: np.sqrt(power(a)) * np.exp(1j * radians * phase)
     )

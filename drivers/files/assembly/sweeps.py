@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...source import Block, Stream
-from ..reading import BLOCK_SAMPLES, Array, FileError, Reading, Table, positive
+from ..reading import BLOCK_SAMPLES, Array, FileError, ReadContext, Table, positive
 from ..text.columns import Column, first_with_role
 from ..text.decoding import named_carrier
 from .axes import Axis, in_hertz
@@ -17,7 +17,7 @@ from .timeline import Jumps, Timeline
 
 
 def cut_blocks(
-    table: Table, columns: list[Column], axis: Axis | None, signal: Signal, reading: Reading
+    table: Table, columns: list[Column], axis: Axis | None, signal: Signal, context: ReadContext
 ) -> Iterator[Block]:
     """Start a block at each jump of the axis, the carrier or the sweep number."""
     carrier = first_with_role(columns, "frequency")
@@ -25,10 +25,10 @@ def cut_blocks(
     counter = None if axis else _counter(columns, signal)
     indices = [*signal.indices, *labels, *([axis.index] if axis else [])]
     indices += [] if counter is None else [counter]
-    timeline = Timeline(axis, reading) if axis else None
-    jumps = None if counter is None else Jumps(columns[counter].name, reading)
-    frequency = reading.options.frequency or named_carrier(signal.name) or table.frequency
-    stream = None if axis else reading.stream(signal.input, table.rate, frequency)
+    timeline = Timeline(axis, context) if axis else None
+    jumps = None if counter is None else Jumps(columns[counter].name, context)
+    frequency = context.options.frequency or named_carrier(signal.name) or table.frequency
+    stream = None if axis else context.stream(signal.input, table.rate, frequency)
     last_tags = np.full((len(labels), 1), np.inf)
     last_placed = False
     rows = missing = 0
@@ -56,17 +56,17 @@ def cut_blocks(
             stream = Stream(signal.input, timeline.step, timeline.unit, frequency)
         assert stream
         for start, end in pairwise(sorted({0, *np.flatnonzero(breaks), len(samples)})):
-            if carrier is not None and not reading.options.frequency:
-                hertz = in_hertz(columns[carrier], tags[0, start : start + 1], reading)[0]
+            if carrier is not None and not context.options.frequency:
+                hertz = in_hertz(columns[carrier], tags[0, start : start + 1], context)[0]
                 stream = replace(stream, frequency=positive(hertz))
             position = None if positions is None else float(positions[start])
             yield Block(samples[start:end], stream, not breaks[start], position)
-    _report_missing(signal, missing, rows, reading)
+    _report_missing(signal, missing, rows, context)
     if stream and stream.axis_unit == "sample":
-        _suggest_axis(table, columns, signal, reading)
-    if reading.empty_line and not (timeline or jumps):
-        reading.note(
-            f"Empty rows were skipped, the first in line {reading.empty_line}. If they stand for "
+        _suggest_axis(table, columns, signal, context)
+    if context.empty_line and not (timeline or jumps):
+        context.note(
+            f"Empty rows were skipped, the first in line {context.empty_line}. If they stand for "
             "lost samples or divide sweeps, give --gap-at-empty-rows."
         )
 
@@ -80,20 +80,22 @@ def _counter(columns: list[Column], signal: Signal) -> int | None:
     return None
 
 
-def _suggest_axis(table: Table, columns: list[Column], signal: Signal, reading: Reading) -> None:
+def _suggest_axis(
+    table: Table, columns: list[Column], signal: Signal, context: ReadContext
+) -> None:
     for index, (column, values) in enumerate(zip(columns, table.preview, strict=True)):
         if column.role is None and index not in signal.indices and rises(values):
-            reading.note(
+            context.note(
                 f"{column.name!r} rises steadily but was not used. If it is time or angle, give "
                 "--axis and --axis-unit. If it is frequency, this is not a stir sweep."
             )
 
 
-def _report_missing(signal: Signal, missing: int, rows: int, reading: Reading) -> None:
+def _report_missing(signal: Signal, missing: int, rows: int, context: ReadContext) -> None:
     if missing == rows:
         raise FileError(f"{signal.name!r} holds no numbers" if rows else "it holds no samples")
     if missing:
-        reading.warnings["missing_values"] = (
+        context.warnings["missing_values"] = (
             f"Rows with an empty or invalid cell count as gaps: {missing} of {rows}."
         )
 

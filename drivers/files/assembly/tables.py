@@ -12,7 +12,7 @@ from ..reading import (
     Array,
     FileError,
     FrequencySweepError,
-    Reading,
+    ReadContext,
     Table,
     require_at_most,
 )
@@ -26,7 +26,7 @@ from .sweeps import cut_blocks
 Contents = Iterator[Block] | list[Revolution]
 
 
-def interpret(table: Table, reading: Reading) -> Contents:
+def interpret(table: Table, context: ReadContext) -> Contents:
     """Return what a table holds. Blocks are read as they are taken."""
     columns = describe_columns(table)
     carrier = first_with_role(columns, "frequency")
@@ -43,30 +43,30 @@ def interpret(table: Table, reading: Reading) -> Contents:
         and has_stirrer
         and (first_with_role(columns, "time") is None or len(set(frequencies)) > 1)
     )
-    options = reading.options
+    options = context.options
     axis = None
     if is_stepped or not (options.rate or options.angle_step):
-        axis = choose_axis(table, columns, reading, is_stepped=is_stepped and not options.axis)
+        axis = choose_axis(table, columns, context, is_stepped=is_stepped and not options.axis)
     unit = axis.unit if axis else None
     if unit == "position" or (is_stepped and unit != "s"):
-        revolutions = _revolutions(table, columns, axis, reading)
+        revolutions = _revolutions(table, columns, axis, context)
         if revolutions is not None:
             return revolutions
-    signals = choose_signals(table, columns, reading)
+    signals = choose_signals(table, columns, context)
     return (
-        block for signal in signals for block in cut_blocks(table, columns, axis, signal, reading)
+        block for signal in signals for block in cut_blocks(table, columns, axis, signal, context)
     )
 
 
-def frequency_sweep(table: Table, reading: Reading) -> tuple[Array, Array]:
+def frequency_sweep(table: Table, context: ReadContext) -> tuple[Array, Array]:
     """Return the frequencies in Hz and the values of a table that is one frequency sweep."""
     columns = describe_columns(table)
     carrier = first_with_role(columns, "frequency")
     if carrier is None:
         raise FileError("it is not a frequency sweep")
-    signal = choose_signals(table, columns, reading)[0]
+    signal = choose_signals(table, columns, context)[0]
     frequencies, *parts = _load(table, [carrier, *signal.indices])
-    return in_hertz(columns[carrier], frequencies, reading), signal.samples(parts)
+    return in_hertz(columns[carrier], frequencies, context), signal.samples(parts)
 
 
 def _load(table: Table, indices: Sequence[int]) -> list[Array]:
@@ -81,20 +81,20 @@ def _load(table: Table, indices: Sequence[int]) -> list[Array]:
 
 
 def _revolutions(
-    table: Table, columns: list[Column], axis: Axis | None, reading: Reading
+    table: Table, columns: list[Column], axis: Axis | None, context: ReadContext
 ) -> list[Revolution] | None:
     """Return None for one frequency against rising angles, which is a plain stir sweep."""
     carrier = first_with_role(columns, "frequency")
-    stated = reading.options.frequency or table.frequency or 0.0
+    stated = context.options.frequency or table.frequency or 0.0
     known = _load(table, [i for i in (carrier, axis.index if axis else None) if i is not None])
     frequencies = np.full(len(known[0]), stated)
     if carrier is not None:
-        frequencies = in_hertz(columns[carrier], known[0], reading)
+        frequencies = in_hertz(columns[carrier], known[0], context)
     # With no column for the stirrer, each return to the first frequency is its next position.
     positions = known[-1] * axis.scale if axis else np.cumsum(frequencies == frequencies[0]) * 1.0
     if len(np.unique(positions[np.isfinite(positions)])) < 2:
-        if "*" in (reading.options.column or ""):
-            return _side_by_side(table, columns, frequencies, reading)
+        if "*" in (context.options.column or ""):
+            return _side_by_side(table, columns, frequencies, context)
         low, high = np.fmin.reduce(frequencies), np.fmax.reduce(frequencies)
         what = f"sweep ({_with_unit(low)} to" if low < high else "point (at"
         raise FrequencySweepError(
@@ -110,11 +110,11 @@ def _revolutions(
         and rises(positions)
     ):
         return None
-    signals = choose_signals(table, columns, reading)
+    signals = choose_signals(table, columns, context)
     if len(signals) > 1:
         raise FileError("a stepped measurement takes one signal: choose it with --column")
     values = signals[0].samples(_load(table, signals[0].indices))
-    return group_revolutions(frequencies, positions, values, reading, in_degrees=in_degrees)
+    return group_revolutions(frequencies, positions, values, context, in_degrees=in_degrees)
 
 
 def _with_unit(hertz: float) -> str:
@@ -131,10 +131,10 @@ def _is_wide(columns: list[Column]) -> bool:
 
 
 def _side_by_side(
-    table: Table, columns: list[Column], frequencies: Array, reading: Reading
+    table: Table, columns: list[Column], frequencies: Array, context: ReadContext
 ) -> list[Revolution]:
     """Read a table with a row for each frequency and a signal for each stirrer position."""
-    signals = choose_signals(table, columns, reading)
+    signals = choose_signals(table, columns, context)
     if len(signals) < 2:
         raise FileError("--column matches one signal, which is a single frequency sweep")
     count = len(signals) * len(frequencies)
@@ -145,5 +145,5 @@ def _side_by_side(
     positions = np.repeat(np.arange(len(signals), dtype=float), len(frequencies))
     frequencies = np.tile(frequencies, len(signals))
     return group_revolutions(
-        frequencies, positions, np.concatenate(values), reading, in_degrees=False
+        frequencies, positions, np.concatenate(values), context, in_degrees=False
     )

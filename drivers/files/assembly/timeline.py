@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..reading import Array, FileError, Reading, positive
+from ..reading import Array, FileError, ReadContext, positive
 from .axes import Axis
 
 _SURE_JUMP = 2.5
@@ -21,11 +21,11 @@ _MOST_GAPS = 0.3
 class Timeline:
     """Follows the axis column from batch to batch. The first batch sets the step."""
 
-    def __init__(self, axis: Axis, reading: Reading) -> None:
+    def __init__(self, axis: Axis, context: ReadContext) -> None:
         self.step = 0.0
         self.unit: Literal["s", "deg"] = "s" if axis.unit == "s" else "deg"
         self._axis = axis
-        self._reading = reading
+        self._context = context
         self._flag = "--rate" if axis.unit == "s" else "--angle-step"
         self._direction = 0.0
         self._last = np.empty(0)
@@ -56,7 +56,7 @@ class Timeline:
                 f"or give {self._flag} if the samples are evenly spaced all the same"
             )
         if spacing.is_rough:
-            self._reading.note(
+            self._context.note(
                 f"{name!r} is rounded or uneven. A steady step of {self.step:.6g} {self.unit} "
                 f"was fitted to it; {self._flag} overrides that."
             )
@@ -99,9 +99,9 @@ class Timeline:
 class Jumps:
     """Finds the gaps in a column whose step does not count: sample numbers, or overridden times."""
 
-    def __init__(self, name: str, reading: Reading) -> None:
+    def __init__(self, name: str, context: ReadContext) -> None:
         self._name = name
-        self._reading = reading
+        self._context = context
         self._last = np.empty(0)
 
     def find(self, values: Array) -> Array:
@@ -114,7 +114,7 @@ class Jumps:
         self._last = values[rows[-1:]]
         gaps = find_spacing(values[rows]).gaps
         if len(gaps) > _MOST_GAPS * len(rows) + 1:
-            self._reading.note(f"{self._name!r} is too uneven to show gaps, and was not used.")
+            self._context.note(f"{self._name!r} is too uneven to show gaps, and was not used.")
             return gaps[:0]
         return rows[gaps] - carried
 

@@ -15,7 +15,7 @@ from ..reading import (
     MAX_MEMBERS,
     Array,
     FileError,
-    Reading,
+    ReadContext,
     Table,
     parsing,
     positive,
@@ -31,7 +31,7 @@ _CARRIER = r"(fc|f0|(center_|carrier_)?freq(uency)?|carrier|inputcenter)(_(?P<un
 _PICKLED = "it holds Python objects, which only unpickling could read: save plain arrays"
 
 
-def read_arrays(path: Path, reading: Reading) -> Table:
+def read_arrays(path: Path, context: ReadContext) -> Table:
     """Present the variables of a file as the columns of a table."""
     loaders = {".npy": _load_npy, ".npz": _load_npz, ".mat": _load_mat}
     with warnings.catch_warnings(action="ignore"):
@@ -46,7 +46,7 @@ def read_arrays(path: Path, reading: Reading) -> Table:
     arrays = {name: fetch for name, fetch in variables.items() if fetch().size > 1}
     if not arrays:
         raise FileError("it holds no array of numbers")
-    table = tabulate(arrays, reading)
+    table = tabulate(arrays, context)
     return replace(table, frequency=carrier, rate=rate or (1 / step if step else None))
 
 

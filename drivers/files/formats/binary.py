@@ -13,7 +13,7 @@ from ..reading import (
     MAX_MEMBERS,
     Array,
     FileError,
-    Reading,
+    ReadContext,
     parsing,
     require_at_most,
 )
@@ -72,14 +72,14 @@ class SampleFormat:
                 ]
 
 
-def choose_channel(channels: int, reading: Reading) -> int:
+def choose_channel(channels: int, context: ReadContext) -> int:
     """Return the index of the channel that --column names by its number."""
-    wanted = reading.options.column
+    wanted = context.options.column
     if channels == 1:
         return 0
     if not (wanted and wanted.isdecimal() and 1 <= int(wanted) <= channels):
         raise FileError(f"it has {channels} channels: choose with --column 1 to {channels}")
-    reading.signal = f"channel {wanted}"
+    context.signal = f"channel {wanted}"
     return int(wanted) - 1
 
 

@@ -10,7 +10,7 @@ from ..reading import (
     MAX_STEPPED_VALUES,
     Array,
     FileError,
-    Reading,
+    ReadContext,
     Table,
     parsing,
     require_at_most,
@@ -27,16 +27,16 @@ _PARTS = {
 _AXES = {"FREQ": "Frequency (Hz)", "TIME": "Time (s)"}
 
 
-def read_citi(path: Path, reading: Reading) -> Table:
+def read_citi(path: Path, context: ReadContext) -> Table:
     """Return one package of a CITI file."""
     lines = [line.strip() for line in all_lines(path)]
     text = "\n".join(line.upper() for line in lines if line and line[0] not in "!#")
     packages = re.split(r"^CITIFILE.*$", text, flags=re.MULTILINE)[1:] or [text]
-    section = reading.options.section
+    section = context.options.section
     if (section or 1) > len(packages):
         raise FileError(f"--section is {section}, but the file has {len(packages)}")
     if len(packages) > 1 and not section:
-        reading.note("The file goes on with another package: choose one with --section.")
+        context.note("The file goes on with another package: choose one with --section.")
     with parsing("a CITI file"):
         return Table.of(_columns(packages[(section or 1) - 1]), stated_carrier(lines[:1000]))
 

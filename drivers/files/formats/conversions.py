@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..reading import Array, FileError, Reading
+from ..reading import Array, FileError, ReadContext
 from ..text.columns import SIZES, Column, describe
 
 _MOST_DECIBELS = 300
@@ -16,9 +16,11 @@ _LOSS = re.compile(r"(\b|path)(loss|attenuation|atten|il|dämpfung)\b")
 _UNIT_ADVICE = "give --unit dBm, dB, W, mW or V/m, or --unit power or magnitude for linear values"
 
 
-def power_conversion(column: Column, preview: Array, reading: Reading) -> Callable[[Array], Array]:
+def power_conversion(
+    column: Column, preview: Array, context: ReadContext
+) -> Callable[[Array], Array]:
     """Return the function that turns the values of a column into linear power."""
-    stated, is_loss = reading.options.unit, bool(_LOSS.search(column.trace))
+    stated, is_loss = context.options.unit, bool(_LOSS.search(column.trace))
     if stated:
         column = replace(describe(stated), name=column.name)
         if column.role not in SIZES or column.trace:
@@ -37,16 +39,16 @@ def power_conversion(column: Column, preview: Array, reading: Reading) -> Callab
     if not stated and not column.unit:
         if _looks_like_decibels(finite):
             raise FileError(f"{column.name!r} has no unit, and looks like dB: {_UNIT_ADVICE}")
-        reading.note(f"{column.name!r} has no unit and was read as linear {role}; see --unit.")
+        context.note(f"{column.name!r} has no unit and was read as linear {role}; see --unit.")
     if not stated and column.unit == "db" and not column.trace:
-        reading.note(
+        context.note(
             f"{column.name!r} does not say dB of what. It was read as 10·log₁₀ of power, "
             "which is 20·log₁₀ of magnitude; see --unit."
         )
     if role == "level":
         tenth = -0.1 if is_loss and negative < 0.5 else 0.1
         if tenth < 0:
-            reading.note(f"{column.name!r} is a loss: the power falls as it rises.")
+            context.note(f"{column.name!r} is a loss: the power falls as it rises.")
         return lambda db: np.where(np.abs(db) < _MOST_DECIBELS, scale * 10 ** (tenth * db), np.nan)
     if role == "magnitude":
         return lambda values: (scale * values) ** 2
@@ -62,9 +64,9 @@ def _looks_like_decibels(values: Array) -> bool:
     return bool(is_level and np.mean((values - mean) ** 3) < -0.2 * spread**3)
 
 
-def radians_per_unit(column: Column, preview: Array, reading: Reading) -> float:
+def radians_per_unit(column: Column, preview: Array, context: ReadContext) -> float:
     """Return the factor that turns the values of a column of phases into radians."""
-    if unit := reading.options.phase_unit or column.unit:
+    if unit := context.options.phase_unit or column.unit:
         return math.radians(describe(unit).scale)
     if column.name.lower().startswith("ang:"):  # R&S analysers write degrees.
         return math.radians(1)
@@ -78,12 +80,12 @@ def radians_per_unit(column: Column, preview: Array, reading: Reading) -> float:
         unit = "deg"
     else:
         raise FileError(f"the unit of {column.name!r} is not stated: give --phase-unit deg or rad")
-    reading.note(f"{column.name!r} has no unit and was read in {unit}; see --phase-unit.")
+    context.note(f"{column.name!r} has no unit and was read in {unit}; see --phase-unit.")
     return math.radians(describe(unit).scale)
 
 
-def unnamed_power(values: Array, reading: Reading) -> Array:
+def unnamed_power(values: Array, context: ReadContext) -> Array:
     """Return linear power from real samples whose meaning only --unit can give."""
     column = Column("the real samples", None, None, "")
     with np.errstate(all="ignore"):
-        return power_conversion(column, values, reading)(values)
+        return power_conversion(column, values, context)(values)

@@ -7,14 +7,14 @@ from xml.etree import ElementTree
 import numpy as np
 
 from ...source import Block
-from ..reading import MAX_COLUMNS, FileError, Reading, parsing, positive, require_at_most
+from ..reading import MAX_COLUMNS, FileError, ReadContext, parsing, positive, require_at_most
 from .binary import SampleFormat, archive_members, choose_channel
 from .conversions import unnamed_power
 
 _NUMBERS = {"int8": "i1", "int16": "<i2", "int32": "<i4", "float32": "<f4", "float64": "<f8"}
 
 
-def read_iqtar(path: Path, reading: Reading) -> Iterator[Block]:
+def read_iqtar(path: Path, context: ReadContext) -> Iterator[Block]:
     """Yield the samples of one channel, in volts."""
     members = {PurePosixPath(name).name: data for name, data in archive_members(path).items()}
     descriptions = [name for name in members if name.lower().endswith(".xml")]
@@ -38,19 +38,19 @@ def read_iqtar(path: Path, reading: Reading) -> Iterator[Block]:
     layout = SampleFormat(np.dtype(number), form != "real", channels)
     count = min(stated, data.size // layout.frame_size)
     if count < stated:
-        reading.warnings["truncated"] = f"The file holds {count} of its stated {stated} samples."
-    stream = reading.stream("power" if form == "real" else "field", rate, carrier)
+        context.warnings["truncated"] = f"The file holds {count} of its stated {stated} samples."
+    stream = context.stream("power" if form == "real" else "field", rate, carrier)
     done = 0
-    for values in layout.read(path, data.offset, count, choose_channel(channels, reading)):
+    for values in layout.read(path, data.offset, count, choose_channel(channels, context)):
         if form == "polar":
             samples = scale * values.real * np.exp(1j * values.imag)
         elif form == "real":
-            samples = unnamed_power(scale * values, reading)
+            samples = unnamed_power(scale * values, context)
         else:
             samples = values if scale == 1 else scale * values
         yield Block(samples, stream, continues=done > 0)
         done += len(samples)
-        reading.progress(done / count)
+        context.progress(done / count)
 
 
 def _text(root: ElementTree.Element, tag: str, default: str | None = None) -> str:

@@ -11,7 +11,7 @@ from ..reading import (
     MAX_COLUMNS,
     Array,
     FileError,
-    Reading,
+    ReadContext,
     Table,
     listing,
     require_at_most,
@@ -24,9 +24,9 @@ Variables = dict[str, Callable[[], Array]]
 """Each array is fetched anew for each block, so that a mapped file never stays in memory."""
 
 
-def tabulate(arrays: Variables, reading: Reading) -> Table:
+def tabulate(arrays: Variables, context: ReadContext) -> Table:
     """Present the chosen variable, and those that go with it, as the columns of a table."""
-    wanted, _, index = (reading.options.column or "").partition("[")
+    wanted, _, index = (context.options.column or "").partition("[")
     largest = max(arrays, key=lambda name: arrays[name]().size)
     name = next((name for name in arrays if name.lower() == wanted.lower()), largest)
     shape = arrays[name]().shape
@@ -37,18 +37,18 @@ def tabulate(arrays: Variables, reading: Reading) -> Table:
     vectors = {key: fetch for key, fetch in arrays.items() if fetch().ndim == 1}
     if len(shape) == 1:
         columns = {key: fetch for key, fetch in vectors.items() if fetch().shape == shape}
-        return _columns(columns, reading)
+        return _columns(columns, context)
     rivals = [key for key, fetch in arrays.items() if fetch().shape == shape]
     if len(rivals) > 1 and not wanted and not any(describe(key).role for key in rivals):
         raise FileError(f"it has several arrays ({listing(rivals)}): choose one with --column")
     axes = {key: fetch() for key, fetch in vectors.items() if describe(key).role}
-    is_plain = len(shape) == 2 and not (index or axes or reading.options.ensemble)
+    is_plain = len(shape) == 2 and not (index or axes or context.options.ensemble)
     if is_plain and not np.iscomplexobj(arrays[name]()):
-        return _plain_table(arrays[name], reading)
+        return _plain_table(arrays[name], context)
     chosen = rivals if not index and any(describe(key).role for key in rivals) else [name]
     if index or wanted.lower() == name.lower():
-        reading.options = replace(reading.options, column=None)
-    return _sweeps({key: arrays[key] for key in chosen}, index.rstrip("] "), axes, reading)
+        context.options = replace(context.options, column=None)
+    return _sweeps({key: arrays[key] for key in chosen}, index.rstrip("] "), axes, context)
 
 
 def _require_one_signal(arrays: Variables, name: str) -> None:
@@ -66,7 +66,7 @@ def _require_one_signal(arrays: Variables, name: str) -> None:
         raise FileError(f"it has several arrays ({names}): choose one with --column")
 
 
-def _columns(columns: Variables, reading: Reading, names: list[str] | None = None) -> Table:
+def _columns(columns: Variables, context: ReadContext, names: list[str] | None = None) -> Table:
     """Return a table of arrays of one shape, each flattened row by row."""
     fetchers = list(columns.values())
     require_at_most(len(fetchers), MAX_COLUMNS, "columns")
@@ -83,13 +83,13 @@ def _columns(columns: Variables, reading: Reading, names: list[str] | None = Non
     def read(indices: Sequence[int]) -> Iterator[list[Array]]:
         for start in range(0, size, BLOCK_SAMPLES):
             yield [rows(index, start, BLOCK_SAMPLES) for index in indices]
-            reading.progress(min((start + BLOCK_SAMPLES) / size, 1))
+            context.progress(min((start + BLOCK_SAMPLES) / size, 1))
 
     preview = [rows(index, 0, 1000) for index in range(len(fetchers))]
     return Table(list(columns) if names is None else names, preview, read, real_is_power=not names)
 
 
-def _plain_table(fetch: Callable[[], Array], reading: Reading) -> Table:
+def _plain_table(fetch: Callable[[], Array], context: ReadContext) -> Table:
     """Return a real matrix as unnamed columns, which run along its longer side."""
     short = int(np.argmin(fetch().shape))
     count = fetch().shape[short]
@@ -98,10 +98,10 @@ def _plain_table(fetch: Callable[[], Array], reading: Reading) -> Table:
     def column(index: int) -> Callable[[], Array]:
         return lambda: np.moveaxis(fetch(), short, 0)[index]
 
-    return _columns({str(i): column(i) for i in range(count)}, reading, [""] * count)
+    return _columns({str(i): column(i) for i in range(count)}, context, [""] * count)
 
 
-def _sweeps(arrays: Variables, index: str, axes: dict[str, Array], reading: Reading) -> Table:
+def _sweeps(arrays: Variables, index: str, axes: dict[str, Array], context: ReadContext) -> Table:
     """Return the rows of arrays one after another, beside the vectors that label their axes."""
     name, shape = next((name, fetch().shape) for name, fetch in arrays.items())
     picks = _picks(name, shape, index)
@@ -123,7 +123,7 @@ def _sweeps(arrays: Variables, index: str, axes: dict[str, Array], reading: Read
     inner = roles.get("frequency", roles.get("time", picks.index(":") if ":" in picks else longest))
     outer = [axis for axis in free if axis != inner]
     is_stepped = "frequency" in roles and len(outer) == 1
-    if outer and not (is_stepped or reading.options.ensemble or "*" in index):
+    if outer and not (is_stepped or context.options.ensemble or "*" in index):
         example = ",".join(":" if axis == inner else "0" for axis in range(len(shape)))
         raise FileError(
             f"{name!r} has the shape {'×'.join(map(str, shape))}: choose one record "
@@ -143,7 +143,7 @@ def _sweeps(arrays: Variables, index: str, axes: dict[str, Array], reading: Read
     if outer:
         numbers = np.arange(np.prod(grid[:-1])).reshape(*grid[:-1], 1)
         columns["sweep"] = np.broadcast_to(numbers, grid).view
-    return _columns(columns, reading)
+    return _columns(columns, context)
 
 
 def _picks(name: str, shape: tuple[int, ...], index: str) -> list[str]:

@@ -5,7 +5,7 @@ import re
 import warnings
 from pathlib import Path
 
-from ..reading import MAX_COLUMNS, FileError, Reading, Table, parsing, require_at_most
+from ..reading import MAX_COLUMNS, FileError, ReadContext, Table, parsing, require_at_most
 from ..text.cells import tidy
 from ..text.decoding import all_lines, stated_carrier
 
@@ -20,7 +20,7 @@ _LONGEST_SWEEP = 1e4
 """In seconds. No analyser sweeps frequencies from 0 Hz to below this."""
 
 
-def read_touchstone(path: Path, reading: Reading) -> Table:
+def read_touchstone(path: Path, context: ReadContext) -> Table:
     """Return the S-parameters against frequency or time."""
     from skrf.io.touchstone import Touchstone
 
@@ -50,7 +50,7 @@ def read_touchstone(path: Path, reading: Reading) -> Table:
         raise FileError("it holds no samples")
     if carrier and "Hz" in axis and network.f[0] == 0 < network.f[-1] < _LONGEST_SWEEP:
         axis = "Time (s)"
-        reading.note("The file names a carrier, so its frequencies from 0 were read as seconds.")
+        context.note("The file names a carrier, so its frequencies from 0 were read as seconds.")
     ports = range(network.rank)
     parameters = {f"S{m + 1}{n + 1}": network.s[:, m, n] for n in ports for m in ports}
     return Table.of({axis: network.f} | parameters, carrier)

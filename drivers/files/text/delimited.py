@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..reading import MAX_HEADER_LINES, Array, FileError, Reading, ReadOptions, Table
+from ..reading import MAX_HEADER_LINES, Array, FileError, ReadContext, ReadOptions, Table
 from .cells import COMMENT, NumberCells, is_value, split
 from .columns import describe
 from .decoding import read_lines, stated_carrier, stated_rate
@@ -27,26 +27,26 @@ _REMARK = re.compile(r"(?<=\d)\s+[#!] ")
 _PREVIEW_ROWS = 1000
 
 
-def read_delimited(path: Path, reading: Reading) -> Table:
+def read_delimited(path: Path, context: ReadContext) -> Table:
     """Open a text table. Only its first lines are read now."""
     head = next(read_lines(path), [])
     if not any(line.strip() for line in head):
         raise FileError("it is empty")
-    start, head = _find_section(path, head, reading.options.section)
-    layout = find_layout(head, reading.options)
+    start, head = _find_section(path, head, context.options.section)
+    layout = find_layout(head, context.options)
     preamble = head[: layout.first_row]
     names = layout.names
     if any(re.match(r"format\W+polar", line, re.IGNORECASE) for line in preamble):
         # R&S keeps the names I and Q for magnitude and phase.
         names = [re.sub("_I$", " (V)", re.sub("_Q$", " phase (rad)", name)) for name in names]
     first = start + layout.first_row
-    is_lost = _rule_for_empty_rows(layout, head[layout.first_row :], reading.options)
+    is_lost = _rule_for_empty_rows(layout, head[layout.first_row :], context.options)
 
     def read(indices: Sequence[int]) -> Iterator[list[Array]]:
         rows = _Rows(layout, indices, is_lost)
-        for number, lines in _lines_from(path, first, reading.progress):
+        for number, lines in _lines_from(path, first, context.progress):
             yield rows.parse(lines, number)
-            rows.check(reading)
+            rows.check(context)
             if rows.ended:
                 break
 
@@ -138,18 +138,18 @@ class _Rows:
             for column, is_complex in zip(values.T, self._is_complex, strict=True)
         ]
 
-    def check(self, reading: Reading) -> None:
+    def check(self, context: ReadContext) -> None:
         """Report what was not a number, and refuse a file in which that is common."""
         for note in self._notes.values():
-            reading.note(note)
+            context.note(note)
         if 0 < self._first_empty < self._last_row:
-            reading.empty_line = self._first_empty
+            context.empty_line = self._first_empty
         if self._unreadable > max(3, 0.01 * self._count):
             raise FileError(
                 f"{self._unreadable} cells are not numbers, the first {self._first_unreadable}"
             )
         if self._unreadable:
-            reading.warnings["unreadable_cells"] = (
+            context.warnings["unreadable_cells"] = (
                 f"Cells that are not numbers count as gaps: {self._unreadable}, "
                 f"the first {self._first_unreadable}."
             )

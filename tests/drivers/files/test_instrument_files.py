@@ -43,14 +43,14 @@ def test_pna_csv(tmp_path, names, columns):
     got = read(write(tmp_path / "a.csv", lines, encoding="cp1252", newline="\r\n"))
     assert got.stream == Stream("field", 0.002)
     assert_allclose(got.samples, E, 1e-9)
-    assert not got.reading.warnings
+    assert not got.context.warnings
 
 
 def test_pna_csv_that_a_spreadsheet_saved_again(tmp_path):
     table = ["Time(s);S21(REAL);S21(IMAG)", *with_commas(T, E.real, E.imag)]
     got = read(write(tmp_path / "a.csv", '"!CSV A.01.01";;', "BEGIN CH1_DATA;;", table, "END;;"))
     assert_allclose(got.samples, E, 1e-9)
-    assert not got.reading.warnings
+    assert not got.context.warnings
 
 
 def test_pna_csv_with_two_channels(tmp_path):
@@ -217,4 +217,4 @@ def test_iq_tar_channels(tmp_path):
 def test_iq_tar_with_too_few_samples(tmp_path):
     got = read(iq_tar(tmp_path / "a.iq.tar", np.c_[E.real, E.imag], samples=10**15))
     assert_array_equal(got.samples, E)
-    assert "truncated" in got.reading.warnings
+    assert "truncated" in got.context.warnings

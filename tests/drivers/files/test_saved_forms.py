@@ -57,7 +57,7 @@ def test_any_mix_of_habits_reads_the_same(tmp_path_factory, names, columns, expe
     assert_allclose(got.samples, expected, 1e-8)
     assert got.runs == [len(expected)]
     assert got.stream.step == (0.25 if len(names) > 1 else 1)
-    assert not got.reading.warnings
+    assert not got.context.warnings
 
 
 @pytest.mark.parametrize(

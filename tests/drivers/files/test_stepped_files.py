@@ -88,8 +88,8 @@ def test_a_bad_position_keeps_its_place(tmp_path, fault):
         write_s2p(path, 2 * HERTZ, S21[:, 4])
     got = read(*files_in(tmp_path))
     assert_revolutions(got, np.where(np.arange(12) == 4, np.nan, S21))
-    assert "missing_values" in got.reading.warnings
-    assert fault == "absent" or "pos5.s2p" in got.reading.warnings["unreadable_files"]
+    assert "missing_values" in got.context.warnings
+    assert fault == "absent" or "pos5.s2p" in got.context.warnings["unreadable_files"]
 
 
 @pytest.mark.parametrize(
@@ -163,8 +163,8 @@ def test_uneven_angles_are_refused(tmp_path):
 
 def test_a_dead_position_is_named(tmp_path):
     got = read(table(tmp_path, S21 * np.where(ANGLES == 60, 1e-3, 1)))
-    assert "at 60° is" in got.reading.warnings["bad_position"]
-    assert not read(table(tmp_path, S21)).reading.warnings
+    assert "at 60° is" in got.context.warnings["bad_position"]
+    assert not read(table(tmp_path, S21)).context.warnings
 
 
 def test_a_folder_of_stir_sweeps(tmp_path):
@@ -177,4 +177,4 @@ def test_a_folder_of_stir_sweeps(tmp_path):
     (ensemble,) = find_measurements([tmp_path], ReadOptions(ensemble=True))
     got = read(*ensemble.paths, ensemble=True)
     assert got.runs == [21, 29, 30]
-    assert "run5.csv" in got.reading.warnings["unreadable_files"]
+    assert "run5.csv" in got.context.warnings["unreadable_files"]

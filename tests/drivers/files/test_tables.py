@@ -201,13 +201,13 @@ def test_a_lone_real_part_is_refused(table):
 def test_a_bad_cell_is_a_gap_with_a_warning(table, cell):
     got = read(table("time_s,power_w", T, [*U[:100], cell, *U[101:]]))
     assert np.flatnonzero(np.isnan(got.samples)).tolist() == [100]
-    assert "1 of 300" in got.reading.warnings["missing_values"]
+    assert "1 of 300" in got.context.warnings["missing_values"]
 
 
 def test_a_row_without_its_time_is_a_gap(table):
     got = read(table("time_s,power_w", [*T[:100], "", *T[101:]], U))
     assert got.runs == [100, 199]
-    assert "missing_values" in got.reading.warnings
+    assert "missing_values" in got.context.warnings
 
 
 def test_many_unreadable_cells_refuse_the_file(table):
@@ -224,7 +224,7 @@ def test_a_row_of_empty_cells_with_no_axis_is_a_gap(tmp_path, header, columns, e
     path = write(tmp_path / "t.csv", header, empty, lines[:100], empty, lines[100:], empty, empty)
     got = read(path)
     assert np.flatnonzero(np.isnan(got.samples)).tolist() == [100]
-    assert "1 of 301" in got.reading.warnings["missing_values"]
+    assert "1 of 301" in got.context.warnings["missing_values"]
     assert "--skip-empty-rows" in got.notes
     assert read(path, gap_at_empty_rows=False).runs == [300]
 
