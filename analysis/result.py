@@ -4,30 +4,11 @@ import math
 from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any, Literal
 
-AxisUnit = Literal["s", "deg", "sample"]
+from .figures import AxisUnit as AxisUnit
+from .figures import Estimate as Estimate
+from .figures import Figures
+
 InputKind = Literal["field", "power"]
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """A value with its 95 % interval, or no value and the reason why."""
-
-    value: float | None
-    low: float | None = None
-    high: float | None = None
-    reason: str | None = None
-
-    def limits(self) -> tuple[float, float, float]:
-        """Return the value and its low and high limits. Raises ValueError if there is none."""
-        if self.value is None or self.low is None or self.high is None:
-            raise ValueError(self.reason)
-        return self.value, self.low, self.high
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return `{value, low, high}` or `{value: None, reason}`."""
-        if self.value is None:
-            return {"value": None, "reason": self.reason}
-        return {"value": self.value, "low": self.low, "high": self.high}
 
 
 @dataclass(frozen=True)
@@ -52,7 +33,7 @@ class Line:
 
 @dataclass(frozen=True)
 class RawMoments:
-    """Plain finite-difference figures of the input as it is; None where undefined."""
+    """Finite-difference figures, not corrected for noise or lines. None means undefined."""
 
     lambda1: float | None = None
     lambda2: float | None = None
@@ -94,8 +75,8 @@ class DistributionTest:
 
 
 @dataclass(frozen=True)
-class Result:
-    """Everything that the samples support. docs/results.md explains each field."""
+class _Sampling:
+    """What was analysed. These are the first fields of a result, and the figures follow."""
 
     input: InputKind
     axis_unit: AxisUnit
@@ -103,39 +84,18 @@ class Result:
     samples: int
     """Valid samples taken in since the start."""
     averaged_samples: int
-    """Those of them that are within the memory."""
+    """How many of those samples the averages still include."""
     gaps: int
-    lambda1: Estimate
-    lambda2: Estimate
-    lambda3: Estimate
-    lambda4: Estimate
-    lambda5: Estimate
-    lambda6: Estimate
-    kappa: Estimate
-    kappa_cross: Estimate
-    kappa3: Estimate
-    stir_bandwidth: Estimate
-    """√λ₂/2π, in cycles per axis unit."""
-    corner_frequency: Estimate
-    corner_time: Estimate
-    inflection_time: Estimate
-    level_drop: Estimate
-    k_factor: Estimate
-    snr_db: Estimate
-    noise_floor: Estimate
-    """On the scale of the ASDF or PSDF."""
-    correlation_lag: Estimate
-    independent_samples: Estimate
-    circularity: Estimate
-    """|⟨E²⟩|/σ² about the mean: 0 for a circular field, 1 for a real one."""
-    revolution_period: Estimate
-    repeatability: Estimate
-    """Correlation of the stirred signal with itself one revolution later."""
-    carrier_offset: Estimate
-    raw: RawMoments
-    power: PowerMoments | None
-    misfit: Misfit
-    distribution: DistributionTest
+
+
+@dataclass(frozen=True)
+class Result(Figures, _Sampling):
+    """The figures, checks and warnings of one record. docs/results.md explains each field."""
+
+    raw: RawMoments = field(default_factory=RawMoments)
+    power: PowerMoments | None = None
+    misfit: Misfit = field(default_factory=Misfit)
+    distribution: DistributionTest = field(default_factory=DistributionTest)
     lines: list[Line] = field(default_factory=list)
     warnings: list[Diagnostic] = field(default_factory=list)
 
@@ -146,7 +106,7 @@ class Result:
 
 @dataclass(frozen=True)
 class Spectrum:
-    """Curves for plotting. A list is empty where it does not apply; a None in one is a hole."""
+    """Curves for plotting. A list is empty where it does not apply, and None is a missing point."""
 
     input: InputKind
     axis_unit: AxisUnit
@@ -160,7 +120,7 @@ class Spectrum:
     floor: list[float | None] = field(default_factory=list)
     first_order: list[float | None] = field(default_factory=list)
     second_order: list[float | None] = field(default_factory=list)
-    """The envelope, where κ > 0."""
+    """The envelope of the second-order model, where κ > 0."""
     corner_frequency: float | None = None
     lines: list[Line] = field(default_factory=list)
     lag: list[float] = field(default_factory=list)

@@ -69,7 +69,7 @@ Request = PlainRequest | MarkRequest | FrequencyRequest | RecordRequest | Histor
 REQUESTS: TypeAdapter[Request] = TypeAdapter(Annotated[Request, Field(discriminator="command")])
 
 
-class Reply(NamedTuple):
+class ControlReply(NamedTuple):
     """The JSON object of an answer, and any frames that follow it."""
 
     content: dict[str, Any]
@@ -93,14 +93,14 @@ class ControlServer:
         self.endpoint.socket.hwm = 4
         self.endpoint.bind("publish.control", settings.keys)
 
-    def serve(self, obey: Callable[[Request], Reply]) -> None:
+    def serve(self, obey: Callable[[Request], ControlReply]) -> None:
         """Answer the requests that wait, without blocking. `obey` declines with a ValueError."""
         for frames in self.endpoint.waiting(most=10):
             try:
                 reply = obey(self._parse(frames))
                 content = {"ok": True} | reply.content
             except ValueError as error:
-                reply, content = Reply({}), {"ok": False, "error": str(error)}
+                reply, content = ControlReply({}), {"ok": False, "error": str(error)}
             body = serialise({"version": VERSION} | content)
             self.endpoint.socket.send_multipart([frames[0], b"", body, *reply.frames])
 
@@ -124,7 +124,7 @@ def ask(
     timeout: float = 3.0,
     stop: threading.Event | None = None,
     **arguments: Any,
-) -> Reply:
+) -> ControlReply:
     """Send one request. Raises NoAnswerError after `timeout` seconds, or ValueError."""
     body = serialise({"version": VERSION, "command": command} | arguments)
     with zmq.Context() as context:
@@ -138,7 +138,7 @@ def ask(
             endpoint.close()
     if not content.get("ok"):
         raise RefusedError(str(content.get("error")))
-    return Reply(content, answer[1:])
+    return ControlReply(content, answer[1:])
 
 
 def _exchange(
@@ -164,3 +164,6 @@ def _exchange(
         f"no daemon answered at {endpoint.address} within {timeout:g} s: "
         "is it running, and is that its control address?"
     )
+
+
+Reply = ControlReply

@@ -33,7 +33,7 @@ class _Entry(NamedTuple):
     body: bytes
 
 
-class History:
+class MessageHistory:
     """The newest messages that fit in `capacity` bytes."""
 
     def __init__(self, capacity: float, spectrum_interval: float) -> None:
@@ -64,3 +64,6 @@ class History:
                 if size >= _PAGE_BYTES:
                     return frames, sequence
         return frames, last
+
+
+History = MessageHistory

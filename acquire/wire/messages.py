@@ -11,6 +11,7 @@ from pydantic import AwareDatetime, Field, PlainSerializer, TypeAdapter, Validat
 from pydantic_core import PydanticSerializationError, from_json, to_json
 
 from ...analysis.result import Result, Spectrum
+from ...config.stream_key import StreamKey
 
 VERSION = 1
 MAX_MESSAGE_BYTES = 2**20
@@ -72,12 +73,25 @@ class Envelope:
 
 
 @dataclass(frozen=True, kw_only=True)
-class ResultMessage(Envelope, Result):
-    """The estimates at one carrier frequency, and the verdict on them."""
+class StreamEnvelope(Envelope):
+    """What every message about one stream holds."""
 
-    topic: ClassVar[Topic] = "result"
     frequency: float | None = None
     """The carrier in Hz, where known."""
+    channel: str | None = None
+    """The measured parameter, such as "S21", where known."""
+
+    @property
+    def stream(self) -> StreamKey:
+        """The source, carrier and channel that the message is about."""
+        return StreamKey(self.source, self.frequency, self.channel)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ResultMessage(StreamEnvelope, Result):
+    """The figures of one stream, and the verdict on them."""
+
+    topic: ClassVar[Topic] = "result"
     memory: float | None = None
     """How far back the averages reach, in axis units; None for everything."""
     verdict: Verdict = "unknown"
@@ -88,12 +102,10 @@ class ResultMessage(Envelope, Result):
 
 
 @dataclass(frozen=True, kw_only=True)
-class SpectrumMessage(Envelope, Spectrum):
-    """The curves at one carrier frequency."""
+class SpectrumMessage(StreamEnvelope, Spectrum):
+    """The curves of one stream."""
 
     topic: ClassVar[Topic] = "spectrum"
-    frequency: float | None = None
-    """The carrier in Hz, where known."""
 
 
 @dataclass
