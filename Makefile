@@ -3,7 +3,7 @@ BIN := $(CURDIR)/.venv/bin
 PACKAGES := acquire analysis cli config drivers simulators subscribers
 BENCHMARKS ?= estimator_speed throughput many_subscribers idle_daemon large_files
 
-.PHONY: install demo test lint types check-install bench accuracy soak
+.PHONY: install demo test lint types imports coverage api check-install check-lowest bench accuracy soak
 
 install: .venv/installed
 
@@ -22,16 +22,33 @@ lint: install types
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 
+imports: install
+	$(BIN)/lint-imports --no-cache --no-logo
+
 # mypy does not follow package-dir, so it reads the source through a link with the package's name.
 types: install
 	mkdir -p .mypy_root && ln -sfn .. .mypy_root/stirscope
 	cd .mypy_root && $(BIN)/mypy --config-file ../pyproject.toml $(PACKAGES:%=-p stirscope.%)
 
+# For a part of the suite: make coverage TESTS=tests/config
+coverage: install
+	$(BIN)/coverage erase
+	$(BIN)/coverage run -m pytest -q $(TESTS)
+	$(BIN)/coverage combine --quiet
+	$(BIN)/coverage html --quiet --directory build/coverage
+	$(BIN)/coverage report
+
+api: install
+	$(BIN)/python -m tests.project.api_reference build/api
+
 check-install: install
 	$(BIN)/python -m tests.project.check_install wheel
 	$(BIN)/python -m tests.project.check_install git
 
-# Each runs to its end even if another misses a target.
+check-lowest: install
+	$(BIN)/python -m tests.project.check_install lowest
+
+# Every benchmark runs, even if an earlier one misses its target.
 bench: install
 	status=0; for name in $(BENCHMARKS); do \
 		echo "== $$name"; $(BIN)/python -m tests.benchmarks.$$name || status=1; \

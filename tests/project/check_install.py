@@ -1,8 +1,9 @@
 """Install into a new environment outside the checkout, and run the demo with its dashboard.
 
-python -m tests.project.check_install wheel|git
+python -m tests.project.check_install wheel|git|lowest
 
-Both install what is committed. This needs the package index, so it is not one of the tests.
+Each route installs what is committed; `lowest` takes the oldest version of each dependency that
+pyproject.toml allows. This needs the package index, so it is not one of the tests.
 """
 
 import argparse
@@ -13,21 +14,71 @@ import subprocess
 import sys
 import tempfile
 import threading
+import tomllib
 import urllib.request
 import venv
+import zipfile
 from pathlib import Path
+
+from packaging.requirements import Requirement
 
 ROOT = Path(__file__).parents[2]
 PATIENCE = 90  # seconds
+ENVIRONMENT = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+IMPORT_EVERY_MODULE = """
+import importlib, pkgutil, stirscope
+for module in pkgutil.walk_packages(stirscope.__path__, "stirscope."):
+    importlib.import_module(module.name)
+"""
+USERS_PROGRAM = """\
+from stirscope.analysis import StirEstimator
+from stirscope.config import load_settings
+from stirscope.subscribers import subscribe
+
+kappa: float | None = StirEstimator(step=1e-4).result().kappa.value
+StirEstimator(step="fast")
+load_settings("chamber.toml").nmae
+subscribe(5556)
+"""
+MISUSES = [("6", "arg-type"), ("7", "attr-defined"), ("8", "arg-type")]  # Line and error code.
 
 
-def requirement(route, folder):
+def requirements(route, folder):
     if route == "git":
-        return f"git+{ROOT.as_uri()}"
+        return [f"git+{ROOT.as_uri()}"]
     subprocess.run(["git", "clone", "--quiet", ROOT, folder / "source"], check=True)
     build = [sys.executable, "-m", "build", "--outdir", folder / "dist", folder / "source"]
     subprocess.run(build, check=True, stdout=subprocess.DEVNULL)
-    return next((folder / "dist").glob("*.whl"))
+    wheel = next((folder / "dist").glob("*.whl"))
+    project = tomllib.loads((folder / "source" / "pyproject.toml").read_text(encoding="utf-8"))
+    check_contents(wheel, folder / "source", project["tool"]["setuptools"]["package-dir"].values())
+    return [wheel, *(lowest_versions(project["project"]) if route == "lowest" else [])]
+
+
+def lowest_versions(project):
+    for text in [*project["dependencies"], *project["optional-dependencies"]["dask"]]:
+        wanted = Requirement(text)
+        bounds = [bound.version for bound in wanted.specifier if bound.operator == ">="]
+        assert bounds, f"{text} declares no lowest version"
+        yield f"{wanted.name}=={bounds[0]}"
+
+
+def check_contents(wheel, source, packages):
+    tracked = subprocess.check_output(["git", "ls-files", *packages], cwd=source, text=True)
+    with zipfile.ZipFile(wheel) as archive:
+        packed = {name for name in archive.namelist() if ".dist-info/" not in name}
+    difference = packed ^ {f"stirscope/{name}" for name in tracked.splitlines()}
+    assert not difference, f"the wheel and the source differ in {sorted(difference)}"
+    print(f"The wheel holds all {len(packed)} files of the packages, and no other")
+
+
+def check_types(python, folder):
+    (folder / "program.py").write_text(USERS_PROGRAM, encoding="utf-8")
+    mypy = [sys.executable, "-m", "mypy", "--strict", "--python-executable", python, "program.py"]
+    output = subprocess.run(mypy, cwd=folder, env=ENVIRONMENT, capture_output=True, text=True)
+    errors = re.findall(r":(\d+): error: .*\[(.+)\]$", output.stdout, flags=re.MULTILINE)
+    assert errors == MISUSES, output.stdout + output.stderr
+    print(f"A user's mypy finds the {len(errors)} misuses, and nothing else")
 
 
 def fetch(url):
@@ -38,10 +89,9 @@ def fetch(url):
 
 
 def check_demo(command, folder):
-    environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "encoding": "utf-8"}
     with subprocess.Popen(
-        [command, "demo", "--json"], cwd=folder, env=environment, **pipes
+        [command, "demo", "--json"], cwd=folder, env=ENVIRONMENT, **pipes
     ) as demo:
         watchdog = threading.Timer(PATIENCE, demo.kill)
         watchdog.start()
@@ -63,15 +113,20 @@ def check_demo(command, folder):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("route", choices=["wheel", "git"])
+    parser.add_argument("route", choices=["wheel", "git", "lowest"])
     route = parser.parse_args().route
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         venv.create(folder / "env", with_pip=True)
         scripts = folder / "env" / ("Scripts" if os.name == "nt" else "bin")
-        install = [scripts / "python", "-m", "pip", "install", "--quiet", "--no-compile"]
-        subprocess.run([*install, requirement(route, folder)], check=True, cwd=folder)
+        python = scripts / "python"
+        install = [python, "-m", "pip", "install", "--quiet", "--no-compile"]
+        subprocess.run([*install, *requirements(route, folder)], check=True, cwd=folder)
+        for command in [python, "-c", IMPORT_EVERY_MODULE], [scripts / "stirscope", "--help"]:
+            subprocess.check_output(command, cwd=folder, env=ENVIRONMENT)
         check_demo(scripts / "stirscope", folder)
+        if route == "wheel":
+            check_types(python, folder)
 
 
 if __name__ == "__main__":

@@ -1,57 +1,65 @@
-"""The folders import each other in one direction only, and all of them get installed."""
+"""What import-linter cannot say: that its rules cover every package, and what comes from outside.
 
-import ast
+The rules themselves are in pyproject.toml, and `make imports` checks them.
+"""
+
+import sys
 import tomllib
+from collections import defaultdict
+from importlib.metadata import packages_distributions
 from pathlib import Path
 
+import grimp
 import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 ROOT = Path(__file__).parents[2]
-WIRE = "messages", "sockets", "keys", "control"
-STORE = "log_reader", "log_schema", "log_writer"
-MAY_IMPORT = {
-    "analysis": [],
-    "config": [],
-    "drivers": ["config"],
-    "simulators": ["config"],
-    "acquire": ["analysis", "drivers", "config"],
-    "subscribers": ["analysis", "config", *(f"acquire.{name}" for name in WIRE + STORE)],
-    "cli": ["analysis", "config", "drivers", "simulators", "acquire", "subscribers"],
-}
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+FOLDERS = PROJECT["tool"]["setuptools"]["package-dir"]
+RULES = PROJECT["tool"]["importlinter"]
 NUMBERS_ONLY = {"collections", "dataclasses", "functools", "itertools", "math", "typing"}
 
 
-def imports(folder):
-    """Yield each file of a folder with the full name of each thing that it imports."""
-    for path in (ROOT / folder).rglob("*.py"):
-        package = ["stirscope", *path.relative_to(ROOT).parts[:-1]]
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import):
-                yield from ((path.name, alias.name) for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                base = package[: len(package) - node.level + 1] if node.level else []
-                module = ".".join(filter(None, [*base, node.module]))
-                yield from ((path.name, f"{module}.{alias.name}") for alias in node.names)
+@pytest.fixture(scope="module")
+def graph():
+    return grimp.build_graph(*FOLDERS, include_external_packages=True, cache_dir=None)
 
 
-@pytest.mark.parametrize("folder", MAY_IMPORT)
-def test_import_directions(folder):
-    allowed = tuple(f"stirscope.{name}." for name in [folder, *MAY_IMPORT[folder]])
-    ours = [(file, name) for file, name in imports(folder) if name.startswith("stirscope.")]
-    assert ours
-    assert [(file, name) for file, name in ours if not f"{name}.".startswith(allowed)] == []
+def imported_from_outside(graph, package):
+    ours = [module for module in graph.modules if f"{module}.".startswith(f"{package}.")]
+    imported = set().union(*map(graph.find_modules_directly_imported_by, ours))
+    return {name.split(".")[0] for name in imported} - {"stirscope"}
 
 
-def test_analysis_has_no_files_threads_or_clocks():
-    used = {name.split(".")[0] for _, name in imports("analysis")}
-    assert used - NUMBERS_ONLY == {"numpy", "scipy", "stirscope"}
+def test_every_package_is_installed_and_checked():
+    found = {f"stirscope.{path.parent.name}" for path in ROOT.glob("*/__init__.py")}
+    assert found == set(FOLDERS) == set(RULES["root_packages"])
 
 
-def test_every_package_is_listed_for_installing():
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
-    found = {
-        ".".join(["stirscope", *path.relative_to(ROOT).parts[:-1]])
-        for folder in MAY_IMPORT
-        for path in (ROOT / folder).rglob("*.py")
+def test_every_subpackage_has_its_place_among_its_siblings():
+    layers = {
+        f"{container}.{name.strip()}".lstrip(".")
+        for contract in RULES["contracts"]
+        for container in contract.get("containers", [""])
+        for layer in contract.get("layers", [])
+        for name in layer.split("|")
     }
-    assert set(project["tool"]["setuptools"]["packages"]) == found
+    children = defaultdict(set)
+    for folder in {path.parent for top in FOLDERS.values() for path in (ROOT / top).rglob("*.py")}:
+        assert (folder / "__init__.py").exists(), f"import-linter does not look into {folder}"
+        children[folder.parent].add(".".join(["stirscope", *folder.relative_to(ROOT).parts]))
+    to_order = {name for names in children.values() if len(names) > 1 for name in names}
+    assert to_order - layers == set(), "add it to a layers contract in pyproject.toml"
+
+
+def test_analysis_has_no_files_threads_or_clocks(graph):
+    assert imported_from_outside(graph, "stirscope.analysis") - NUMBERS_ONLY == {"numpy", "scipy"}
+
+
+def test_the_declared_dependencies_are_those_that_we_import(graph):
+    project, providers = PROJECT["project"], packages_distributions()
+    declared = [*project["dependencies"], *project["optional-dependencies"]["dask"]]
+    modules = imported_from_outside(graph, "stirscope") - sys.stdlib_module_names
+    used = {canonicalize_name(providers[module][0]) for module in modules}
+    assert used == {canonicalize_name(Requirement(text).name) for text in declared}

@@ -1,0 +1,34 @@
+"""Build the API reference from the docstrings of the public names.
+
+python -m tests.project.api_reference FOLDER
+"""
+
+import sys
+from pathlib import Path
+
+import pdoc
+import pdoc.doc
+import pdoc.render
+
+from tests.support.surface import PACKAGES
+
+
+def main(folder):
+    # Given a package's name, pdoc would also document its internal modules.
+    names = sorted(f"stirscope.{package}" for package in PACKAGES)
+    modules = {name: pdoc.doc.Module.from_name(name) for name in names}
+    pdoc.render.configure(show_source=False)
+    pages = {
+        f"{name.replace('.', '/')}.html": pdoc.render.html_module(module, modules)
+        for name, module in modules.items()
+    }
+    pages["index.html"] = pdoc.render.html_index(modules)
+    pages["search.js"] = pdoc.render.search_index(modules)
+    for name, text in pages.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text, encoding="utf-8")
+    print(f"Wrote {folder / 'index.html'}")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
