@@ -1,4 +1,4 @@
-"""An instrument as a source: connects, dwells, reports faults and recovers from them for ever."""
+"""An instrument as a source of blocks. It reports each fault, and never stops retrying."""
 
 import threading
 import time
@@ -6,7 +6,7 @@ from collections.abc import Callable, Generator, Iterator
 
 from ..config.instrument import InstrumentSettings
 from .instruments.driver import Driver, Plan
-from .instruments.reader import Reader
+from .instruments.reader import BlockReader
 from .registry import check_driver_name, choose_driver
 from .source import Block, Notice
 from .visa.backoff import Backoff
@@ -14,7 +14,7 @@ from .visa.faults import Fault, Interrupted, LinkFault, SetupFault
 from .visa.link import Link
 from .visa.repeats import without_repeats
 from .visa.resource import POLL, resource_manager
-from .visa.scpi import Scpi, words
+from .visa.scpi import Scpi, quote_errors
 
 _RESTORE_TIME = 0.9
 """Seconds for putting settings back, which leaves the daemon time to end within two."""
@@ -29,7 +29,7 @@ class Instrument:
         self._manager = resource_manager(settings.resource, settings.visa_library, "instrument")
         self._settings = settings
         self._frequencies = list(settings.frequency)
-        """The one in use comes first."""
+        """The carriers in Hz. The one in use comes first."""
         self._requested: float | None = None
         self._tuning = threading.Lock()
         self._link: Link | None = None
@@ -37,7 +37,7 @@ class Instrument:
         self._identity = ""
         self._connected = False
         self._prepared = False
-        self._reader = Reader(settings)
+        self._reader = BlockReader(settings)
 
     def tune(self, frequency: float) -> None:
         """Stay at this carrier in Hz from now on, instead of those in the settings."""
@@ -54,8 +54,8 @@ class Instrument:
         try:
             yield from without_repeats(self._run())
         finally:
-            farewell = self._leave()
-        yield from farewell
+            last_notices = self._restore_and_close()
+        yield from last_notices
 
     def _run(self) -> Iterator[Block | Notice]:
         backoff = Backoff()
@@ -83,7 +83,8 @@ class Instrument:
         scpi = self._open(self._stop.is_set)
         identity = scpi.query("*IDN?")
         if self._driver and identity != self._identity:
-            # It may be the end of an old reply, and the user's settings are at stake.
+            # The answer may be the tail of an old reply. Ask again, since a new identity makes us
+            # forget the user's settings.
             scpi.errors()
             identity = scpi.query("*IDN?")
         name, family = choose_driver(self._settings, identity)
@@ -124,7 +125,9 @@ class Instrument:
             self._next_frequency()
             raise
         if remarks := driver.scpi.remarks:
-            yield Notice("instrument_error", f"during set-up the instrument said {words(remarks)}")
+            yield Notice(
+                "instrument_error", f"during set-up the instrument said {quote_errors(remarks)}"
+            )
             remarks.clear()
         while driver.notices:
             yield driver.notices.pop(0)
@@ -146,7 +149,7 @@ class Instrument:
         return plan
 
     def _dwell(self, driver: Driver, plan: Plan) -> Iterator[Block | Notice]:
-        """Measure at least once, until it is time for another frequency."""
+        """Measure at this carrier for the dwell time, and for one sweep at least."""
         dwell = self._settings.dwell if len(self._frequencies) > 1 else float("inf")
         leave, measured = time.monotonic() + dwell, 0.0
         self._reader.restart()
@@ -178,7 +181,7 @@ class Instrument:
             self._connected = False
             yield Notice("disconnected", f"disconnected from {self._settings.resource}")
 
-    def _leave(self) -> list[Notice]:
+    def _restore_and_close(self) -> list[Notice]:
         deadline = time.monotonic() + _RESTORE_TIME
         try:
             if self._driver is None:

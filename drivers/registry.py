@@ -1,15 +1,20 @@
-"""Finds the driver for an instrument, among ours and those that other packages offer."""
+"""Finds the driver for an instrument, among the built-in ones and those of other packages."""
 
 import re
 from importlib.metadata import entry_points
 
 from ..config.base import SettingsError
 from ..config.instrument import InstrumentSettings
-from .instruments.described import Described
 from .instruments.driver import Driver
-from .instruments.network_analysers import CopperMountain, KeysightE5071c, KeysightPna, RsZnb
-from .instruments.power_sensors import KeysightU2000x, RsNrp
-from .instruments.signal_analysers import KeysightXSeries, RsFsw
+from .instruments.families.copper_mountain import CopperMountain
+from .instruments.families.described import Described
+from .instruments.families.keysight_e5071c import KeysightE5071c
+from .instruments.families.keysight_pna import KeysightPna
+from .instruments.families.keysight_u2000x import KeysightU2000x
+from .instruments.families.keysight_xseries import KeysightXSeries
+from .instruments.families.rs_fsw import RsFsw
+from .instruments.families.rs_nrp import RsNrp
+from .instruments.families.rs_znb import RsZnb
 from .visa.faults import SetupFault, excerpt
 
 ENTRY_POINT_GROUP = "stirscope.drivers"
@@ -27,7 +32,7 @@ BUILT_IN: dict[str, type[Driver]] = {
 
 
 def driver_names() -> list[str]:
-    """Return our drivers' names, and then other packages'."""
+    """Return the names of the built-in drivers, followed by those from other packages."""
     offered = sorted(entry_points(group=ENTRY_POINT_GROUP).names - BUILT_IN.keys())
     return [*BUILT_IN, *offered]
 
@@ -57,7 +62,7 @@ def check_driver_name(settings: InstrumentSettings) -> None:
 
 
 def choose_driver(settings: InstrumentSettings, identity: str) -> tuple[str, type[Driver]]:
-    """Return the driver that the settings name, or else the first to know this `*IDN?` answer."""
+    """Return the driver that the settings name, or else the first that matches `identity`."""
     if name := "scpi" if settings.scpi else settings.driver:
         return name, load_driver(name)
     fields = ",".join(field.strip() for field in identity.split(","))

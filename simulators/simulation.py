@@ -5,11 +5,17 @@ from contextlib import closing, contextmanager
 from typing import Any
 
 from .chambers.chamber import Chamber
+from .devices.families.copper_mountain import CopperMountain
+from .devices.families.digitiser import Digitiser
+from .devices.families.keysight_e5071c import KeysightE5071c
+from .devices.families.keysight_pna import KeysightPna
+from .devices.families.keysight_u2000x import KeysightU2000x
+from .devices.families.keysight_xseries import KeysightXSeries
+from .devices.families.rs_fsw import RsFsw
+from .devices.families.rs_nrp import RsNrp
+from .devices.families.rs_znb import RsZnb
 from .devices.faults import FAULTS
 from .devices.instrument import Instrument
-from .devices.network_analysers import CopperMountain, KeysightE5071c, KeysightPna, RsZnb
-from .devices.power_sensors import KeysightU2000x, RsNrp
-from .devices.signal_analysers import Digitiser, KeysightXSeries, RsFsw
 from .devices.stirrers import Controller, Ets2090, EtsEmcenter, Innco, Maturo
 from .transport.protocols import PROTOCOLS
 from .transport.server import Server

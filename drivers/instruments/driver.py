@@ -1,4 +1,4 @@
-"""What an instrument family has to say about itself, and the sweep cycle that all share."""
+"""The base class of all instrument drivers, with the sweep cycle that they share."""
 
 import math
 import time
@@ -14,8 +14,8 @@ from ...config.instrument import InstrumentSettings
 from ..source import Notice
 from ..visa.blocks import Numbers, read_numbers
 from ..visa.faults import SetupFault, SweepFault
-from ..visa.scpi import Scpi, whole_number, words
-from .setup import Setup
+from ..visa.scpi import Scpi, quote_errors, whole_number
+from .tracked_settings import TrackedSettings
 
 _SWEEP_TIME = 2.0
 _USUAL_POINTS = (256, 2**20)
@@ -35,7 +35,7 @@ class Plan:
     step: float
     """Seconds between samples."""
     points: int
-    """Samples in a sweep, or that a stream's buffer holds."""
+    """The number of samples in a sweep, or the capacity of a stream's buffer."""
     data_query: str
     dtype: str | None
     """NumPy type of the numbers in a block, such as "<f4". None for text."""
@@ -43,16 +43,16 @@ class Plan:
     """Other settings that change the samples, in words."""
 
 
-class Ready(NamedTuple):
-    """Samples that wait to be fetched."""
+class ReadySamples(NamedTuple):
+    """Describes the samples that the instrument has measured and that can now be fetched."""
 
     samples: int
     step: float
     start: float | None
-    """Monotonic time of the first. None if they came faster than time passes, as if simulated."""
+    """Monotonic time of the first sample. None if a simulator ran faster than real time."""
 
 
-class Tally(NamedTuple):
+class SampleCount(NamedTuple):
     """How many samples a stream had measured, at some moment between two monotonic times."""
 
     samples: int
@@ -61,7 +61,7 @@ class Tally(NamedTuple):
 
 
 class Alarm(NamedTuple):
-    """Bits of a status register that spoil a sweep."""
+    """Bits of a status register which, when set, mean that a sweep must be discarded."""
 
     query: str
     mask: int
@@ -92,8 +92,8 @@ class Driver(ABC):
         self.settings = settings
         self.rate: float = settings.sample_rate
         self.pause = pause
-        """Sleeps for some seconds, or raises if the daemon has other plans."""
-        self.setup = Setup()
+        """Sleeps for some seconds. Raises `Interrupted` on a request to stop or to retune."""
+        self.setup = TrackedSettings()
         self.notices: list[Notice] = []
         self.model = ""
         """The answer to `*IDN?`."""
@@ -102,12 +102,12 @@ class Driver(ABC):
 
     @classmethod
     def understood_settings(cls) -> set[str]:
-        """Return which of the settings that only some families have this one uses."""
+        """Return the names of the family-specific settings that this driver uses."""
         return {*cls.options, *(["gap_free"] if cls.gap_free else [])}
 
     @property
     def scpi(self) -> Scpi:
-        """The present connection."""
+        """The current connection to the instrument."""
         return self.setup.scpi
 
     @abstractmethod
@@ -121,7 +121,7 @@ class Driver(ABC):
         return min(max(points, least), usual_most, most)
 
     def start(self, frequency: float) -> Plan:
-        """Take the instrument from any state to where `acquire` works."""
+        """Set the instrument up, from whatever state it is in, so that `acquire` can be called."""
         self.setup.begin()
         self._poll = None
         if self.hold:
@@ -138,14 +138,14 @@ class Driver(ABC):
         self.setup.settle(dict.fromkeys(alarm.query for alarm in self.alarms))
         return plan
 
-    def acquire(self, plan: Plan) -> Ready:
+    def acquire(self, plan: Plan) -> ReadySamples:
         """Run one sweep to its end."""
         duration = plan.step * (plan.points - 1)
         start = time.monotonic()
         self.sweep(duration)
         outran_clock = time.monotonic() - start < 0.8 * duration
         self.setup.verify(status=False)
-        return Ready(plan.points, plan.step, None if outran_clock else start)
+        return ReadySamples(plan.points, plan.step, None if outran_clock else start)
 
     def sweep(self, duration: float) -> None:
         """Trigger, and return when a sweep of about `duration` seconds is over."""
@@ -161,7 +161,7 @@ class Driver(ABC):
             now = time.monotonic()
             if now > deadline + self.settings.timeout:
                 self.setup.verify()
-                # If polling has never seen a sweep end, the polling may be what is wrong.
+                # If polling has never reported the end of a sweep, try without polling next time.
                 self._polling_works = bool(self._polling_works)
                 raise SetupFault("timeout", f"a sweep of {duration:.3g} s did not finish")
             wait = min(now - start, due - now) if now < due else (now - due) / 4
@@ -207,7 +207,7 @@ class Driver(ABC):
         if errors:
             overload = any(e.code in (332, -231) or "overload" in e.entry.lower() for e in errors)
             code = "overload" if overload else "instrument_error"
-            raise SweepFault(code, f"the instrument reports {words(errors)}")
+            raise SweepFault(code, f"the instrument reports {quote_errors(errors)}")
 
     def restore(self) -> None:
         """Stop measuring, and put back the user's settings."""
@@ -217,7 +217,7 @@ class Driver(ABC):
         self.setup.restore()
 
     def _choose_poll(self) -> str | None:
-        """Return a query to poll. Unlike *OPC?, that leaves the instrument free to be stopped."""
+        """Return a query that tells if a sweep is over. Unlike *OPC?, it does not block."""
         if self._polling_works is False:
             return None
         if self.progress_query and self.setup.ask(self.progress_query) is not None:
@@ -235,7 +235,7 @@ class Driver(ABC):
 
 
 class StreamDriver(Driver):
-    """An instrument that measures without end into a buffer of `Plan.points` samples."""
+    """An instrument that measures continuously into a buffer of `Plan.points` samples."""
 
     count_query: ClassVar[str]
 
@@ -246,7 +246,7 @@ class StreamDriver(Driver):
             self.scpi.require(command)
         return plan
 
-    def acquire(self, plan: Plan) -> Ready:
+    def acquire(self, plan: Plan) -> ReadySamples:
         """Wait until enough samples are in the buffer."""
         enough = max(min(round(_STREAM_READ_TIME / plan.step), plan.points // 8), _POINTS[0])
         overdue = time.monotonic() + 1.5 * enough * plan.step
@@ -257,19 +257,19 @@ class StreamDriver(Driver):
                 self.setup.verify()
                 raise SetupFault("timeout", "the instrument's stream of samples has stopped")
             self.pause(min(max((enough - waiting) * plan.step, _POLL[0]), _POLL[1]))
-        now = self.tally.latest
-        outran_clock = self.tally.samples * plan.step > 2 * (now - self._began)
+        now = self.latest_count.latest
+        outran_clock = self.latest_count.samples * plan.step > 2 * (now - self._began)
         start = None if outran_clock else now - waiting * plan.step
-        return Ready(min(waiting, _USUAL_POINTS[1]), plan.step, start)
+        return ReadySamples(min(waiting, _USUAL_POINTS[1]), plan.step, start)
 
     def overflowed(self, plan: Plan, count: int) -> bool:
         """Note that `count` samples were fetched, and return whether the buffer had filled up."""
-        waiting = max(self.tally.samples - self._taken, count)
+        waiting = max(self.latest_count.samples - self._taken, count)
         self._taken += count
         return waiting >= plan.points
 
     def _count(self) -> int:
         asked = time.monotonic()
         waiting = whole_number(self.scpi.query(self.count_query), self.count_query)
-        self.tally = Tally(self._taken + waiting, asked, time.monotonic())
+        self.latest_count = SampleCount(self._taken + waiting, asked, time.monotonic())
         return waiting

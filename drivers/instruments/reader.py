@@ -20,23 +20,23 @@ _FINGERPRINT_LENGTH = 64
 _MOST_SPOILT_IN_A_ROW = 3
 
 
-class Reader:
-    """Remembers what one sweep is compared with: the sweeps, stream and oddities before it."""
+class BlockReader:
+    """Fetches and checks each sweep. It remembers earlier sweeps, so as to notice a repeat."""
 
     def __init__(self, settings: InstrumentSettings) -> None:
         self._asked_rate = settings.sample_rate or 0.0
         self._fingerprints: deque[bytes] = deque(maxlen=_SWEEPS_REMEMBERED)
         self._spoilt = 0
         self._swapped = False
-        self._oddities: list[str] = []
+        self._irregularities: list[str] = []
         self._step: float | None = None
         self._in_flight = 0
-        self._clock_holds = True
-        self._joins: Stream | None = None
+        self._follows_clock = True
+        self._unbroken_stream: Stream | None = None
 
     def restart(self) -> None:
         """Note that the next block does not follow the last."""
-        self._joins = None
+        self._unbroken_stream = None
 
     def abandon(self) -> int:
         """Return how many samples were asked for and will never be delivered."""
@@ -45,7 +45,7 @@ class Reader:
         return lost
 
     def next_items(self, driver: Driver, plan: Plan) -> Iterator[Block | Notice]:
-        """Measure once. Raises the faults that call for more than another sweep."""
+        """Measure once. Raises a `Fault` if a new set-up or a new connection is needed."""
         ready = driver.acquire(plan)
         while driver.notices:
             yield driver.notices.pop(0)
@@ -55,16 +55,17 @@ class Reader:
         self._in_flight = len(samples)
         overflowed = isinstance(driver, StreamDriver) and driver.overflowed(plan, len(samples))
         repeated = self._is_repeat(numbers.values)
-        swapped_before, self._swapped = self._swapped, OTHER_ORDER in numbers.oddities
+        swapped_before, self._swapped = self._swapped, OTHER_ORDER in numbers.irregularities
         try:
             driver.inspect()
-            # A block that has slipped by one byte looks the same, so only a habit is believed.
+            # A block that has slipped by one byte also looks swapped. So the other byte order
+            # is accepted only when two sweeps in a row have it.
             if self._swapped and not swapped_before:
                 raise SweepFault("bad_block", f"the instrument seems to have sent {OTHER_ORDER}")
             if repeated:
                 raise SweepFault("stale_data", "the instrument sent the same samples again")
         except SweepFault as fault:
-            # Setting up again mends no overload, but does mend a trigger that is ignored.
+            # A new set-up can cure an ignored trigger, but it cannot cure an overload.
             self._spoilt += fault.code != "overload"
             if self._spoilt >= _MOST_SPOILT_IN_A_ROW:
                 self._spoilt = 0
@@ -72,19 +73,21 @@ class Reader:
             yield replace(fault.notice(self.abandon()), details={"frequency": plan.frequency})
             return
         self._in_flight = self._spoilt = 0
-        yield from self._remarks(numbers, samples, ready.step)
+        yield from self._notices_about(numbers, samples, ready.step)
         if overflowed:
-            # No manual says whether the oldest or the newest samples give way.
+            # No manual says whether a full buffer loses its oldest or its newest samples.
             self.restart()
             yield Notice(
                 "instrument_overrun", "the instrument's buffer filled up, so there is a gap"
             )
         # Rounded, so that the same settings always give an equal stream.
         stream = Stream(driver.input, float(f"{ready.step:.9g}"), "s", plan.frequency, plan.setup)
-        self._clock_holds &= ready.start is not None
-        start = ready.start if self._clock_holds else None
-        yield Block(samples, stream, continues=stream == self._joins, start=start)
-        self._joins = stream if isinstance(driver, StreamDriver) and not overflowed else None
+        self._follows_clock &= ready.start is not None
+        start = ready.start if self._follows_clock else None
+        yield Block(samples, stream, continues=stream == self._unbroken_stream, start=start)
+        self._unbroken_stream = (
+            stream if isinstance(driver, StreamDriver) and not overflowed else None
+        )
 
     def _fetch(self, driver: Driver, plan: Plan, count: int) -> Numbers:
         try:
@@ -94,17 +97,21 @@ class Reader:
             raise
 
     def _is_repeat(self, values: NDArray[Any]) -> bool:
-        """Whether a sweep equals a recent one, as noise never allows. A constant is let through."""
+        """Return whether a sweep equals a recent one. Constant data do not count as a repeat."""
         picked = values[:: len(values) // _FINGERPRINT_LENGTH + 1]
         repeated = picked.tobytes() in self._fingerprints and len(np.unique(picked)) > 2
         self._fingerprints.append(picked.tobytes())
         return repeated
 
-    def _remarks(self, numbers: Numbers, samples: NDArray[Any], step: float) -> Iterator[Notice]:
-        for oddity in numbers.oddities:
-            if oddity not in self._oddities:
-                yield Notice("unusual_reply", f"the instrument sent {oddity}; it was read", "info")
-        self._oddities = numbers.oddities
+    def _notices_about(
+        self, numbers: Numbers, samples: NDArray[Any], step: float
+    ) -> Iterator[Notice]:
+        for irregularity in numbers.irregularities:
+            if irregularity not in self._irregularities:
+                yield Notice(
+                    "unusual_reply", f"the instrument sent {irregularity}; it was read", "info"
+                )
+        self._irregularities = numbers.irregularities
         if numbers.invalid:
             message = "the instrument marked samples as not a number or infinite; they are gaps"
             yield Notice(

@@ -18,7 +18,7 @@ from ..visa.resource import resource_manager
 from .dialects import Controller
 
 _POLL = 0.1
-"""Seconds between angles, which tells speeds apart up to five revolutions a second."""
+"""Seconds between readings of the angle. This resolves up to five revolutions a second."""
 _WINDOW, _SLOW_WINDOW = 6.0, 60.0
 """Seconds of angles that a speed is fitted to."""
 _PRECISION = 0.003
@@ -28,7 +28,7 @@ _STANDSTILL = 3.0
 
 @dataclass(frozen=True)
 class StirrerReading:
-    """What the controller's angles show."""
+    """The stirrer's angle, and the speed and period fitted to recent angles."""
 
     angle: float
     """In degrees, from 0 to 360."""
@@ -39,7 +39,7 @@ class StirrerReading:
 
 
 class Tachometer:
-    """Fits a speed to recent angles. Controllers tell only a speed step, and stamp no angle."""
+    """Fits a speed to recent angles, since controllers report only a speed step from 1 to 8."""
 
     def __init__(self) -> None:
         self._track: deque[tuple[float, float]] = deque(maxlen=round(_SLOW_WINDOW / _POLL))
@@ -93,14 +93,14 @@ class Stirrer:
 
     def read(self, stop: threading.Event) -> Iterator[StirrerReading | Notice]:
         """Yield until `stop` is set, reconnecting for ever. Notices' codes start `stirrer_`."""
-        # For an interpreter that ends without closing this generator.
+        # This stops the stirrer even if the interpreter ends without closing this generator.
         atexit.register(self._halt)
         try:
             yield from self._run(stop)
         finally:
-            farewell = self._halt()
+            last_notices = self._halt()
             atexit.unregister(self._halt)
-        yield from farewell
+        yield from last_notices
 
     def _run(self, stop: threading.Event) -> Iterator[StirrerReading | Notice]:
         backoff, reported = Backoff(), ""

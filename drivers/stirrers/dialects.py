@@ -31,7 +31,7 @@ class Dialect:
     """Seconds that the controller needs after a command."""
 
 
-# On ETS controllers a bare "CP" with a value relabels the position, so theirs keeps its "?".
+# On ETS controllers "CP" with a value redefines the position, so only "CP?" is ever sent.
 DIALECTS = {
     "ets-2090": Dialect(
         r"^EMCO,\s*20[09]", "CP?", "S{speed}", prepare=("N2",), rotate=("TT NRM CONT", "CW")

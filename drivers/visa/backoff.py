@@ -7,7 +7,7 @@ _FIRST, _LONGEST = 0.05, 5.0
 
 
 class Backoff:
-    """Waits that double from nothing to five seconds, with some scatter."""
+    """A delay that starts at zero and doubles after each attempt, up to five seconds."""
 
     def __init__(self) -> None:
         self.reset()

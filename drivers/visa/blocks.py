@@ -1,4 +1,4 @@
-"""Reads an array of numbers however it is framed, and trusts nothing in it."""
+"""Reads an array of numbers from an instrument, and checks its framing, length and values."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -19,18 +19,18 @@ _CHARACTERS_PER_NUMBER = 40
 _LARGEST_SKIPPED = 2**25
 _TERMINATOR_WAIT = 0.1
 _PIECE = 2**16
-_MOST_STRAYS = 2
-"""Numbers that are neither readings nor markers. More are a sign of bytes out of place."""
+_MOST_IMPLAUSIBLE = 2
+"""How many numbers may be neither readings nor markers before the bytes count as misaligned."""
 
 
 @dataclass
 class Numbers:
-    """The content of a reply, with NaN for each number that is no reading."""
+    """The content of a reply, with NaN for each number that cannot be a reading."""
 
     values: NDArray[Any]
     invalid: bool = False
     """Whether there is any NaN."""
-    oddities: list[str] = field(default_factory=list)
+    irregularities: list[str] = field(default_factory=list)
     """What was unusual about the reply, but did no harm."""
 
 
@@ -40,14 +40,14 @@ def read_numbers(
     """Return the answer to `query`: a number in `counts` of NumPy type `dtype`, or text if None."""
     link.write(query)
     first = link.await_reply()
-    oddities: list[str] = []
+    irregularities: list[str] = []
     binary = first == b"#" or (header_optional and first not in _TEXT_START)
     if dtype and binary:
-        values = _read_binary(link, np.dtype(dtype), counts, oddities)
+        values = _read_binary(link, np.dtype(dtype), counts, irregularities)
     else:
         values = _read_text(link, counts)
         if dtype:
-            oddities.append("text where binary was asked for")
+            irregularities.append("text where binary was asked for")
     if len(values) not in counts:
         raise _wrong_length(link, f"{len(values)} numbers", counts)
     if (invalid := _invalid(values)) is not None and _garbled(values[invalid]):
@@ -57,10 +57,10 @@ def read_numbers(
         ):
             raise SetupFault("bad_block", f"the reply to {link.last_sent} holds garbled numbers")
         values = swapped
-        oddities.append(OTHER_ORDER)
+        irregularities.append(OTHER_ORDER)
     if invalid is not None:
         values[invalid] = np.nan
-    return Numbers(values, invalid is not None, oddities)
+    return Numbers(values, invalid is not None, irregularities)
 
 
 def _read_text(link: Link, counts: range) -> NDArray[Any]:
@@ -72,8 +72,8 @@ def _read_text(link: Link, counts: range) -> NDArray[Any]:
         raise LinkFault("bad_block", message) from None
 
 
-def _read_binary(link: Link, dtype: Any, counts: range, oddities: list[str]) -> NDArray[Any]:
-    size = _read_header(link, oddities)
+def _read_binary(link: Link, dtype: Any, counts: range, irregularities: list[str]) -> NDArray[Any]:
+    size = _read_header(link, irregularities)
     if size is None and len(counts) > 1:
         raise LinkFault("bad_block", f"the reply to {link.last_sent} does not state its length")
     size = counts[0] * dtype.itemsize if size is None else size
@@ -83,22 +83,22 @@ def _read_binary(link: Link, dtype: Any, counts: range, oddities: list[str]) -> 
     if not _read_terminator(link):
         if payload.endswith(b"\n"):
             raise LinkFault("bad_block", f"the reply to {link.last_sent} seems to lack a byte")
-        oddities.append("no terminator after the block")
+        irregularities.append("no terminator after the block")
     if size % dtype.itemsize:
         raise _wrong_length(link, f"{size / dtype.itemsize} numbers", counts)
     return np.frombuffer(payload, dtype).astype(dtype.newbyteorder("="), copy=False)
 
 
-def _read_header(link: Link, oddities: list[str]) -> int | None:
+def _read_header(link: Link, irregularities: list[str]) -> int | None:
     """Return the payload's size in bytes, or None if the reply does not state it."""
     if link.await_reply() != b"#":
         return None
     kind = bytes(link.read(2)[1:])
     if kind == b"0":
-        oddities.append("a #0 header")
+        irregularities.append("a #0 header")
         return None
     if kind == b"(":
-        oddities.append("a #(n) header")
+        irregularities.append("a #(n) header")
         digits = link.read_line(20, ends=b")")
     else:
         digits = link.read(int(kind)) if kind.isdigit() else bytearray()
@@ -123,7 +123,7 @@ def _wrong_length(link: Link, found: str, counts: range) -> SetupFault:
 
 
 def _invalid(values: NDArray[Any]) -> NDArray[np.bool_] | None:
-    """Return a mask of the numbers that are no readings, or None if there are none."""
+    """Return a mask of the numbers that cannot be readings, or None if there are none."""
     with np.errstate(invalid="ignore"):
         # In pieces that stay in the processor's cache.
         sizes = (np.abs(values[start : start + _PIECE]) for start in range(0, len(values), _PIECE))
@@ -135,8 +135,8 @@ def _invalid(values: NDArray[Any]) -> NDArray[np.bool_] | None:
 
 
 def _garbled(invalid: NDArray[Any]) -> bool:
-    """Whether too many of the numbers that are no readings are no markers either."""
+    """Return whether too many of these invalid numbers are not SCPI's NaN or infinity."""
     with np.errstate(invalid="ignore"):
         size = np.abs(invalid)
         marked = (size > _MARKERS[0]) & (size < _MARKERS[1]) | ~np.isfinite(size)
-    return bool(np.count_nonzero(~marked) > _MOST_STRAYS)
+    return bool(np.count_nonzero(~marked) > _MOST_IMPLAUSIBLE)

@@ -1,17 +1,17 @@
-"""What can go wrong with an instrument, by what it takes to recover."""
+"""The faults of an instrument, grouped by what is needed to recover from them."""
 
 from ..source import Notice
 
 
 class Fault(Exception):
-    """Carries the code and the message of the notice that reports it."""
+    """A fault, with the code and the message of the notice that will report it."""
 
     def __init__(self, code: str, message: str) -> None:
         super().__init__(message)
         self.code = code
 
     def notice(self, lost_samples: int = 0) -> Notice:
-        """Return the report."""
+        """Return the notice that reports this fault."""
         fatal = self.code in ("unreachable", "setup_failed")
         return Notice(self.code, str(self), "error" if fatal else "warning", lost_samples)
 

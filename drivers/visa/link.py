@@ -1,5 +1,6 @@
 """A connection that sends lines and reads lines or counted bytes, each within a deadline."""
 
+import logging
 import re
 import time
 from collections.abc import Callable, Iterator
@@ -8,15 +9,20 @@ from contextlib import contextmanager
 import pyvisa
 
 from .faults import Interrupted, LinkFault, excerpt
-from .resource import Channel
+from .resource import VisaSession
 
+_log = logging.getLogger(__name__)
+
+_LONGEST_LOGGED = 200
+"""Bytes of a reply beyond which it counts as data, and is logged by its size only."""
+_LONGEST_BLOCK_HEADER = 9
 _PROGRESS = 2**18
 """Bytes of a long reply that must arrive within each timeout."""
-_PATIENCE = 0.2
+_WAIT_AFTER_STOP = 0.2
 """Seconds for which a reply is still awaited after a stop, so that the link stays usable."""
 
 
-class _Pace:
+class _ProgressDeadline:
     """A deadline that only real progress extends, so that a dripping reply cannot last for ever."""
 
     def __init__(self, timeout: float) -> None:
@@ -32,7 +38,7 @@ class _Pace:
 
 
 class Link:
-    """Owned by one thread. A wait raises `Interrupted` soon after `interrupted()` turns true."""
+    """A connection for one thread. Waits raise `Interrupted` once `interrupted()` is true."""
 
     def __init__(
         self,
@@ -49,20 +55,21 @@ class Link:
         self._buffer = bytearray()
         self._has_answered = False
         self._name = name
-        self._channel = Channel(self._check)
+        self._session = VisaSession(self._check)
         with self._guard():
-            self._channel.open(manager, name, timeout)
+            self._session.open(manager, name, timeout)
 
     @property
     def is_raw_socket(self) -> bool:
         """Whether this is a SOCKET resource."""
-        return self._channel.is_raw_socket
+        return self._session.is_raw_socket
 
     def write(self, line: str) -> None:
         """Send one line."""
+        _log.debug("%s <- %s", self._name, line)
         self.last_sent, self._sent_at = line, time.monotonic()
         with self._guard():
-            self._channel.send(line.encode("ascii", "replace") + b"\n", self.timeout)
+            self._session.send(line.encode("ascii", "replace") + b"\n", self.timeout)
 
     def peek(self, timeout: float) -> bytes:
         """Return the next byte without consuming it, or nothing after `timeout` seconds."""
@@ -79,10 +86,14 @@ class Link:
 
     def read(self, count: int) -> bytearray:
         """Return exactly `count` bytes."""
-        if count - len(self._buffer) > _PROGRESS and self._channel.reads_in_place:
-            return self._read_in_place(count)
-        self._fill(lambda: count - len(self._buffer))
-        return self._take(count)
+        if count - len(self._buffer) > _PROGRESS and self._session.reads_in_place:
+            data = self._read_in_place(count)
+        else:
+            self._fill(lambda: count - len(self._buffer))
+            data = self._take(count)
+        if count > _LONGEST_BLOCK_HEADER:
+            _log.debug("%s -> %d bytes of data", self._name, count)
+        return data
 
     def read_line(self, limit: int = 2**16, ends: bytes = b"\n") -> bytearray:
         """Return the bytes before the first of `ends`, of which there may be `limit`."""
@@ -98,16 +109,21 @@ class Link:
             return _PROGRESS if ends == b"\n" else 1
 
         self._fill(missing)
-        return self._take(searched + 1)[:-1]
+        line = self._take(searched + 1)[:-1]
+        shown = (
+            excerpt(line, searched) if searched <= _LONGEST_LOGGED else f"{searched} bytes of text"
+        )
+        _log.debug("%s -> %s", self._name, shown)
+        return line
 
     def close(self) -> None:
         """Disconnect."""
         if not self.closed:
             self.closed = True
-            self._channel.close()
+            self._session.close()
 
     def _fill(self, missing: Callable[[], int]) -> None:
-        pace = _Pace(self.timeout)
+        pace = _ProgressDeadline(self.timeout)
         while (wanted := missing()) > 0:
             remaining = pace.remaining(len(self._buffer))
             if remaining <= 0 or not self._receive(wanted, remaining):
@@ -115,12 +131,12 @@ class Link:
 
     def _read_in_place(self, count: int) -> bytearray:
         """Read a long block with no copy."""
-        data, filled, pace = bytearray(count), len(self._buffer), _Pace(self.timeout)
+        data, filled, pace = bytearray(count), len(self._buffer), _ProgressDeadline(self.timeout)
         data[:filled] = self._take(filled)
         while filled < count:
             remaining = pace.remaining(filled)
             with self._guard(), memoryview(data) as view:
-                received = remaining > 0 and self._channel.receive_into(view[filled:], remaining)
+                received = remaining > 0 and self._session.receive_into(view[filled:], remaining)
             if not received:
                 raise self._cut_short()
             filled += received
@@ -132,7 +148,7 @@ class Link:
 
     def _receive(self, wanted: int, timeout: float) -> bool:
         with self._guard():
-            data = self._channel.receive(wanted, timeout)
+            data = self._session.receive(wanted, timeout)
         self._buffer += data
         self._has_answered |= bool(data)
         return bool(data)
@@ -143,7 +159,7 @@ class Link:
         return taken
 
     def _check(self) -> None:
-        if time.monotonic() - self._sent_at > _PATIENCE and self.interrupted():
+        if time.monotonic() - self._sent_at > _WAIT_AFTER_STOP and self.interrupted():
             raise Interrupted
 
     @contextmanager

@@ -13,7 +13,7 @@ _USUAL_QUIET = 2.0
 
 
 def without_repeats(items: Iterator[Block | Notice]) -> Iterator[Block | Notice]:
-    """Hold back a notice that repeats a recent one, and send later the samples that it lost."""
+    """Hold back a notice that repeats a recent one. Its lost samples are reported later."""
     quiet_until: dict[str, float] = {}
     held: dict[str, Notice] = {}
     for item in items:

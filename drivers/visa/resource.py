@@ -1,7 +1,7 @@
 """Opens VISA resources, and moves bytes through them without ever blocking for long.
 
 A VISA call cannot be interrupted, and pyvisa-py restarts its timeout with every byte that arrives.
-So each call runs on a worker thread, which the caller can walk away from.
+So each call runs on a worker thread, and the caller can stop waiting for it.
 """
 
 import queue
@@ -22,8 +22,8 @@ from ...config.base import SettingsError
 T = TypeVar("T")
 
 POLL = 0.05
-"""Seconds between looks at whether to give up."""
-_GRACE = 0.5
+"""Seconds between checks of whether a wait should be given up."""
+_OVERRUN_ALLOWED = 0.5
 """Seconds that a VISA call may outlast its own timeout."""
 _LEAST_READ, _LARGEST_READ = 2**16, 2**18
 _CLOSED = "the other end closed the connection"
@@ -35,7 +35,7 @@ _PACKAGES = {
 
 
 def parse_resource(name: str, key: str) -> Any:
-    """Return the parts of a resource name, or raise SettingsError that blames `key`."""
+    """Return the parts of a resource name, or raise SettingsError about the setting `key`."""
     try:
         parsed: Any = parse_resource_name(name)
         if not name.isprintable():
@@ -94,7 +94,7 @@ class _EndingSocket(socket.socket):
         raise ConnectionError(_CLOSED)
 
 
-class Channel:
+class VisaSession:
     """An open resource. `check` is called while waiting, and raises to give the wait up.
 
     Any failure is an OSError, and a call that never returns is a TimeoutError.
@@ -217,7 +217,7 @@ class Channel:
         return [item for item in held if isinstance(item, socket.socket)]
 
     def _call(self, job: Callable[[], T], timeout: float) -> T:
-        deadline = time.monotonic() + max(timeout, self._timeout) + _GRACE
+        deadline = time.monotonic() + max(timeout, self._timeout) + _OVERRUN_ALLOWED
         future: Future[T] = Future()
         self._pending = future
         self._jobs.put((job, future))

@@ -11,21 +11,21 @@ _ERROR_ENTRY = re.compile(r"""([-+]?\d{1,9})\s*,\s*(["'].*|[A-Za-z].*)""")
 _BARE_CODE = re.compile(r"([-+]?\d{1,9})(,.*)?")
 _MOST_ERRORS = 120
 _LONGEST_ANSWER = 2**23
-_PROMPT = 0.25
+_USUAL_REPLY_TIME = 0.25
 """Seconds after which a query is suspected of having been rejected."""
 _OUT_OF_TURN = (-410, -420)
-"""Errors that come of not waiting for a reply, or of waiting for one in vain."""
+"""The errors "query interrupted" and "query unterminated", which our own probing can cause."""
 
 
-class Error(NamedTuple):
+class QueuedError(NamedTuple):
     """An entry of the error queue."""
 
     code: int
     entry: str
 
 
-def words(errors: list[Error]) -> str:
-    """Return the instrument's own words."""
+def quote_errors(errors: list[QueuedError]) -> str:
+    """Return the first few errors as the instrument worded them, safe to print."""
     return "; ".join(excerpt(error.entry, 200) for error in errors[:5])
 
 
@@ -51,7 +51,7 @@ class Scpi:
         self.link = link
         self.refusal = ""
         """What the instrument said of the last query or command that it rejected."""
-        self.remarks: list[Error] = []
+        self.remarks: list[QueuedError] = []
         """Warnings that came with commands that were carried out."""
         self._bare_codes = False
         self._overdue: str | None = None
@@ -72,7 +72,7 @@ class Scpi:
         """
         self.link.write(query)
         # Where the error queue answers with a bare number, only time can tell the two apart.
-        if self.link.peek(self.link.timeout if self._bare_codes else _PROMPT):
+        if self.link.peek(self.link.timeout if self._bare_codes else _USUAL_REPLY_TIME):
             return self._answer()
         errors = self.errors()
         if self._refused([error for error in errors if error.code not in _OUT_OF_TURN]):
@@ -111,29 +111,29 @@ class Scpi:
         self._bare_codes = reply in ("0", "+0")
         self._drain(reply)
 
-    def errors(self, extra_time: float = 0) -> list[Error]:
-        """Empty the error queue, passing over any answer that was still on its way."""
+    def errors(self, extra_time: float = 0) -> list[QueuedError]:
+        """Empty the error queue, and skip any late answer to an earlier query."""
         return self._drain(self.query("SYST:ERR?", extra_time))
 
-    def _drain(self, reply: str) -> list[Error]:
-        errors: list[Error] = []
+    def _drain(self, reply: str) -> list[QueuedError]:
+        errors: list[QueuedError] = []
         self._overdue = None
         for _ in range(_MOST_ERRORS):
             if not (entry := (_BARE_CODE if self._bare_codes else _ERROR_ENTRY).fullmatch(reply)):
                 self._overdue, reply = reply, self._answer()
             elif code := int(entry[1]):
-                errors.append(Error(code, reply))
+                errors.append(QueuedError(code, reply))
                 reply = self.query("SYST:ERR?")
             else:
                 return errors
         raise LinkFault("instrument_error", f"the error queue does not end: {excerpt(reply)}")
 
-    def _refused(self, errors: list[Error]) -> bool:
+    def _refused(self, errors: list[QueuedError]) -> bool:
         # Positive codes are the maker's own, and mostly warnings. -231 reports an overload.
         refusals = [error for error in errors if error.code < 0 and error.code != -231]
         self.remarks = [*self.remarks, *(error for error in errors if error not in refusals)][-5:]
         if refusals:
-            self.refusal = words(refusals)
+            self.refusal = quote_errors(refusals)
         return bool(refusals)
 
     def _answer(self, extra_time: float = 0) -> str:

@@ -19,15 +19,15 @@ _COMMANDS = re.compile(r"""(?:[^;'"]|'[^']*'|"[^"]*")+""")
 
 
 @dataclass
-class Reply:
-    """Bytes for the client, terminator included, and how they are to travel."""
+class DeviceReply:
+    """The bytes of a reply with its terminator, and how the server should deliver them."""
 
     data: bytes
     delivery: Delivery = "whole"
 
 
 class Device(ABC):
-    """Something that answers lines of text."""
+    """A simulated device, which receives lines of text and may reply to them."""
 
     def __init__(self) -> None:
         self.lock = threading.Condition()
@@ -35,7 +35,7 @@ class Device(ABC):
         self.received: deque[str] = deque(maxlen=1000)
         """The latest lines, for tests to inspect."""
 
-    def respond(self, line: str, raw_socket: bool = True) -> Reply | None:
+    def respond(self, line: str, raw_socket: bool = True) -> DeviceReply | None:
         """Carry out one line."""
         with self.lock:
             self.received.append(line)
@@ -43,7 +43,7 @@ class Device(ABC):
             return self.execute(line)
 
     @abstractmethod
-    def execute(self, line: str) -> Reply | None:
+    def execute(self, line: str) -> DeviceReply | None:
         """Carry out one line, with the lock held."""
 
     @abstractmethod
@@ -88,7 +88,7 @@ class ScpiDevice(Device):
         """Return the value to store for a setting, or raise `ScpiError`."""
         return value
 
-    def execute(self, line: str) -> Reply | None:
+    def execute(self, line: str) -> DeviceReply | None:
         replies: list[Any] = []
         path = ""
         for text in filter(None, map(str.strip, _COMMANDS.findall(line))):
@@ -104,8 +104,8 @@ class ScpiDevice(Device):
         replies = [reply for reply in replies if reply is not None]
         if not replies:
             return None
-        if not isinstance(last := replies.pop(), Reply):
-            last = Reply(self._encode(last) + b"\n")
+        if not isinstance(last := replies.pop(), DeviceReply):
+            last = DeviceReply(self._encode(last) + b"\n")
         if replies:
             last.data = b";".join([*map(self._encode, replies), last.data])
         return last
@@ -140,7 +140,11 @@ class ScpiDevice(Device):
         return f'{self.text(error.code)},"{error.text}"'
 
     def _encode(self, reply: Any) -> bytes:
-        return reply.data[:-1] if isinstance(reply, Reply) else self.text(reply).encode("latin-1")
+        return (
+            reply.data[:-1]
+            if isinstance(reply, DeviceReply)
+            else self.text(reply).encode("latin-1")
+        )
 
     def _dispatch(self, header: str, parameters: str) -> Any:
         if any(pattern.fullmatch(header) for pattern in self.without):

@@ -5,7 +5,7 @@ from typing import Any, cast, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from .device import Delivery, Reply
+from .device import Delivery, DeviceReply
 
 FAULTS = {
     "line-feed": "a line feed inside the binary block",
@@ -38,7 +38,7 @@ FAULTS = {
 
 
 def spoil_numbers(numbers: NDArray[Any], fault: str | None, longest: int) -> NDArray[Any]:
-    """Return the numbers of a reply, which may rightly be `longest`, as the fault leaves them."""
+    """Return a reply's numbers as the fault changes them. A valid reply has at most `longest`."""
     half = len(numbers) // 4 * 2
     match fault:
         case "short-block":
@@ -55,7 +55,7 @@ def spoil_numbers(numbers: NDArray[Any], fault: str | None, longest: int) -> NDA
     return numbers
 
 
-def encode(numbers: NDArray[Any], dtype: str | None, header: str, fault: str | None) -> Reply:
+def encode(numbers: NDArray[Any], dtype: str | None, header: str, fault: str | None) -> DeviceReply:
     """Return a data reply: text if `dtype` is None, else a block.
 
     `header` is "shortest", "padded" (six digits) or "none".
@@ -76,7 +76,7 @@ def encode(numbers: NDArray[Any], dtype: str | None, header: str, fault: str | N
         payload = bytes(payload) + bytes(payload[:21]).replace(b"\n", b"\0")
     end = b"" if fault == "no-terminator" else b"\n"
     delivery = cast(Delivery, fault if fault in get_args(Delivery) else "whole")
-    return Reply(b"".join([head, payload, end]), delivery)
+    return DeviceReply(b"".join([head, payload, end]), delivery)
 
 
 def _block_header(size: int, style: str, fault: str | None) -> bytes:

@@ -11,14 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..chambers.chamber import Chamber
-from .device import Reply, ScpiDevice, command
+from .device import DeviceReply, ScpiDevice, command
 from .faults import encode, spoil_numbers
 from .settings import Number, ScpiError
 
 _DEAD_TIME = (0.01, 0.03)
-"""Range of the seconds that pass between sweeps where no real clock decides."""
+"""The range of the pause between sweeps, in seconds, when not running in real time."""
 _FAST_STEP = 1e-6
-"""Below this, samples are drawn during the sweep, lest drawing them add to the dead time."""
+"""Below this step, samples are computed during the sweep, so as not to lengthen the pause."""
 
 
 @dataclass
@@ -38,7 +38,7 @@ class Sweep:
 
 
 class Instrument(ScpiDevice):
-    """An instrument before a chamber. Its settings include `frequency` and `format`."""
+    """An instrument that measures a chamber. Its settings include `frequency` and `format`."""
 
     measures_power = False
     block_header = "shortest"
@@ -47,7 +47,7 @@ class Instrument(ScpiDevice):
     """Settings by which someone at the front panel chooses another kind of measurement."""
     overload_error: int | None = None
     stream_batch = 2**17
-    """Samples that always wait in a stream where no real clock decides."""
+    """How many samples a stream always has ready when not running in real time."""
 
     def __init__(self, chamber: Chamber, realtime: bool) -> None:
         self.chamber = chamber
@@ -120,7 +120,7 @@ class Instrument(ScpiDevice):
         while self.sweep and self.sweeping:
             self.lock.wait(self.sweep.end - self.now())
 
-    def fetch(self) -> Reply:
+    def fetch(self) -> DeviceReply:
         """Return the finished sweep."""
         return self.serve(self.finished_sweep())
 
@@ -151,7 +151,7 @@ class Instrument(ScpiDevice):
             return min(capacity // 2, self.stream_batch)
         return max(0, min(capacity, int((self.now() - self.stream.start) / self.stream.step)))
 
-    def take(self, count: int, capacity: int, longest: int = 0) -> Reply:
+    def take(self, count: int, capacity: int, longest: int = 0) -> DeviceReply:
         """Return the oldest `count` samples of the stream."""
         waiting = self.waiting(capacity)
         if self.stream is None or not 0 < count <= waiting:
@@ -172,7 +172,7 @@ class Instrument(ScpiDevice):
                 raise ScpiError(-222) from None
         return sweep.samples
 
-    def serve(self, sweep: Sweep, longest: int = 0) -> Reply:
+    def serve(self, sweep: Sweep, longest: int = 0) -> DeviceReply:
         """Return a sweep's data reply, spoilt by the next injected fault.
 
         `longest` is how many numbers the client must be ready for, if it did not name a count.
@@ -191,10 +191,10 @@ class Instrument(ScpiDevice):
         """Return samples as the real numbers that are sent."""
         return samples.view(np.float32)
 
-    def plain_reply(self, numbers: NDArray[Any]) -> Reply:
-        """Return numbers that are no samples, such as an axis, in the data format."""
+    def plain_reply(self, numbers: NDArray[Any]) -> DeviceReply:
+        """Return numbers other than samples, such as an axis, in the data format."""
         if self.dtype is None:
-            return Reply(",".join(map(self.text, numbers.tolist())).encode() + b"\n")
+            return DeviceReply(",".join(map(self.text, numbers.tolist())).encode() + b"\n")
         return encode(numbers, self.dtype, self.block_header, None)
 
     def _next_fault(self) -> str | None:

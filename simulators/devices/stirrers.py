@@ -5,7 +5,7 @@ import time
 from abc import abstractmethod
 
 from ..chambers.chamber import Chamber
-from .device import Device, Reply
+from .device import Device, DeviceReply
 
 _NOMINAL_SPEED_STEP = 4
 
@@ -29,9 +29,9 @@ class Controller(Device):
     def answer(self, line: str) -> str | None:
         """Carry out one line in the controller's dialect."""
 
-    def execute(self, line: str) -> Reply | None:
+    def execute(self, line: str) -> DeviceReply | None:
         text = self.answer(line)
-        return None if text is None else Reply(text.encode() + self.terminator)
+        return None if text is None else DeviceReply(text.encode() + self.terminator)
 
     @property
     def angle(self) -> float:

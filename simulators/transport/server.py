@@ -7,7 +7,7 @@ import sys
 import threading
 from contextlib import suppress
 
-from ..devices.device import Device, Reply
+from ..devices.device import Device, DeviceReply
 from .protocols import Connection, RawSocket
 
 _DRIP_INTERVAL = 0.02
@@ -117,8 +117,8 @@ class Server:
                     break
         self._clients.discard(client)
 
-    def _deliver(self, reply: Reply, connection: Connection, off: threading.Event) -> bool:
-        """Send a reply in the way that it asks for, and return whether the connection lives."""
+    def _deliver(self, reply: DeviceReply, connection: Connection, off: threading.Event) -> bool:
+        """Send a reply as its `delivery` says, and return whether the connection stays open."""
         if reply.delivery == "whole":
             connection.send(reply.data)
         if reply.delivery in ("whole", "late", "silence"):

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...config.instrument import PLACEHOLDER, InstrumentSettings
-from .driver import Alarm, Driver, Plan
+from ....config.instrument import PLACEHOLDER, InstrumentSettings
+from ..driver import Alarm, Driver, Plan
 
 
 class Described(Driver):
-    """Follows `[instrument.scpi]`."""
+    """Sends the commands that the user has listed in `[instrument.scpi]`."""
 
     hold = None
 
@@ -38,7 +38,7 @@ class Described(Driver):
         for template in described.configure:
             self.scpi.require(PLACEHOLDER.sub(lambda name: f"{values[name[1]]:.15g}", template))
         self.setup.watch(*described.watch)
-        # A family's driver does without a query that a model lacks, but here it is a mistake.
+        # A built-in driver skips a query that a model lacks. Here it is the user's mistake.
         restored = (f"{header}?" for header in described.restore)
         for query in filter(None, [*described.watch, *restored, described.overload_query]):
             self.scpi.require_answer(query)
@@ -55,7 +55,7 @@ class Described(Driver):
             split = self.described.layout == "split"
             return super().samples(numbers.reshape(2, -1).T.ravel() if split else numbers)
         if self.described.unit == "dBm":
-            # Beyond this lies a meter's way of writing "no signal" or "over range".
+            # A level beyond 200 dBm is a meter's code for "no signal" or "over range".
             level = np.where(np.abs(numbers) < 200, numbers, np.nan)
             return np.asarray(1e-3 * 10 ** (level / 10))
         return numbers * 1e-3 if self.described.unit == "mW" else numbers

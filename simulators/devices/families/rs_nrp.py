@@ -1,38 +1,15 @@
-"""Power sensors: R&S NRP and Keysight U2000 X."""
+"""A simulated Rohde & Schwarz NRP power sensor."""
 
 from typing import Any, ClassVar
 
-import numpy as np
-from numpy.typing import NDArray
-
-from .device import Reply, command
-from .instrument import Instrument
-from .settings import Choice, Number, ScpiError, Switch
+from ..device import DeviceReply, command
+from ..settings import Choice, Number, Switch
+from .power_sensor import PowerSensor
 
 _AVERAGE = "[SENSe#:][POWer:][AVG:]"
 
 
-class _PowerSensor(Instrument):
-    measures_power = True
-    other_mode: ClassVar = {"unit": "DBM"}
-
-    def numbers(self, samples: NDArray[Any]) -> NDArray[Any]:
-        if self.values["unit"] == "DBM":
-            return np.asarray(10 * np.log10(np.maximum(samples, 1e-20)) + 30)
-        return samples
-
-    @command("INITiate#[:IMMediate]")
-    def _initiate(self) -> None:
-        if self.values["continuous"]:
-            raise ScpiError(-213)
-        self.trigger()
-
-    @command("STATus:QUEStionable:POWer:CONDition?")
-    def _power_status(self) -> int:
-        return 2 * self.overloaded
-
-
-class RsNrp(_PowerSensor):
+class RsNrp(PowerSensor):
     """An NRPxxSN, on which the byte order NORMal is little-endian."""
 
     identity = "ROHDE&SCHWARZ,NRP18SN,SIMULATED,02.40"
@@ -77,7 +54,7 @@ class RsNrp(_PowerSensor):
         return 16 * (self.sweeping or self.stream is not None)
 
     @command("FETCh#:ARRay?", "FETCh#?")
-    def _results(self) -> Reply:
+    def _results(self) -> DeviceReply:
         self.wait()
         return self.fetch()
 
@@ -91,44 +68,6 @@ class RsNrp(_PowerSensor):
         return self.waiting(self.values["buffer"]) if self.values["buffered"] else 0
 
     @command(f"{_AVERAGE}BUFFer:DATA?")
-    def _drain_buffer(self) -> Reply:
+    def _drain_buffer(self) -> DeviceReply:
         size = self.values["buffer"]
         return self.take(self._buffered_count(), size, longest=size)
-
-
-class KeysightU2000x(_PowerSensor):
-    """A U2044XA. Set `block_header` to "none" for the framing that one public driver expects."""
-
-    identity = "Keysight Technologies,U2044XA,SIMULATED,A1.02.07"
-    signed_numbers = True
-    overload_error = -231
-    settings: ClassVar = {
-        "continuous": Switch("INITiate#:CONTinuous", False),
-        "detector": Choice("[SENSe#:]DETector:FUNCtion", "NORMal AVERage"),
-        "frequency": Number("[SENSe#:]FREQuency", 5e7, 1e7, 18e9, 1),
-        "speed": Choice("[SENSe#:]MRATe", "NORMal DOUBle FAST"),
-        "aperture": Number("[SENSe#:]SWEep:APERture", 0.05, 20e-6, 0.2, 1e-6),
-        "auto_zero": Switch("CALibration#:ZERO:AUTO", True),
-        "auto_calibration": Switch("CALibration#:AUTO", True),
-        "trigger": Choice("TRIGger#:SOURce", "IMMediate BUS EXTernal HOLD"),
-        "points": Number("TRIGger#:COUNt", 1, 1, 200, 1),
-        "unit": Choice("UNIT#:POWer", "DBM W"),
-        "format": Choice("FORMat[:DATA]", "ASCii REAL"),
-        "order": Choice("FORMat:BORDer", "NORMal SWAPped"),
-    }
-
-    @property
-    def step(self) -> float:
-        return float(self.values["aperture"])
-
-    def changing(self, key: str, value: Any) -> Any:
-        if key == "points" and value > 1 and self.values["speed"] != "FAST":
-            raise ScpiError(-221)
-        return value
-
-    @command("FETCh#?")
-    def _results(self) -> Reply:
-        if self.free_running:
-            self.trigger()
-        self.wait()
-        return self.fetch()

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from stirscope.config.instrument import InstrumentSettings
-from stirscope.drivers.instruments.network_analysers import KeysightPnaFifo
+from stirscope.drivers.instruments.families.keysight_pna import KeysightPnaFifo
 from stirscope.drivers.registry import choose_driver
 from stirscope.drivers.visa import scpi
 from stirscope.simulators.devices.settings import ScpiError
@@ -26,7 +26,7 @@ UNCONFIRMED = {
 
 @pytest.fixture(autouse=True)
 def quick_to_suspect_a_refusal(monkeypatch):
-    monkeypatch.setattr(scpi, "_PROMPT", 0.02)
+    monkeypatch.setattr(scpi, "_USUAL_REPLY_TIME", 0.02)
 
 
 @pytest.mark.parametrize(

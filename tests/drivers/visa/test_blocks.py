@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from stirscope.drivers.visa.blocks import OTHER_ORDER, read_numbers
 from stirscope.drivers.visa.faults import Fault
 from stirscope.drivers.visa.link import Link
-from stirscope.simulators.devices.device import Device, Reply
+from stirscope.simulators.devices.device import Device, DeviceReply
 from stirscope.simulators.transport.protocols import Hislip
 from stirscope.simulators.transport.server import Server
 
@@ -20,7 +20,7 @@ class Parrot(Device):
     reply = b""
 
     def execute(self, line):
-        return Reply(self.reply)
+        return DeviceReply(self.reply)
 
     def reset(self):
         pass
@@ -59,7 +59,7 @@ def test_either_byte_order_gives_the_true_numbers(read, seed, count, decade, dty
     sent = truth.astype(dtype).byteswap() if swapped else truth.astype(dtype)
     numbers = read(block(sent.tobytes()), dtype, count)
     assert np.array_equal(numbers.values, truth)
-    assert bool(numbers.oddities) == swapped
+    assert bool(numbers.irregularities) == swapped
 
 
 @given(seeds, st.integers(0, 3900), st.integers(1, 3), dtypes)
@@ -68,7 +68,7 @@ def test_bytes_that_slip_within_a_block_never_pass_unnoticed(read, seed, positio
     payload = readings(seed, count).astype(dtype).tobytes()
     slipped = block(payload[:position] + payload[position + slip :] + bytes(slip))
     try:
-        assert read(slipped, dtype, count).oddities == [OTHER_ORDER]
+        assert read(slipped, dtype, count).irregularities == [OTHER_ORDER]
     except Fault as fault:
         assert "garbled" in str(fault)
 

@@ -200,3 +200,12 @@ def test_a_notice_that_repeats_is_held_back_but_its_losses_are_not(monkeypatch):
     assert len(items) - len(notices) == PATIENCE * 10
     assert PATIENCE / 3 < len(notices) <= PATIENCE / 2 + 1
     assert sum(notice.lost_samples for notice in notices) == 7 * PATIENCE * 10
+
+
+def test_every_exchange_is_logged_and_data_by_their_size_only(caplog):
+    with caplog.at_level("DEBUG", "stirscope.drivers"), rig_for("rs-fsw") as rig:
+        rig.read_blocks()
+    lines = [message.split(" ", 1)[1] for message in caplog.messages]
+    assert [line[3:] for line in lines if line.startswith("<-")] == list(rig.device.received)
+    assert f"-> {rig.device.identity!r}" in lines
+    assert lines[lines.index("<- TRAC:IQ:DATA:MEM?") + 1] == "-> 1600 bytes of data"

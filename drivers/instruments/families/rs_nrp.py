@@ -1,13 +1,13 @@
-"""Power sensors, averaging over one aperture for each sample."""
+"""Rohde & Schwarz power sensors. Each sample is the average over one aperture."""
 
 import re
 from dataclasses import replace
 
-from ..visa.blocks import Numbers
-from ..visa.scpi import whole_number
-from .driver import Alarm, Driver, Plan, StreamDriver
+from ...visa.blocks import Numbers
+from ...visa.scpi import whole_number
+from ..driver import Driver, Plan, StreamDriver
+from .power_sensor import QUESTIONABLE_POWER
 
-_QUESTIONABLE = Alarm("STAT:QUES:POW:COND?", 2, meaning="overload or corrupt data")
 _AVERAGE = "SENS:POW:AVG"
 _MEASURING = 16
 
@@ -15,7 +15,7 @@ _MEASURING = 16
 class _Nrp(Driver):
     identity = r"^Rohde.Schwarz,NR[PQ]\d+[A-Z]"
     input = "power"
-    alarms = (_QUESTIONABLE,)
+    alarms = (QUESTIONABLE_POWER,)
     progress_query = "STAT:OPER:COND?"
     _BUFFER = 8192
     _APERTURE = (10e-6, 2.0)
@@ -78,35 +78,3 @@ class RsNrp(_Nrp):
     """NRPxxS, SN, A and P sensors, connected directly."""
 
     gap_free = RsNrpFast
-
-
-class KeysightU2000x(Driver):
-    """The U2000 X-series and its LAN siblings, at most 200 samples at a time."""
-
-    identity = r"^(Agilent|Keysight)[^,]*,[UL]20\d\dX"
-    input = "power"
-    alarms = (_QUESTIONABLE,)
-    header_optional = True
-
-    def configure(self, frequency: float) -> Plan:
-        setup = self.setup
-        setup.set("DET:FUNC", "AVER")
-        setup.set("SENS:MRAT", "FAST")
-        setup.set("UNIT1:POW", "W")
-        setup.set("SENS:FREQ", frequency)
-        setup.set("SWE:APER", min(max(1 / self.rate, 20e-6), 0.2))
-        setup.set("TRIG:SOUR", "IMM")
-        setup.set("TRIG:COUN", self.wanted_points(200))
-        # Either may pause the sensor in mid-sweep, which would falsify the spacing.
-        setup.try_set("CAL:ZERO:AUTO", "OFF")
-        setup.try_set("CAL:AUTO", "OFF")
-        setup.set("FORM", "REAL")
-        # Big-endian, so that the first byte of a reply without a header cannot look like text.
-        setup.try_set("FORM:BORD", "NORM")
-        return Plan(
-            frequency=self.scpi.ask_number("SENS:FREQ?"),
-            step=self.scpi.ask_number("SWE:APER?"),
-            points=int(self.scpi.ask_number("TRIG:COUN?")),
-            data_query="FETC1?",
-            dtype=">f8",
-        )

@@ -1,0 +1,1 @@
+"""A driver module for each instrument family, and the bases that families share."""

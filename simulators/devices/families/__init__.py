@@ -1,0 +1,1 @@
+"""A simulator module for each instrument family, and the bases that families share."""

@@ -1,0 +1,82 @@
+"""A simulated Keysight X-series signal analyser."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..device import DeviceReply, command
+from ..instrument import Instrument
+from ..settings import Choice, Number, ScpiError, Switch
+
+
+class KeysightXSeries(Instrument):
+    """An X-series analyser, whose record length follows from the rate and the sweep time."""
+
+    identity = "Keysight Technologies,N9030B,SIMULATED,A.24.57"
+    signed_numbers = True
+    other_mode: ClassVar = {"mode": "SA"}
+    settings: ClassVar = {
+        "mode": Choice("INSTrument[:SELect]", "SA BASIC"),
+        "continuous": Switch("INITiate:CONTinuous", True),
+        "frequency": Number("[SENSe:]FREQuency:CENTer", 1e9, 10, 26.5e9, 1),
+        "bandwidth": Number("[SENSe:]WAVeform:DIF:BANDwidth", 1e5, 10, 40e6, 1),
+        "time": Number("[SENSe:]WAVeform:SWEep:TIME", 2e-3, 1e-6, 3200),
+        "format": Choice("FORMat[:TRACe][:DATA]", "ASCii[,8] REAL,32 REAL,64"),
+        "order": Choice("FORMat:BORDer", "NORMal SWAPped"),
+    }
+    _MOST_POINTS = 4_000_000
+
+    @property
+    def step(self) -> float:
+        return float(0.8 / self.values["bandwidth"])
+
+    def changing(self, key: str, value: Any) -> Any:
+        if key in ("bandwidth", "time") and self.values["mode"] != "BASIC":
+            raise ScpiError(-113)
+        return value
+
+    def change_points(self) -> None:
+        self.values["time"] /= 2
+
+    @property
+    def points(self) -> int:
+        return min(round(self.values["time"] / self.step) + 1, self._MOST_POINTS)
+
+    @command("CONFigure:WAVeform:NDEFault")
+    def _require_iq_mode(self) -> None:
+        if self.values["mode"] != "BASIC":
+            raise ScpiError(-113)
+
+    @command("[SENSe:]WAVeform:SRATe")
+    def _set_rate(self, rate: str) -> None:
+        self._require_iq_mode()
+        self.values["bandwidth"] = 0.8 * Number("", 0.0, 12.5, 50e6).parse(rate)
+
+    @command("[SENSe:]WAVeform:SRATe?")
+    def _rate(self) -> float:
+        return 1 / self.step
+
+    @command("INITiate:WAVeform")
+    def _initiate(self) -> None:
+        self._require_iq_mode()
+        self.trigger()
+
+    @command("FETCh:WAVeform0?")
+    def _samples(self) -> DeviceReply:
+        self.wait()
+        return self.fetch()
+
+    @command("READ:WAVeform0?")
+    def _capture(self) -> DeviceReply:
+        self._initiate()
+        return self._samples()
+
+    @command("FETCh:WAVeform#?")
+    def _summary(self) -> DeviceReply:
+        self.wait()
+        sweep = self.finished_sweep()
+        return self.plain_reply(np.array([sweep.step, 0, 0, sweep.count, 0, 0, 0.0]))
+
+    @command("STATus:QUEStionable:INTegrity:CONDition?")
+    def _integrity(self) -> int:
+        return 16 * self.overloaded
