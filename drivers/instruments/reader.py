@@ -81,7 +81,9 @@ class BlockReader:
                 "instrument_overrun", "the instrument's buffer filled up, so there is a gap"
             )
         # Rounded, so that the same settings always give an equal stream.
-        stream = Stream(driver.input, float(f"{ready.step:.9g}"), "s", plan.frequency, plan.setup)
+        step = float(f"{ready.step:.9g}")
+        channel = driver.settings.parameter if "parameter" in driver.options else None
+        stream = Stream(driver.input, step, "s", plan.frequency, plan.setup, channel)
         self._follows_clock &= ready.start is not None
         start = ready.start if self._follows_clock else None
         yield Block(samples, stream, continues=stream == self._unbroken_stream, start=start)

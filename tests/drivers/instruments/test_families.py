@@ -91,6 +91,7 @@ def test_power_bandwidth_and_parameter_are_set_when_given_and_put_back(driver):
         rig.finish()
         assert (rig.device.values["power"], rig.device.parameter) == (-5, "S11")
     assert stream.setup == "S12, IF bandwidth 30000 Hz, source power -20 dBm"
+    assert stream.channel == "S12"
 
 
 def test_a_new_source_power_from_the_panel_is_kept_and_starts_a_new_stream():
