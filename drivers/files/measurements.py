@@ -8,32 +8,29 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
-
 from ..source import Block
-from .assembly.positions import find_positions
-from .assembly.revolutions import Revolution, group_revolutions
+from .assembly.positions import matching_sweeps, revolutions_from_sweeps
+from .assembly.revolutions import Revolution
 from .assembly.tables import Contents, frequency_sweep, interpret
 from .formats import arrays, sigmf, touchstone
 from .formats.citi import read_citi
+from .formats.delimited import read_delimited
 from .formats.iqtar import read_iqtar
 from .reading import (
-    MAX_STEPPED_VALUES,
     FileError,
     FrequencySweepError,
     ReadContext,
     ReadOptions,
     Table,
     listing,
-    require_at_most,
+    require_stepped_size,
 )
-from .text.delimited import read_delimited
 
 _CITI = (".cti", ".citi", ".cit")
 _TEXT = (".csv", ".tsv", ".txt", ".dat", ".prn", ".asc")
-_IN_FOLDERS = (*_CITI, *_TEXT, *arrays.SUFFIXES, ".sigmf-meta", ".sigmf", ".tar")
+_DATA_SUFFIXES = (*_CITI, *_TEXT, *arrays.SUFFIXES, ".sigmf-meta", ".sigmf", ".tar")
 _NUMBER = re.compile(r"(\d+(?:\.\d+)?)")
-_LEAST_SERIES = 4
+_MIN_SERIES_FILES = 4
 _NO_STEPPED_ENSEMBLE = "stepped measurements cannot be averaged with --ensemble"
 
 
@@ -46,11 +43,15 @@ class Measurement:
 
 
 def find_measurements(paths: list[Path], options: ReadOptions) -> list[Measurement]:
-    """Group files: a folder of stirrer positions or of a recording's parts is one measurement."""
+    """Group files and folders into measurements.
+
+    The files of a stepped measurement, the parts of a recording, and the files of an ensemble each
+    form one measurement. Any other file is a measurement of its own.
+    """
     found = []
-    paths = _without_twins([match for given in paths for match in _expand(given)])
+    paths = _without_sigmf_data([match for given in paths for match in _expand(given)])
     if _is_series(paths) and _belong_together(paths, options):
-        files = sorted((path.absolute() for path in paths), key=_natural)
+        files = sorted((path.absolute() for path in paths), key=_natural_key)
         return [Measurement(f"{paths[0]} and {len(paths) - 1} more", files)]
     for path in paths:
         files = files_in(path) if os.path.isdir(path) else []  # noqa: PTH112 (never raises)
@@ -65,40 +66,44 @@ def find_measurements(paths: list[Path], options: ReadOptions) -> list[Measureme
 
 
 def files_in(folder: Path) -> list[Path]:
-    """Return the data files of a folder, with `10` after `9`."""
+    """Return the data files of a folder in natural order, in which `10` follows `9`.
+
+    If most of them are Touchstone files, only those are returned.
+    """
     files = []
     with suppress(OSError):
         files = [p for p in folder.iterdir() if p.is_file() and not p.name.startswith((".", "~"))]
     networks = [path for path in files if touchstone.SUFFIX.fullmatch(path.suffix)]
-    others = [path for path in files if path.suffix.lower() in _IN_FOLDERS]
-    return sorted(networks if len(networks) > len(others) else networks + others, key=_natural)
+    others = [path for path in files if path.suffix.lower() in _DATA_SUFFIXES]
+    return sorted(networks if len(networks) > len(others) else networks + others, key=_natural_key)
 
 
 def read_measurement(paths: list[Path], context: ReadContext) -> Contents:
     """Return the blocks of one or several stir sweeps, or the revolutions of stepped data."""
-    with explaining():
+    with _os_errors_as_file_errors():
         if len(paths) == 1:
             contents = _read(paths[0], context)
         elif _is_one_recording(paths):
             contents = sigmf.read_sigmf(paths, context)
         elif _are_positions(paths, context.options):
-            contents = _read_positions(sorted(paths, key=_natural), context)
+            contents = _read_positions(sorted(paths, key=_natural_key), context)
         else:
             contents = _read_ensemble(paths, context)
-    return contents if isinstance(contents, list) else _explained(contents)
+    return contents if isinstance(contents, list) else _with_file_errors(contents)
 
 
 @contextmanager
-def explaining() -> Iterator[None]:
-    """Turn the system's errors into FileError."""
+def _os_errors_as_file_errors() -> Iterator[None]:
+    """Raise FileError in place of an OSError."""
     try:
         yield
     except OSError as error:
         raise FileError(f"it cannot be read: {error.strerror or error}") from error
 
 
-def _explained(blocks: Iterator[Block]) -> Iterator[Block]:
-    with explaining():
+def _with_file_errors(blocks: Iterator[Block]) -> Iterator[Block]:
+    """Yield the blocks, and raise FileError in place of an OSError that occurs meanwhile."""
+    with _os_errors_as_file_errors():
         yield from blocks
 
 
@@ -106,11 +111,11 @@ def _expand(path: Path) -> list[Path]:
     """Expand wildcards, which the shells of Windows leave to the program."""
     with suppress(OSError, ValueError):
         if re.search(r"[*?]", path.name) and not path.exists():
-            return sorted(path.parent.glob(path.name), key=_natural) or [path]
+            return sorted(path.parent.glob(path.name), key=_natural_key) or [path]
     return [path]
 
 
-def _without_twins(paths: list[Path]) -> list[Path]:
+def _without_sigmf_data(paths: list[Path]) -> list[Path]:
     """Drop a SigMF data file whose metadata file is named too."""
     named = set(paths)
     return [
@@ -118,7 +123,8 @@ def _without_twins(paths: list[Path]) -> list[Path]:
     ]
 
 
-def _natural(path: Path) -> list[str | float]:
+def _natural_key(path: Path) -> list[str | float]:
+    """Return a sort key that compares the numbers in file names by their value."""
     pieces = _NUMBER.split(path.name.lower())
     return [float(piece) if index % 2 else piece for index, piece in enumerate(pieces)]
 
@@ -126,7 +132,7 @@ def _natural(path: Path) -> list[str | float]:
 def _is_series(paths: list[Path]) -> bool:
     """Whether several files of one folder differ only in the numbers in their names."""
     patterns = {(path.parent, re.sub(r"[-+\d.,]+", "0", path.name.lower())) for path in paths}
-    return len(set(paths)) == len(paths) >= _LEAST_SERIES and len(patterns) == 1
+    return len(set(paths)) == len(paths) >= _MIN_SERIES_FILES and len(patterns) == 1
 
 
 def _belong_together(files: list[Path], options: ReadOptions) -> bool:
@@ -134,6 +140,7 @@ def _belong_together(files: list[Path], options: ReadOptions) -> bool:
 
 
 def _is_one_recording(paths: list[Path]) -> bool:
+    """Whether the files are the parts of one stirscope recording, judged by the first and last."""
     with suppress(FileError, OSError):
         if all(path.suffix == ".sigmf-meta" for path in paths):
             names = {sigmf.open_sigmf(path).recording for path in (paths[0], paths[-1])}
@@ -142,9 +149,14 @@ def _is_one_recording(paths: list[Path]) -> bool:
 
 
 def _are_positions(paths: list[Path], options: ReadOptions) -> bool:
-    """Whether the files are frequency sweeps of one format, judged by three of them."""
+    """Whether the files are frequency sweeps, one for each stirrer position.
+
+    Most must have the same suffix. Of the first, middle and last file, the first readable one
+    decides.
+    """
     suffixes = [path.suffix.lower() for path in paths]
-    # The MATLAB reader can crash, so it runs only in a process of its own.
+    # The MATLAB reader can crash the process, so it must not be tried here. It runs only in a
+    # worker process.
     if ".mat" in suffixes or Counter(suffixes).most_common(1)[0][1] < 0.75 * len(paths):
         return False
     for path in (paths[0], paths[len(paths) // 2], paths[-1]):
@@ -171,6 +183,7 @@ def _read(path: Path, context: ReadContext) -> Contents:
 
 
 def _table(path: Path, context: ReadContext) -> Table:
+    """Read a file with the reader for its suffix, and apply --header."""
     suffix = path.suffix.lower()
     if not path.stat().st_size:
         raise FileError("it is empty")
@@ -182,14 +195,14 @@ def _table(path: Path, context: ReadContext) -> Table:
         table = arrays.read_arrays(path, context)
     else:
         return read_delimited(path, context)
-    names = context.options.header.split(",") if context.options.header else table.names
+    names = context.options.column_names or table.names
     if len(names) != len(table.names):
         raise FileError(f"it has {len(table.names)} columns, but --header names {len(names)}")
     return replace(table, names=[name.strip() for name in names])
 
 
-def _member(context: ReadContext, index: int, count: int) -> ReadContext:
-    """Return the reading of one file of several, which shares the remarks."""
+def _context_for_file(context: ReadContext, index: int, count: int) -> ReadContext:
+    """Return the context for file `index` of `count`. It shares the notes and warnings."""
     return replace(context, progress=lambda fraction: context.progress((index + fraction) / count))
 
 
@@ -197,17 +210,17 @@ def _read_ensemble(paths: list[Path], context: ReadContext) -> Iterator[Block]:
     """Yield the blocks of each file in turn. How much time lies between files is not known."""
     faults = {}
     for index, path in enumerate(paths):
-        member = _member(context, index, len(paths))
+        file_context = _context_for_file(context, index, len(paths))
         try:
-            with explaining():
-                contents = _read(path, member)
+            with _os_errors_as_file_errors():
+                contents = _read(path, file_context)
                 if isinstance(contents, list):
                     raise FileError(_NO_STEPPED_ENSEMBLE)
                 for number, block in enumerate(contents):
                     yield block if number else replace(block, continues=False, start=None)
         except FileError as error:
             faults[path.name] = error
-        context.signal = context.signal or member.signal
+        context.signal = context.signal or file_context.signal
     _report_faults(faults, len(paths), context)
 
 
@@ -218,42 +231,32 @@ def _read_positions(paths: list[Path], context: ReadContext) -> list[Revolution]
     sweeps, faults = {}, {}
     points = 0
     for index, path in enumerate(paths):
-        member = _member(context, index, len(paths))
+        file_context = _context_for_file(context, index, len(paths))
         try:
-            with explaining():
-                sweeps[path] = frequency_sweep(_table(path, member), member)
+            with _os_errors_as_file_errors():
+                sweeps[path] = frequency_sweep(_table(path, file_context), file_context)
                 points += len(sweeps[path][0])
         except FileError as error:
             faults[path.name] = error
-        require_at_most(points, MAX_STEPPED_VALUES, "readings of a stepped measurement")
-        context.signal = context.signal or member.signal
-        member.progress(1)
-    if sweeps:
-        usual, usual_values = sorted(sweeps.values(), key=lambda s: len(s[0]))[len(sweeps) // 2]
-    for path, (frequencies, values) in list(sweeps.items()):
-        is_alike = len(frequencies) == len(usual) and np.allclose(frequencies, usual, 1e-7)
-        if not is_alike or np.iscomplexobj(values) != np.iscomplexobj(usual_values):
+        require_stepped_size(points)
+        context.signal = context.signal or file_context.signal
+        file_context.progress(1)
+    frequencies, values = matching_sweeps(sweeps)
+    for path in sweeps:
+        if path not in values:
             faults[path.name] = FileError("its frequencies or columns differ from the others'")
-            del sweeps[path]
-    _report_faults(faults, len(paths), context, least=2)
-    positions, in_degrees = find_positions(paths, list(sweeps), context)
-    rows = [sweeps[path][1] if path in sweeps else usual * np.nan for path in positions]
-    return group_revolutions(
-        np.tile(usual, len(rows)),
-        np.repeat(list(positions.values()), len(usual)),
-        np.concatenate(rows),
-        context,
-        in_degrees=in_degrees,
-    )
+    _report_faults(faults, len(paths), context, min_readable=2)
+    return revolutions_from_sweeps(paths, frequencies, values, context)
 
 
 def _report_faults(
-    faults: dict[str, FileError], count: int, context: ReadContext, least: int = 1
+    faults: dict[str, FileError], count: int, context: ReadContext, min_readable: int = 1
 ) -> None:
+    """Warn of the unreadable files among `count`, or raise FileError if too few are readable."""
     if not faults:
         return
     name, error = next(iter(faults.items()))
-    if count - len(faults) < least:
+    if count - len(faults) < min_readable:
         raise FileError(f"{name}: {error}")
     context.warnings["unreadable_files"] = (
         f"Left out, wholly or from their fault on: {listing(faults)}. {name}: {error}."

@@ -1,4 +1,4 @@
-"""What all readers share: the user's hints, the remarks for the user, and the limits."""
+"""The types, errors and size limits that all file readers share."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+import numpy as np
 from numpy.typing import NDArray
 
 from ..source import Stream
@@ -15,11 +16,12 @@ MAX_COLUMNS = 2_000
 MAX_HEADER_LINES = 1_000
 MAX_MEMBERS = 1_000
 MAX_LOADED_TEXT = 128_000_000
-"""Bytes of a Touchstone, CITI or metadata file, which is parsed whole."""
+"""The size limit in bytes of a Touchstone, CITI or metadata file, which is parsed whole."""
 MAX_LOADED_BINARY = 2_000_000_000
-"""Bytes of a .npz or .mat file once unpacked."""
+"""The size limit in bytes of a .npz or .mat file once it is unpacked."""
 MAX_STEPPED_VALUES = 20_000_000
 BLOCK_SAMPLES = 1 << 17
+PREVIEW_ROWS = 1_000
 
 Array = NDArray[Any]
 
@@ -29,12 +31,16 @@ class FileError(ValueError):
 
 
 class FrequencySweepError(FileError):
-    """The file is one frequency sweep, which is of use only as one of a stirrer's positions."""
+    """The file is a single frequency sweep, so it can only serve as one stirrer position."""
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """What the user says about a file. Each is a flag of `stirscope analyze`."""
+    """What the user says about a file. Each field is a flag of `stirscope analyze`.
+
+    `rate` and `frequency` are in Hz, `angle_step` is in degrees, and `section` counts from 1. None
+    leaves the matter to the file.
+    """
 
     rate: float | None = None
     angle_step: float | None = None
@@ -50,17 +56,26 @@ class ReadOptions:
     ensemble: bool = False
     gap_at_empty_rows: bool | None = None
 
+    @property
+    def column_names(self) -> list[str]:
+        """The names given with --header, or an empty list."""
+        return [name.strip() for name in self.header.split(",")] if self.header else []
+
 
 @dataclass
 class ReadContext:
-    """One pass over one measurement. The remarks are complete once its blocks have ended."""
+    """The options for reading one measurement, and what the readers report about it.
+
+    Blocks are read on demand, so the notes and warnings are complete only after the last block.
+    """
 
     options: ReadOptions = field(default_factory=ReadOptions)
     progress: Callable[[float], None] = lambda fraction: None
+    """Called with the fraction that has been read, from 0 to 1."""
     notes: list[str] = field(default_factory=list)
-    """What was assumed."""
+    """A sentence for each assumption that the readers had to make."""
     warnings: dict[str, str] = field(default_factory=dict)
-    """What is wrong with the data, by code."""
+    """A message for each fault in the data, keyed by its warning code."""
     signal: str | None = None
     """The column or variable that was chosen."""
     empty_line: int | None = None
@@ -73,7 +88,10 @@ class ReadContext:
     def stream(
         self, kind: Literal["field", "power"], rate: float | None, frequency: float | None
     ) -> Stream:
-        """Describe samples that have no axis column. The flags override the file."""
+        """Describe samples that have no axis column.
+
+        `rate` and `frequency` are what the file states, in Hz. The user's options override them.
+        """
         frequency = self.options.frequency or frequency
         if self.options.angle_step:
             return Stream(kind, self.options.angle_step, "deg", frequency)
@@ -94,15 +112,17 @@ class Table:
     """Named columns of numbers, whatever format they came in. NaN marks a missing value."""
 
     names: list[str]
-    """Empty strings where the file gives none."""
+    """The name of each column, or an empty string where the file gives none."""
     preview: list[Array]
     """The first rows of each column."""
     read: Callable[[Sequence[int]], Iterator[list[Array]]]
     """Yields the columns with these indices, some rows at a time."""
     frequency: float | None = None
+    """The carrier in Hz, if the file states it outside the columns."""
     rate: float | None = None
+    """The sample rate in Hz, if the file states it outside the columns."""
     real_is_power: bool = False
-    """Whether real values with no telling name are linear power, as they are to the estimator."""
+    """Whether a real column is taken as linear power when its name does not say what it holds."""
 
     @classmethod
     def of(
@@ -115,25 +135,41 @@ class Table:
             for start in range(0, len(arrays[0]), BLOCK_SAMPLES):
                 yield [arrays[index][start : start + BLOCK_SAMPLES] for index in indices]
 
-        return cls(list(columns), [array[:1000] for array in arrays], read, frequency, rate)
+        return cls(list(columns), [array[:PREVIEW_ROWS] for array in arrays], read, frequency, rate)
 
 
 def positive(value: float | None) -> float | None:
-    """Return a rate or frequency that a file states, unless it is zero or nonsense."""
+    """Return a value that a file states, or None unless it is positive and finite."""
     return float(value) if value is not None and 1e-30 < value < math.inf else None
 
 
+def finite(values: Array) -> Array:
+    """Return the values that are neither NaN nor infinite."""
+    return values[np.isfinite(values)]
+
+
 def listing(names: Iterable[str], most: int = 8) -> str:
-    """Quote some names for a message."""
+    """Quote up to `most` names for a message, and say how many more there are."""
     quoted = [repr(name[:60]) for name in names]
     more = f" and {len(quoted) - most} more" if len(quoted) > most else ""
     return ", ".join(quoted[:most]) + more
 
 
 def require_at_most(count: float, limit: int, what: str) -> None:
-    """Refuse what is beyond a limit."""
+    """Raise FileError if `count` exceeds `limit`. `what` names the things that were counted."""
     if count > limit:
         raise FileError(f"it has more than {limit:,} {what}, which is the limit")
+
+
+def require_section(section: int, count: int) -> None:
+    """Raise FileError if --section, which counts from 1, is beyond the file's `count` sections."""
+    if section > count:
+        raise FileError(f"--section is {section}, but the file has {count}")
+
+
+def require_stepped_size(count: int) -> None:
+    """Raise FileError if a stepped measurement of `count` readings is too large to load."""
+    require_at_most(count, MAX_STEPPED_VALUES, "readings of a stepped measurement")
 
 
 @contextmanager

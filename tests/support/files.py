@@ -94,7 +94,7 @@ def validated(path):
 
 @dataclass
 class Run:
-    """What `stirscope analyze` did."""
+    """The exit status and the output of one run of `stirscope analyze`."""
 
     status: int
     output: str
@@ -118,7 +118,7 @@ def analyze(*arguments):
 
 @dataclass
 class Read:
-    """What a reader gave."""
+    """The blocks that a reader returned, and the context with its notes and warnings."""
 
     blocks: list
     context: ReadContext

@@ -1,4 +1,4 @@
-"""Chooses the column that places the samples, and its unit."""
+"""Chooses the column of times or stirrer angles, and works out its unit."""
 
 import math
 import re
@@ -7,16 +7,17 @@ from typing import Literal
 
 import numpy as np
 
-from ..reading import Array, FileError, ReadContext, Table, listing
+from ..reading import Array, FileError, ReadContext, Table, finite, listing
 from ..text.columns import Column, describe
+from .roles import are_whole
 from .signals import find_columns
 
 _UNIT_ADVICE = "give --axis-unit s, ms, us, min, d, deg or rad"
 _OTHER_UNIT = re.compile(r"\b([cm]?m|inch(es)?|turns|revs|percent)\b")
-_COUNTED = re.compile(r"\b(steps|counts|ticks|frames|samples)\b")
-_FACTOR = re.compile(r"10 ?(\^|\*\*)|\de-?\d|[x×*/] ?10|\b10+ ?[mun]?s\b", re.IGNORECASE)
+_COUNTING_UNIT = re.compile(r"\b(steps|counts|ticks|frames|samples)\b")
+_SCALE_FACTOR = re.compile(r"10 ?(\^|\*\*)|\de-?\d|[x×*/] ?10|\b10+ ?[mun]?s\b", re.IGNORECASE)
 _DAY_COUNTS = ((25_000, 80_000), (720_000, 780_000), (2_440_000, 2_500_000))
-"""Today's dates in a spreadsheet, in MATLAB, and as Julian days."""
+"""The ranges of present-day dates as day numbers: in a spreadsheet, in MATLAB, and Julian."""
 
 
 @dataclass(frozen=True)
@@ -27,12 +28,17 @@ class Axis:
     name: str
     unit: Literal["s", "deg", "position"]
     scale: float
+    """The factor that converts the column's values to `unit`."""
 
 
 def choose_axis(
     table: Table, columns: list[Column], context: ReadContext, *, is_stepped: bool
 ) -> Axis | None:
-    """Return the time column, or else the stirrer's. A stepped table has only the stirrer's."""
+    """Return the column that --axis names, or else the time column, or else the stirrer's.
+
+    The time column of a stepped measurement is ignored. Returns None if there is no axis, and
+    raises FileError if there are several or the unit is unclear.
+    """
     options = context.options
     if options.axis:
         found = find_columns(columns, options.axis, "--axis")
@@ -41,16 +47,18 @@ def choose_axis(
             [i for i, c in enumerate(columns) if c.role == role and _varies(table.preview[i])]
             for role in ("time", "stirrer")
         )
-        # Of a date column and a column of elapsed time, the finer one is wanted.
+        # Prefer the time column that changes in most rows, such as elapsed time over a date.
         times.sort(key=lambda i: -np.mean(np.diff(table.preview[i]) > 0))
-        clocks = times if _disagree(times, table, columns) else times[:1]
+        clocks = times if _steps_differ(times, table, columns) else times[:1]
         if is_stepped and not angles:
             angles = [i for i, column in enumerate(columns) if column.role in ("stirrer", "sweep")]
-        # A position's number beside its angle is the same axis.
+        # If one column numbers the positions and another gives their angles, use the angles.
         measured = [i for i in angles if not _is_numbered(columns[i], table.preview[i])]
-        is_twice = len(measured) == 1 and len(angles) == 2
+        may_be_one_axis = len(measured) == 1 and len(angles) == 2
         angles = (
-            measured if is_twice and _go_together(*(table.preview[i] for i in angles)) else angles
+            measured
+            if may_be_one_axis and _map_one_to_one(*(table.preview[i] for i in angles))
+            else angles
         )
         found = angles if is_stepped else clocks or angles
     if len(found) > 1:
@@ -63,13 +71,15 @@ def choose_axis(
     if np.iscomplexobj(values):
         raise FileError(f"{column.name!r} is complex, so it cannot be the --axis")
     unit = describe(options.axis_unit or column.unit or "")
-    if not options.axis_unit and (_FACTOR.search(column.name) or _OTHER_UNIT.search(column.trace)):
+    if not options.axis_unit and (
+        _SCALE_FACTOR.search(column.name) or _OTHER_UNIT.search(column.trace)
+    ):
         raise FileError(f"the unit of {column.name!r} is not known: {_UNIT_ADVICE}, or --rate")
     if unit.unit and unit.role in ("time", "angle"):
         return Axis(index, column.name, "s" if unit.role == "time" else "deg", unit.scale)
     if options.axis_unit:
         raise FileError(f"--axis-unit {options.axis_unit!r} is not known: {_UNIT_ADVICE}")
-    return _guess_unit(index, column, values[np.isfinite(values)], context)
+    return _guess_unit(index, column, finite(values), context)
 
 
 def in_hertz(column: Column, values: Array, context: ReadContext) -> Array:
@@ -80,39 +90,41 @@ def in_hertz(column: Column, values: Array, context: ReadContext) -> Array:
 
 
 def _varies(values: Array) -> bool:
-    return len(np.unique(values[np.isfinite(values)])) > 1
+    return len(np.unique(finite(values))) > 1
 
 
-def _disagree(times: list[int], table: Table, columns: list[Column]) -> bool:
-    """Whether time columns run at different paces, as those of traces side by side may."""
+def _steps_differ(times: list[int], table: Table, columns: list[Column]) -> bool:
+    """Whether the time columns have different steps, as those of traces side by side may."""
     steps = [np.diff(table.preview[i]) * columns[i].scale for i in times if columns[i].unit]
-    paces = [np.median(each[each > 0]) for each in steps if np.mean(each > 0) > 0.9]
-    return bool(paces and max(paces) > 1.2 * min(paces))
+    typical = [np.median(each[each > 0]) for each in steps if np.mean(each > 0) > 0.9]
+    return bool(typical and max(typical) > 1.2 * min(typical))
 
 
 def _is_numbered(column: Column, values: Array) -> bool:
-    """Whether a column counts the stirrer's positions, and does not give their angles."""
-    values = np.unique(values[np.isfinite(values)])
-    is_count = np.all(values == np.round(values)) and np.diff(values).min(initial=1e9) in (1, 1e9)
+    """Whether a column holds the numbers of the stirrer's positions rather than their angles."""
+    values = np.unique(finite(values))
+    is_count = are_whole(values) and np.diff(values).min(initial=1e9) in (1, 1e9)
     return bool(is_count and not column.unit and "ang" not in column.name.lower())
 
 
-def _go_together(first: Array, second: Array) -> bool:
+def _map_one_to_one(first: Array, second: Array) -> bool:
     """Whether each value of one column always stands beside the same value of the other."""
     pairs = np.unique(np.column_stack([first, second]), axis=0)
     return len(pairs) == len(np.unique(first)) == len(np.unique(second))
 
 
 def _guess_unit(index: int, column: Column, values: Array, context: ReadContext) -> Axis:
+    """Infer the unit of an axis from its values and note the guess, or raise FileError."""
     name, guess = column.name, None
-    is_counted = bool(_COUNTED.search(column.trace))
+    is_counted = bool(_COUNTING_UNIT.search(column.trace))
     if column.role in ("stirrer", "sweep") and (is_counted or _is_numbered(column, values)):
         return Axis(index, name, "position", 1.0)
     if column.role == "time":
         guess = _time_unit(values)
     elif column.role == "stirrer":
-        is_whole = np.all(values == np.round(values))
-        guess = "degrees" if is_whole or np.abs(values).max() > 2 * math.pi + 0.01 else None
+        guess = (
+            "degrees" if are_whole(values) or np.abs(values).max() > 2 * math.pi + 0.01 else None
+        )
     if guess is None or is_counted or re.search(r"[(\[]", name):
         raise FileError(f"the unit of {name!r} is not stated: {_UNIT_ADVICE}")
     context.note(f"{name!r} has no unit and was read in {guess}; see --axis-unit.")
@@ -120,7 +132,10 @@ def _guess_unit(index: int, column: Column, values: Array, context: ReadContext)
 
 
 def _time_unit(times: Array) -> str | None:
-    """Tell counts of days, and of fractions of a second since 1970, from seconds."""
+    """Guess the unit of times from their size, or return None if it is ambiguous.
+
+    They are seconds unless they look like day numbers, or like a Unix time in ms, µs or ns.
+    """
     first = times[0] if len(times) else 0.0
     if first > 1e11:
         since_1970 = {"milliseconds": 1e12, "microseconds": 1e15, "nanoseconds": 1e18}
@@ -128,5 +143,6 @@ def _time_unit(times: Array) -> str | None:
     if not any(low < first < high for low, high in _DAY_COUNTS):
         return "seconds"
     step = np.ptp(times) / len(times)
-    # The other reading would be a clock logged at over 50 kHz, or under one sample a minute.
+    # These may be days or seconds. A tiny step in seconds would mean over 50 kHz, and a large step
+    # in days would mean under one sample a minute. Both are unlikely.
     return "days" if step < 2e-5 else "seconds" if step > 9e-4 else None

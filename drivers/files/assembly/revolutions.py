@@ -7,8 +7,11 @@ import numpy as np
 
 from ..reading import Array, FileError, ReadContext, positive
 
-_DEAD_LEVEL = 0.02
-"""A Rayleigh field is this far below its median power in 1.4 % of readings."""
+_DROPOUT_RATIO = 0.02
+"""A power below this fraction of the median is suspect.
+
+Rayleigh fading gives 1.4 % of readings so low.
+"""
 
 
 @dataclass(frozen=True)
@@ -17,15 +20,21 @@ class Revolution:
 
     values: Array
     step: float
-    """In degrees."""
+    """The angle between two values, in degrees."""
     frequency: float | None
+    """The carrier in Hz, if it is known."""
     first_angle: float = 0.0
+    """The angle of the first value, in degrees."""
 
 
 def group_revolutions(
     frequencies: Array, positions: Array, values: Array, context: ReadContext, *, in_degrees: bool
 ) -> list[Revolution]:
-    """Group readings in any order. Positions that are not in degrees are just numbered."""
+    """Sort readings, given in any order, into one revolution for each frequency.
+
+    The three arrays have one element for each reading. `frequencies` are in Hz. `positions` are
+    angles if `in_degrees` is true, and otherwise the numbers of the positions.
+    """
     placed = np.isfinite(frequencies) & np.isfinite(positions)
     order = np.flatnonzero(placed)[np.lexsort((positions[placed], frequencies[placed]))]
     revolutions = []
@@ -44,13 +53,14 @@ def group_revolutions(
         )
     if missing := sum(int(np.isnan(revolution.values).sum()) for revolution in revolutions):
         context.warnings["missing_values"] = f"Readings that are missing or invalid: {missing}."
-    _warn_of_dead_positions(revolutions, context)
+    _warn_of_dropouts(revolutions, context)
     return revolutions
 
 
 def _revolution(
     positions: Array, values: Array, frequency: float | None, in_degrees: bool, context: ReadContext
 ) -> Revolution:
+    """Put the readings of one frequency on an even grid of angles. A missing one becomes NaN."""
     if in_degrees:
         positions = _from_start_of_arc(positions)
     distinct, firsts = np.unique(positions, return_index=True)
@@ -86,7 +96,7 @@ def _revolution(
 
 
 def _from_start_of_arc(angles: Array) -> Array:
-    """Return sorted angles so that an arc through 0°, such as 300° to 120°, is in one piece."""
+    """Make an arc through 0° continuous: sorted angles of 300° to 120° become 300° to 480°."""
     steps = np.diff(angles)
     across_zero = 360 - (angles[-1] - angles[0])
     if not steps.any() or not 0 < across_zero < 1.5 * np.median(steps[steps > 0]):
@@ -96,17 +106,20 @@ def _from_start_of_arc(angles: Array) -> Array:
     return np.where(angles <= angles[widest], angles + 360, angles) if is_arc else angles
 
 
-def _warn_of_dead_positions(revolutions: list[Revolution], context: ReadContext) -> None:
-    """Warn of an angle at which nearly every frequency fades, which no chamber does."""
-    dead: Counter[float] = Counter()
+def _warn_of_dropouts(revolutions: list[Revolution], context: ReadContext) -> None:
+    """Warn of an angle at which the power is very low at most frequencies.
+
+    Real fades fall at different angles for different frequencies, so this is a bad reading.
+    """
+    dropouts: Counter[float] = Counter()
     for revolution in revolutions:
         values = revolution.values
         power = np.abs(values) ** 2 if np.iscomplexobj(values) else values
         if np.isfinite(power).any():
-            slots = np.flatnonzero(power < _DEAD_LEVEL * np.nanmedian(power))
-            dead.update(np.round(revolution.first_angle + slots * revolution.step, 2).tolist())
+            slots = np.flatnonzero(power < _DROPOUT_RATIO * np.nanmedian(power))
+            dropouts.update(np.round(revolution.first_angle + slots * revolution.step, 2).tolist())
     angles = [
-        f"{angle:g}°" for angle, count in dead.items() if count > max(4, len(revolutions) / 2)
+        f"{angle:g}°" for angle, count in dropouts.items() if count > max(4, len(revolutions) / 2)
     ]
     if angles:
         context.warnings["bad_position"] = (

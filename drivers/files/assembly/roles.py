@@ -1,4 +1,4 @@
-"""Settles from a table's values and neighbouring columns what a column's name leaves open."""
+"""Decides the role of a column from its values and neighbours, where its name is not enough."""
 
 import re
 from collections import Counter
@@ -7,13 +7,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..reading import Array, Table
-from ..text.columns import SIZES, Column, Role, describe, first_with_role, words
+from ..reading import Array, Table, finite
+from ..text.columns import AMPLITUDE_ROLES, Column, Role, describe, first_with_role, words
 
 
 def describe_columns(table: Table) -> list[Column]:
     """Return the meaning of each column."""
-    columns = _with_traces([describe(name) for name in table.names])
+    columns = _inherit_traces([describe(name) for name in table.names])
     roles = {column.role for column in columns}
     has_q = any("q" in words(name) for name in table.names)
     for index, (column, values) in enumerate(zip(columns, table.preview, strict=True)):
@@ -26,12 +26,12 @@ def describe_columns(table: Table) -> list[Column]:
         elif role == "angle":
             role = _phase_or_stirrer(index, columns, table)
         elif role == "sweep" and not _counts_sweeps(values):
-            role = "index" if rises(values) else None
-        elif role == "frequency" and "time" in roles and _only_wavers(values):
+            role = "index" if mostly_rises(values) else None
+        elif role == "frequency" and "time" in roles and _is_one_carrier(values):
             role = None
-        elif name == ["stimulus"] and rises(values) and np.nanmin(values) > 1e3:
+        elif name == ["stimulus"] and mostly_rises(values) and np.nanmin(values) > 1e3:
             role = "frequency"
-        elif role is None and rises(values):
+        elif role is None and mostly_rises(values):
             # The unit alone is enough for a column such as "Stimulus (Hz)".
             unit = describe((name or [""])[-1])
             if unit.unit and unit.role in ("time", "frequency") and unit.role not in roles:
@@ -41,7 +41,10 @@ def describe_columns(table: Table) -> list[Column]:
 
 
 def with_numbered_positions(table: Table, columns: list[Column]) -> list[Column]:
-    """In a table of several frequencies, take a column such as `step` for the stirrer's."""
+    """Treat a column named `step` or `state` as the stirrer's position.
+
+    This is for a table of several frequencies that has no stirrer or time column.
+    """
     if not {"stirrer", "time"} & {column.role for column in columns}:
         for index, (column, values) in enumerate(zip(columns, table.preview, strict=True)):
             is_step = re.fullmatch("steps?|states?", column.trace) and column.role is None
@@ -54,20 +57,28 @@ def with_numbered_positions(table: Table, columns: list[Column]) -> list[Column]
     return columns
 
 
-def rises(values: Array) -> bool:
-    """Whether values go up as an axis does, apart from a few fresh starts."""
-    steps = np.diff(values[np.isfinite(values)])
+def mostly_rises(values: Array) -> bool:
+    """Whether values increase as those of an axis do, apart from a few restarts."""
+    steps = np.diff(finite(values))
     return bool(np.count_nonzero(steps > 0) > 5 * np.count_nonzero(steps < 0))
 
 
-def _with_traces(columns: list[Column]) -> list[Column]:
-    """Give a second part its first part's trace where it names none, as in `S21 dB, deg`."""
-    seconds: dict[Role | None, tuple[Role, ...]] = {"real": ("imaginary",)}
-    seconds |= dict.fromkeys(SIZES, ("phase", "angle"))
+def are_whole(values: Array) -> bool:
+    """Whether all values are whole numbers."""
+    return bool(np.all(values == np.round(values)))
+
+
+def _inherit_traces(columns: list[Column]) -> list[Column]:
+    """Give an unlabelled phase or imaginary part the trace of the column before it.
+
+    In `S11 dB, deg, S21 dB, deg`, each `deg` belongs to the S-parameter on its left.
+    """
+    partner_roles: dict[Role | None, tuple[Role, ...]] = {"real": ("imaginary",)}
+    partner_roles |= dict.fromkeys(AMPLITUDE_ROLES, ("phase", "angle"))
     uses = Counter(column.name for column in columns)
     for index, (first, second) in enumerate(pairwise(columns), 1):
         if (
-            second.role in seconds.get(first.role, ())
+            second.role in partner_roles.get(first.role, ())
             and not second.trace
             and uses[second.name] > 1
         ):
@@ -76,11 +87,12 @@ def _with_traces(columns: list[Column]) -> list[Column]:
 
 
 def _phase_or_stirrer(index: int, columns: list[Column], table: Table) -> Role:
+    """Decide whether a column of angles holds the signal's phase or the stirrer's angle."""
     column, values = columns[index], table.preview[index]
-    if column.trace and any(c.trace == column.trace and c.role in SIZES for c in columns):
+    if column.trace and any(c.trace == column.trace and c.role in AMPLITUDE_ROLES for c in columns):
         return "phase"
     roles = {other.role for other in columns}
-    if "phase" in roles or not roles & {*SIZES, None} or _is_regular(values):
+    if "phase" in roles or not roles & {*AMPLITUDE_ROLES, None} or _is_regular(values):
         return "stirrer"
     if _turns_steadily(values * column.scale):
         return "stirrer"
@@ -92,7 +104,8 @@ def _phase_or_stirrer(index: int, columns: list[Column], table: Table) -> Role:
 
 
 def _is_regular(values: Array) -> bool:
-    steps = np.abs(np.diff(values[np.isfinite(values)]))
+    """Whether most steps between the values are zero or of about one size."""
+    steps = np.abs(np.diff(finite(values)))
     if not steps.any():
         return True
     typical = np.median(steps[steps > 0])
@@ -100,24 +113,29 @@ def _is_regular(values: Array) -> bool:
 
 
 def _turns_steadily(degrees: Array) -> bool:
-    """Whether angles follow a straight line as a jittery encoder's do, and no field's phase."""
+    """Whether angles stay close to a straight line.
+
+    The readings of a stirrer's encoder do so even with jitter. The phase of a stirred field does
+    not.
+    """
     rows = np.flatnonzero(np.isfinite(degrees))
     turned = np.unwrap(degrees[rows], period=360)
     line = np.polyval(np.polyfit(rows, turned, 1), rows)
     return bool(np.std(turned - line) < min(0.02 * np.ptp(line), 3.0))
 
 
-def _only_wavers(values: Array) -> bool:
-    """Whether frequencies are a counter's readings of one carrier."""
-    values = values[np.isfinite(values)]
-    return bool(len(values) and 0 < np.ptp(values) < 1e-6 * values[0] and not rises(values))
+def _is_one_carrier(values: Array) -> bool:
+    """Whether frequencies scatter by under 1 ppm, as a counter's readings of one carrier do."""
+    values = finite(values)
+    return bool(len(values) and 0 < np.ptp(values) < 1e-6 * values[0] and not mostly_rises(values))
 
 
 def _counts_rows(values: Array) -> bool:
+    """Whether most values are one more than the value before."""
     return bool(len(values) > 2 and np.mean(np.diff(values) == 1) > 0.7)
 
 
 def _counts_sweeps(values: Array) -> bool:
     """Whether values are whole numbers that recur."""
-    values = values[np.isfinite(values)]
-    return bool(np.all(values == np.round(values)) and len(np.unique(values)) <= len(values) / 2)
+    values = finite(values)
+    return are_whole(values) and len(np.unique(values)) <= len(values) / 2

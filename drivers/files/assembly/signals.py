@@ -10,17 +10,18 @@ import numpy as np
 
 from ..formats.conversions import power_conversion, radians_per_unit
 from ..reading import Array, FileError, ReadContext, Table, listing
-from ..text.columns import SIZES, Column, words
-from ..text.decoding import named_carrier
-from .roles import rises
+from ..text.columns import AMPLITUDE_ROLES, Column, words
+from ..text.metadata import named_carrier
+from .roles import mostly_rises
 
-_PARTS = ("complex", "real", "imaginary", "phase", *SIZES)
+_SIGNAL_ROLES = ("complex", "real", "imaginary", "phase", *AMPLITUDE_ROLES)
 _INSTRUMENT_NAN = 9e37
-_ASIDE = re.compile(
+"""SCPI instruments write 9.91E37 for an invalid value, and 9.9E37 for infinity."""
+_AUXILIARY = re.compile(
     r"\b(tx|source|generator|input|fwd|forward|drive|supply|battery"
     r"|temp|temperature|celsius|humidity|pressure|speed)\b"
 )
-"""What is logged beside the received signal."""
+"""Words in the names of quantities that are logged beside the received signal."""
 _FIELD_NAME = re.compile(r"\b(s\d\d|[eh][xyz]?|field)\b")
 
 
@@ -30,8 +31,10 @@ class Signal:
 
     name: str
     indices: list[int]
+    """The columns that hold it: one, or two such as a real and an imaginary part."""
     input: Literal["field", "power"]
     combine: Callable[..., Array]
+    """Turns those columns into complex field or linear power."""
 
     def samples(self, columns: Sequence[Array]) -> Array:
         """Return field or linear power from the signal's columns, with NaN for a bad value."""
@@ -42,7 +45,11 @@ class Signal:
 
 
 def find_columns(columns: list[Column], wanted: str, flag: str) -> list[int]:
-    """Return the columns that a name, some words of one, a pattern or a number stands for."""
+    """Return the indices of the columns that the user means by `wanted`.
+
+    It is tried as an exact name, a name in another spelling, a number from 1, a wildcard pattern,
+    and some words of a name, in that order. `flag` is named in the error if nothing matches.
+    """
     tests: list[Callable[[int, str], bool]] = [
         lambda _, name: name == wanted,
         lambda _, name: words(name) == words(wanted) and "*" not in wanted,
@@ -65,17 +72,17 @@ def choose_signals(table: Table, columns: list[Column], context: ReadContext) ->
     if wanted:
         candidates = find_columns(columns, wanted, "--column")
         if "*" in wanted:
-            candidates = [i for i in candidates if columns[i].role in (*_PARTS, None)]
+            candidates = [i for i in candidates if columns[i].role in (*_SIGNAL_ROLES, None)]
     else:
         candidates = _candidates(table, columns, context)
-    groups = list(dict.fromkeys(_group(columns, index) for index in candidates))
+    groups = list(dict.fromkeys(_signal_columns(columns, index) for index in candidates))
     if len(groups) > 1 and not (wanted and "*" in wanted):
         groups = _preferred(columns, groups)
     if not groups:
         names = listing(column.name for column in columns)
         raise FileError(f"none of its columns ({names}) holds a signal: name them with --header")
     if len(groups) > 1 and not (wanted and "*" in wanted):
-        raise FileError(_ambiguity(table, [columns[group[0]] for group in groups]))
+        raise FileError(_ambiguity_message(table, [columns[group[0]] for group in groups]))
     signals = [_signal(table, columns, group, context) for group in groups]
     context.signal = wanted if len(signals) > 1 else signals[0].name if any(table.names) else None
     return signals
@@ -83,26 +90,31 @@ def choose_signals(table: Table, columns: list[Column], context: ReadContext) ->
 
 def _candidates(table: Table, columns: list[Column], context: ReadContext) -> list[int]:
     """Return the columns that may be the signal, if the user names none."""
-    known = [i for i, column in enumerate(columns) if column.role in _PARTS]
+    known = [i for i, column in enumerate(columns) if column.role in _SIGNAL_ROLES]
     filled = [i for i, values in enumerate(table.preview) if np.isfinite(values).any()]
     unknown = [i for i in filled if columns[i].role is None]
     if not known:
         return unknown
-    rivals = [i for i in unknown if not _is_aside(columns[i]) and not rises(table.preview[i])]
-    if all(_is_aside(columns[i]) for i in known):
-        return known + rivals
-    if rivals and len(known) == 1 and columns[known[0]].role in SIZES:
-        names = listing(columns[i].name for i in rivals)
+    alternatives = [
+        i for i in unknown if not _is_auxiliary(columns[i]) and not mostly_rises(table.preview[i])
+    ]
+    if all(_is_auxiliary(columns[i]) for i in known):
+        return known + alternatives
+    if alternatives and len(known) == 1 and columns[known[0]].role in AMPLITUDE_ROLES:
+        names = listing(columns[i].name for i in alternatives)
         context.note(f"{columns[known[0]].name!r} was taken and {names} left out; see --column.")
-    return known + [i for i in rivals if "s21" in columns[i].trace.split()]
+    return known + [i for i in alternatives if "s21" in columns[i].trace.split()]
 
 
-def _is_aside(column: Column) -> bool:
-    return bool(_ASIDE.search(column.trace))
+def _is_auxiliary(column: Column) -> bool:
+    return bool(_AUXILIARY.search(column.trace))
 
 
-def _group(columns: list[Column], index: int) -> tuple[int, ...]:
-    """Return the columns of the signal that this one is part of, the real part or size first."""
+def _signal_columns(columns: list[Column], index: int) -> tuple[int, ...]:
+    """Return the indices of the signal that a column belongs to.
+
+    The real part comes before the imaginary part, and the amplitude before the phase.
+    """
     column = columns[index]
 
     def nearest(roles: Sequence[str]) -> int | None:
@@ -110,14 +122,20 @@ def _group(columns: list[Column], index: int) -> tuple[int, ...]:
         if not others:
             return None
         alike = [i for i in others if columns[i].trace == column.trace]
-        sizes, phases = ([c for c in columns if c.role in r] for r in (SIZES, ["phase"]))
-        if not alike and len(sizes) == len(phases) == 1 and "" in (sizes[0].trace, phases[0].trace):
+        amplitudes, phases = (
+            [c for c in columns if c.role in r] for r in (AMPLITUDE_ROLES, ["phase"])
+        )
+        if (
+            not alike
+            and len(amplitudes) == len(phases) == 1
+            and "" in (amplitudes[0].trace, phases[0].trace)
+        ):
             alike = others
-        # The second part usually follows the first.
-        after = 0.5 if column.role in ("real", *SIZES) else -0.5
+        # Break a tie by assuming that the imaginary part or phase follows its partner.
+        after = 0.5 if column.role in ("real", *AMPLITUDE_ROLES) else -0.5
         return min(alike, key=lambda i: abs(i - index - after), default=None)
 
-    for firsts, second in ((["real"], "imaginary"), (SIZES, "phase")):
+    for firsts, second in ((["real"], "imaginary"), (AMPLITUDE_ROLES, "phase")):
         if column.role in firsts and (partner := nearest([second])) is not None:
             return index, partner
         if column.role == second and (partner := nearest(firsts)) is not None:
@@ -126,7 +144,11 @@ def _group(columns: list[Column], index: int) -> tuple[int, ...]:
 
 
 def _preferred(columns: list[Column], groups: list[tuple[int, ...]]) -> list[tuple[int, ...]]:
-    """Narrow the choice to S21 or S12 among S-parameters, and to the fullest form of one trace."""
+    """Narrow down the candidate signals.
+
+    S21 is preferred, then S12. If one trace is given in several forms, complex values are
+    preferred, then amplitude with phase.
+    """
     for wanted in ("s21", "s12"):
         if transmission := [g for g in groups if wanted in columns[g[0]].trace.split()]:
             groups = transmission
@@ -137,7 +159,7 @@ def _preferred(columns: list[Column], groups: list[tuple[int, ...]]) -> list[tup
     return cartesian or [group for group in groups if len(group) == 2] or groups
 
 
-def _ambiguity(table: Table, choices: list[Column]) -> str:
+def _ambiguity_message(table: Table, choices: list[Column]) -> str:
     if not any(table.names):
         return (
             f"its {len(table.names)} columns have no names: name them with --header, as in "
@@ -156,6 +178,7 @@ def _ambiguity(table: Table, choices: list[Column]) -> str:
 def _signal(
     table: Table, columns: list[Column], group: tuple[int, ...], context: ReadContext
 ) -> Signal:
+    """Return the signal that the columns in `group` hold, with its conversion of units."""
     first, indices = columns[group[0]], list(group)
     if first.role is None and table.real_is_power and not _FIELD_NAME.search(first.trace):
         first = replace(first, role="power")
@@ -165,7 +188,7 @@ def _signal(
     if first.role == "real" and len(group) == 2:
         a, b = first.scale, columns[group[1]].scale
         return Signal(name, indices, "field", lambda x, y: a * x + 1j * b * y)
-    if first.role not in (*SIZES, None) and not context.options.unit:
+    if first.role not in (*AMPLITUDE_ROLES, None) and not context.options.unit:
         missing = {"real": "imaginary part", "imaginary": "real part", "phase": "magnitude"}
         if first.role in missing:
             raise FileError(

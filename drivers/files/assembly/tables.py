@@ -14,24 +14,29 @@ from ..reading import (
     FrequencySweepError,
     ReadContext,
     Table,
+    finite,
     require_at_most,
+    require_stepped_size,
 )
 from ..text.columns import Column, first_with_role
 from .axes import Axis, choose_axis, in_hertz
+from .blocks import cut_blocks, join_rows
 from .revolutions import Revolution, group_revolutions
-from .roles import describe_columns, rises, with_numbered_positions
+from .roles import describe_columns, mostly_rises, with_numbered_positions
 from .signals import choose_signals
-from .sweeps import cut_blocks
 
 Contents = Iterator[Block] | list[Revolution]
 
 
 def interpret(table: Table, context: ReadContext) -> Contents:
-    """Return what a table holds. Blocks are read as they are taken."""
+    """Return the revolutions of a stepped measurement, or else an iterator over blocks.
+
+    The revolutions are loaded at once, and the blocks are read on demand.
+    """
     columns = describe_columns(table)
     carrier = first_with_role(columns, "frequency")
     frequencies = table.preview[carrier] if carrier is not None else np.empty(0)
-    frequencies = frequencies[np.isfinite(frequencies)]
+    frequencies = finite(frequencies)
     is_swept = (
         len(frequencies) == 1 or np.count_nonzero(np.diff(frequencies)) > len(frequencies) / 4
     )
@@ -70,6 +75,7 @@ def frequency_sweep(table: Table, context: ReadContext) -> tuple[Array, Array]:
 
 
 def _load(table: Table, indices: Sequence[int]) -> list[Array]:
+    """Read whole columns into memory."""
     pieces, rows = [], 0
     for piece in table.read(indices):
         rows += len(piece[0])
@@ -77,37 +83,45 @@ def _load(table: Table, indices: Sequence[int]) -> list[Array]:
         pieces.append(piece)
     if not rows:
         raise FileError("it holds no samples")
-    return [np.concatenate(parts) for parts in zip(*pieces, strict=True)]
+    return join_rows(pieces)
 
 
 def _revolutions(
     table: Table, columns: list[Column], axis: Axis | None, context: ReadContext
 ) -> list[Revolution] | None:
-    """Return None for one frequency against rising angles, which is a plain stir sweep."""
+    """Read a table as a stepped measurement.
+
+    Returns None if it has one frequency and rising angles, since that is a stir sweep. Raises
+    FrequencySweepError if it has only one stirrer position.
+    """
     carrier = first_with_role(columns, "frequency")
     stated = context.options.frequency or table.frequency or 0.0
     known = _load(table, [i for i in (carrier, axis.index if axis else None) if i is not None])
     frequencies = np.full(len(known[0]), stated)
     if carrier is not None:
         frequencies = in_hertz(columns[carrier], known[0], context)
-    # With no column for the stirrer, each return to the first frequency is its next position.
+    # Without a stirrer column, a new position starts each time the first frequency recurs.
     positions = known[-1] * axis.scale if axis else np.cumsum(frequencies == frequencies[0]) * 1.0
-    if len(np.unique(positions[np.isfinite(positions)])) < 2:
+    if len(np.unique(finite(positions))) < 2:
         if "*" in (context.options.column or ""):
-            return _side_by_side(table, columns, frequencies, context)
+            return _revolutions_from_columns(table, columns, frequencies, context)
         low, high = np.fmin.reduce(frequencies), np.fmax.reduce(frequencies)
         what = f"sweep ({_with_unit(low)} to" if low < high else "point (at"
         raise FrequencySweepError(
             f"it is a single frequency {what} {_with_unit(high)}), not a stir sweep. "
             "Give a folder with one such file for each stirrer position, "
             "or measure one frequency against time"
-            + (". If its columns are the positions, give --column '*'" if _is_wide(columns) else "")
+            + (
+                ". If its columns are the positions, give --column '*'"
+                if _has_numbered_columns(columns)
+                else ""
+            )
         )
     in_degrees = axis is not None and axis.unit == "deg"
     if (
         in_degrees
         and np.fmin.reduce(frequencies) == np.fmax.reduce(frequencies)
-        and rises(positions)
+        and mostly_rises(positions)
     ):
         return None
     signals = choose_signals(table, columns, context)
@@ -123,22 +137,21 @@ def _with_unit(hertz: float) -> str:
     return f"{hertz / scale:g} {unit}"
 
 
-def _is_wide(columns: list[Column]) -> bool:
-    """Whether many columns differ only by a number, and are not S-parameters."""
+def _has_numbered_columns(columns: list[Column]) -> bool:
+    """Whether many column names differ only by a number, and are not S-parameters."""
     names = [c.name for c in columns if not re.search(r"\bs\d\d\b", c.trace)]
     alike = Counter(re.sub(r"[\d.]+", "", name) for name in names)
     return max(alike.values(), default=0) > 4
 
 
-def _side_by_side(
+def _revolutions_from_columns(
     table: Table, columns: list[Column], frequencies: Array, context: ReadContext
 ) -> list[Revolution]:
     """Read a table with a row for each frequency and a signal for each stirrer position."""
     signals = choose_signals(table, columns, context)
     if len(signals) < 2:
         raise FileError("--column matches one signal, which is a single frequency sweep")
-    count = len(signals) * len(frequencies)
-    require_at_most(count, MAX_STEPPED_VALUES, "readings of a stepped measurement")
+    require_stepped_size(len(signals) * len(frequencies))
     indices = [index for signal in signals for index in signal.indices]
     loaded = dict(zip(indices, _load(table, indices), strict=True))
     values = [signal.samples([loaded[index] for index in signal.indices]) for signal in signals]

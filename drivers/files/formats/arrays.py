@@ -1,4 +1,4 @@
-"""NumPy and MATLAB files. Nothing is ever unpickled."""
+"""Reads NumPy and MATLAB files. Nothing is ever unpickled."""
 
 import re
 import warnings
@@ -51,7 +51,7 @@ def read_arrays(path: Path, context: ReadContext) -> Table:
 
 
 def _scalar(scalars: dict[str, float | None], pattern: str) -> float | None:
-    """Return the value in Hz or s of the first variable whose name fits."""
+    """Return the value in Hz or seconds of the first scalar whose name matches `pattern`."""
     for name, value in scalars.items():
         if value and (found := re.fullmatch(pattern, name)):
             return value * describe(found["unit"] or "").scale

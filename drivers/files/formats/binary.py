@@ -19,12 +19,12 @@ from ..reading import (
 )
 
 _BLOCK_SAMPLES = 1 << 20
-"""With smaller blocks, much time goes on memory that is given back and asked for again."""
+"""Blocks are large because smaller ones spend much of their time on allocating memory."""
 
 
 @dataclass(frozen=True)
 class Extent:
-    """Some bytes of a file: all of it, or one member of an archive."""
+    """A range of bytes in a file: the whole file, or one member of an archive."""
 
     path: Path
     offset: int
@@ -43,7 +43,10 @@ class Extent:
 
 @dataclass(frozen=True)
 class SampleFormat:
-    """How samples lie in a file: frames of interleaved channels, each of one or two numbers."""
+    """The layout of binary samples.
+
+    A frame holds one sample of each channel. A sample is one number, or two if it is complex.
+    """
 
     number: np.dtype[Any]
     is_complex: bool
@@ -51,10 +54,15 @@ class SampleFormat:
 
     @property
     def frame_size(self) -> int:
+        """The size of a frame in bytes."""
         return self.number.itemsize * (1 + self.is_complex) * self.channels
 
     def read(self, path: Path, offset: int, count: int, channel: int) -> Iterator[Array]:
-        """Yield `count` samples of one channel as floats, single precision where that is exact."""
+        """Yield `count` samples of one channel in blocks, starting at the byte `offset`.
+
+        The samples are floating point, in single precision where that loses nothing. Unsigned
+        complex samples are centred on zero.
+        """
         precision = np.result_type(self.number, np.float32).newbyteorder("=")
         frames = _BLOCK_SAMPLES // self.channels
         with path.open("rb", buffering=0) as file:
@@ -67,9 +75,8 @@ class SampleFormat:
                 values = np.ascontiguousarray(numbers[:, channel], precision)
                 if self.number.kind == "u" and self.is_complex:
                     values -= 2.0 ** (8 * self.number.itemsize - 1)
-                yield values.view(np.result_type(precision, 1j) if self.is_complex else precision)[
-                    :, 0
-                ]
+                dtype = np.result_type(precision, 1j) if self.is_complex else precision
+                yield values.view(dtype)[:, 0]
 
 
 def choose_channel(channels: int, context: ReadContext) -> int:

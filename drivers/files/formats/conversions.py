@@ -1,4 +1,7 @@
-"""Turns levels, magnitudes and phases in any unit into linear power and radians."""
+"""Turns levels, magnitudes and phases in any unit into linear power and radians.
+
+The binary formats use this for real samples, and the assembly step for the columns of a table.
+"""
 
 import math
 import re
@@ -7,11 +10,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..reading import Array, FileError, ReadContext
-from ..text.columns import SIZES, Column, describe
+from ..reading import Array, FileError, ReadContext, finite
+from ..text.columns import AMPLITUDE_ROLES, Column, describe
 
-_MOST_DECIBELS = 300
-"""Beyond this a level stands for no reading, as a logger's -999 does."""
+_MAX_DECIBELS = 300
+"""A level beyond ± this many dB is a placeholder for a missing reading, such as -999."""
 _LOSS = re.compile(r"(\b|path)(loss|attenuation|atten|il|dämpfung)\b")
 _UNIT_ADVICE = "give --unit dBm, dB, W, mW or V/m, or --unit power or magnitude for linear values"
 
@@ -23,21 +26,23 @@ def power_conversion(
     stated, is_loss = context.options.unit, bool(_LOSS.search(column.trace))
     if stated:
         column = replace(describe(stated), name=column.name)
-        if column.role not in SIZES or column.trace:
+        if column.role not in AMPLITUDE_ROLES or column.trace:
             raise FileError(f"--unit {stated!r} is not known: {_UNIT_ADVICE}")
     role, scale = column.role, column.scale
-    finite = preview[np.isfinite(preview)]
-    negative = np.mean(finite < 0) if len(finite) else 0.0
-    if role not in SIZES or (role == "level" and not column.unit and not stated):
+    valid = finite(preview)
+    negative_share = np.mean(valid < 0) if len(valid) else 0.0
+    if role not in AMPLITUDE_ROLES or (role == "level" and not column.unit and not stated):
         raise FileError(f"the unit of {column.name!r} is not stated: {_UNIT_ADVICE}")
     # A power sensor's noise can take some readings below zero.
-    if role != "level" and negative > (0.25 if role == "power" and (column.unit or stated) else 0):
+    if role != "level" and negative_share > (
+        0.25 if role == "power" and (column.unit or stated) else 0
+    ):
         raise FileError(
             f"{column.name!r} has negative values, so it is not a linear {role}: "
             "give --unit dBm or --unit dB if it is in decibels"
         )
     if not stated and not column.unit:
-        if _looks_like_decibels(finite):
+        if _looks_like_decibels(valid):
             raise FileError(f"{column.name!r} has no unit, and looks like dB: {_UNIT_ADVICE}")
         context.note(f"{column.name!r} has no unit and was read as linear {role}; see --unit.")
     if not stated and column.unit == "db" and not column.trace:
@@ -46,18 +51,24 @@ def power_conversion(
             "which is 20·log₁₀ of magnitude; see --unit."
         )
     if role == "level":
-        tenth = -0.1 if is_loss and negative < 0.5 else 0.1
-        if tenth < 0:
+        bels_per_db = -0.1 if is_loss and negative_share < 0.5 else 0.1
+        if bels_per_db < 0:
             context.note(f"{column.name!r} is a loss: the power falls as it rises.")
-        return lambda db: np.where(np.abs(db) < _MOST_DECIBELS, scale * 10 ** (tenth * db), np.nan)
+        return lambda db: np.where(
+            np.abs(db) < _MAX_DECIBELS, scale * 10 ** (bels_per_db * db), np.nan
+        )
     if role == "magnitude":
         return lambda values: (scale * values) ** 2
     return lambda values: scale * values
 
 
 def _looks_like_decibels(values: Array) -> bool:
-    """Whether values stay far from zero and dip further than they peak, as dBµV do."""
-    if len(values) < 3 or values.max() > _MOST_DECIBELS:
+    """Whether values without a unit look like a fading level in dBµV.
+
+    Such a level stays far above zero, has a standard deviation of some dB, and has dips that are
+    deeper than its peaks are high.
+    """
+    if len(values) < 3 or values.max() > _MAX_DECIBELS:
         return False
     mean, spread = values.mean(), values.std()
     is_level = 2 < spread < 12 and 3 * spread < mean
@@ -70,10 +81,10 @@ def radians_per_unit(column: Column, preview: Array, context: ReadContext) -> fl
         return math.radians(describe(unit).scale)
     if column.name.lower().startswith("ang:"):  # R&S analysers write degrees.
         return math.radians(1)
-    finite = preview[np.isfinite(preview)]
-    largest = np.abs(finite).max(initial=0)
-    jump = np.abs(np.diff(finite)).max(initial=0)
-    # A wrap from +π to -π, or a step that no phase in radians could take, gives the unit away.
+    valid = finite(preview)
+    largest = np.abs(valid).max(initial=0)
+    jump = np.abs(np.diff(valid)).max(initial=0)
+    # A wrap from +π to -π shows radians, and a jump of more than 2π shows degrees.
     if largest < 6.3 and jump > math.pi:
         unit = "rad"
     elif jump > 6.3 and (largest <= 360 or jump <= 180):
@@ -85,7 +96,7 @@ def radians_per_unit(column: Column, preview: Array, context: ReadContext) -> fl
 
 
 def unnamed_power(values: Array, context: ReadContext) -> Array:
-    """Return linear power from real samples whose meaning only --unit can give."""
+    """Convert real samples that have no column name to linear power. This needs --unit."""
     column = Column("the real samples", None, None, "")
     with np.errstate(all="ignore"):
         return power_conversion(column, values, context)(values)

@@ -1,4 +1,4 @@
-"""R&S iq.tar archives: an XML description and binary samples."""
+"""Reads R&S iq.tar archives, which hold an XML description and binary samples."""
 
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
@@ -15,7 +15,7 @@ _NUMBERS = {"int8": "i1", "int16": "<i2", "int32": "<i4", "float32": "<f4", "flo
 
 
 def read_iqtar(path: Path, context: ReadContext) -> Iterator[Block]:
-    """Yield the samples of one channel, in volts."""
+    """Yield the samples of one channel: a field in volts, or linear power if they are real."""
     members = {PurePosixPath(name).name: data for name, data in archive_members(path).items()}
     descriptions = [name for name in members if name.lower().endswith(".xml")]
     if not descriptions:

@@ -9,6 +9,7 @@ import numpy as np
 from ..reading import (
     BLOCK_SAMPLES,
     MAX_COLUMNS,
+    PREVIEW_ROWS,
     Array,
     FileError,
     ReadContext,
@@ -18,10 +19,14 @@ from ..reading import (
 )
 from ..text.columns import describe
 
-_LEAST_RIVAL = 32
+_MIN_SIGNAL_SIZE = 32
+"""An array with fewer elements is not considered as an alternative to the largest one."""
 
 Variables = dict[str, Callable[[], Array]]
-"""Each array is fetched anew for each block, so that a mapped file never stays in memory."""
+"""A function for each variable that returns its array.
+
+It is called again for each block, so that the pages of a memory-mapped file are released.
+"""
 
 
 def tabulate(arrays: Variables, context: ReadContext) -> Table:
@@ -38,32 +43,35 @@ def tabulate(arrays: Variables, context: ReadContext) -> Table:
     if len(shape) == 1:
         columns = {key: fetch for key, fetch in vectors.items() if fetch().shape == shape}
         return _columns(columns, context)
-    rivals = [key for key, fetch in arrays.items() if fetch().shape == shape]
-    if len(rivals) > 1 and not wanted and not any(describe(key).role for key in rivals):
-        raise FileError(f"it has several arrays ({listing(rivals)}): choose one with --column")
+    candidates = [key for key, fetch in arrays.items() if fetch().shape == shape]
+    if len(candidates) > 1 and not wanted and not any(describe(key).role for key in candidates):
+        raise _several_arrays(candidates)
     axes = {key: fetch() for key, fetch in vectors.items() if describe(key).role}
     is_plain = len(shape) == 2 and not (index or axes or context.options.ensemble)
     if is_plain and not np.iscomplexobj(arrays[name]()):
         return _plain_table(arrays[name], context)
-    chosen = rivals if not index and any(describe(key).role for key in rivals) else [name]
+    chosen = candidates if not index and any(describe(key).role for key in candidates) else [name]
     if index or wanted.lower() == name.lower():
         context.options = replace(context.options, column=None)
     return _sweeps({key: arrays[key] for key in chosen}, index.rstrip("] "), axes, context)
 
 
 def _require_one_signal(arrays: Variables, name: str) -> None:
-    """Refuse to choose between the largest array and others that may as well be the signal."""
+    """Raise FileError if another array could be the signal as well as the largest, `name`."""
     largest = arrays[name]()
-    rivals = [
+    candidates = [
         key
         for key, fetch in arrays.items()
-        if (array := fetch()).size >= _LEAST_RIVAL
+        if (array := fetch()).size >= _MIN_SIGNAL_SIZE
         and array.shape not in (largest.shape, *((length,) for length in largest.shape))
         and np.iscomplexobj(array) >= np.iscomplexobj(largest)
     ]
-    if rivals:
-        names = listing([name, *rivals])
-        raise FileError(f"it has several arrays ({names}): choose one with --column")
+    if candidates:
+        raise _several_arrays([name, *candidates])
+
+
+def _several_arrays(names: list[str]) -> FileError:
+    return FileError(f"it has several arrays ({listing(names)}): choose one with --column")
 
 
 def _columns(columns: Variables, context: ReadContext, names: list[str] | None = None) -> Table:
@@ -85,7 +93,7 @@ def _columns(columns: Variables, context: ReadContext, names: list[str] | None =
             yield [rows(index, start, BLOCK_SAMPLES) for index in indices]
             context.progress(min((start + BLOCK_SAMPLES) / size, 1))
 
-    preview = [rows(index, 0, 1000) for index in range(len(fetchers))]
+    preview = [rows(index, 0, PREVIEW_ROWS) for index in range(len(fetchers))]
     return Table(list(columns) if names is None else names, preview, read, real_is_power=not names)
 
 
@@ -102,9 +110,14 @@ def _plain_table(fetch: Callable[[], Array], context: ReadContext) -> Table:
 
 
 def _sweeps(arrays: Variables, index: str, axes: dict[str, Array], context: ReadContext) -> Table:
-    """Return the rows of arrays one after another, beside the vectors that label their axes."""
+    """Flatten arrays of one shape into a table, one sweep after another.
+
+    `index` is the text in the brackets of --column. Each vector in `axes`, such as the frequencies,
+    labels the array axis of its length and becomes a column. The inner axis runs along the samples
+    of a sweep, and the outer axes count the sweeps.
+    """
     name, shape = next((name, fetch().shape) for name, fetch in arrays.items())
-    picks = _picks(name, shape, index)
+    picks = _parse_index(name, shape, index)
     free = [axis for axis, pick in enumerate(picks) if pick in ("*", ":")]
     labels: dict[int, str] = {}
     for key, vector in axes.items():
@@ -146,8 +159,12 @@ def _sweeps(arrays: Variables, index: str, axes: dict[str, Array], context: Read
     return _columns(columns, context)
 
 
-def _picks(name: str, shape: tuple[int, ...], index: str) -> list[str]:
-    """Return for each axis an index, ":" for the samples, or "*" for each in turn."""
+def _parse_index(name: str, shape: tuple[int, ...], index: str) -> list[str]:
+    """Parse an index such as `0,*,:` into one entry for each axis of the array.
+
+    A number selects one element, `:` marks the axis of the samples, and `*` takes each element in
+    turn as a sweep.
+    """
     picks = [pick.strip() for pick in index.split(",")] if index else ["*"] * len(shape)
     if len(picks) == len(shape) - 1 and ":" not in picks:
         picks.insert(int(np.argmax(shape)), ":")

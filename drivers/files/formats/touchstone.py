@@ -1,13 +1,22 @@
-"""Touchstone files, read by scikit-rf, including the CW time sweeps that it refuses."""
+"""Reads Touchstone files with scikit-rf, after rewriting the CW time sweeps that it refuses."""
 
 import io
 import re
 import warnings
 from pathlib import Path
 
-from ..reading import MAX_COLUMNS, FileError, ReadContext, Table, parsing, require_at_most
+from ..reading import (
+    MAX_COLUMNS,
+    MAX_HEADER_LINES,
+    FileError,
+    ReadContext,
+    Table,
+    parsing,
+    require_at_most,
+)
 from ..text.cells import tidy
-from ..text.decoding import all_lines, stated_carrier
+from ..text.decoding import all_lines
+from ..text.metadata import stated_carrier
 
 SUFFIX = re.compile(r"\.(s\d+p|ts)", re.IGNORECASE)
 _OPTIONS = {
@@ -17,7 +26,7 @@ _OPTIONS = {
 }
 """What each word of the option line may be, and its default."""
 _LONGEST_SWEEP = 1e4
-"""In seconds. No analyser sweeps frequencies from 0 Hz to below this."""
+"""An axis from 0 to below this is in seconds, since no analyser sweeps such low frequencies."""
 
 
 def read_touchstone(path: Path, context: ReadContext) -> Table:
@@ -25,20 +34,24 @@ def read_touchstone(path: Path, context: ReadContext) -> Table:
     from skrf.io.touchstone import Touchstone
 
     lines = all_lines(path)
-    carrier = stated_carrier(line for line in lines[:1000] if line.lstrip().startswith("!"))
+    head = lines[:MAX_HEADER_LINES]
+    carrier = stated_carrier(line for line in head if line.lstrip().startswith("!"))
     lines = [text for line in lines if (text := tidy(line.partition("!")[0]).replace(",", "."))]
     axis = "Frequency (Hz)"
-    number = next((i for i, line in enumerate(lines[:1000]) if line.startswith("#")), None)
+    head = lines[:MAX_HEADER_LINES]
+    number = next((i for i, line in enumerate(head) if line.startswith("#")), None)
     if number is not None:
         unit, rest = _options(lines[number])
         lines[number] = f"# {unit if unit.endswith('hz') else 'hz'} {rest}"
         if not unit.endswith("hz"):
             axis = f"Time ({unit})"
-            # In version 1, a second sweep would be taken for noise data.
+            # In Touchstone version 1, rows after the axis restarts are noise parameters. Version 2
+            # keeps them as a second sweep.
             lines.insert(0, "[Version] 2.0")
     if not lines:
         raise FileError("it is empty")
-    # The library sets aside room for all parameters before it reads any.
+    # scikit-rf allocates memory for all parameters before it reads any, so check their number
+    # first.
     stated = [path.suffix, *(line for line in lines if line.lower().startswith("[number of ports"))]
     for digits in re.findall(r"\d{1,9}", " ".join(stated)):
         require_at_most(int(digits) ** 2, MAX_COLUMNS, "S-parameters")
@@ -57,10 +70,10 @@ def read_touchstone(path: Path, context: ReadContext) -> Table:
 
 
 def _options(line: str) -> tuple[str, str]:
-    """Return the unit of an option line, and the rest in the only order the library knows."""
+    """Return the unit of an option line, and its other words in the order that scikit-rf needs."""
     words = line[1:].lower().split()
     found = {}
-    # A lone "s" is the kind of parameter; only a second one is the unit.
+    # A single "s" means S-parameters. Only a second "s" means seconds.
     for key in ("parameter", "format", "unit"):
         pattern, default = _OPTIONS[key]
         fitting = [word for word in words if re.fullmatch(pattern, word)]

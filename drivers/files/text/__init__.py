@@ -1,1 +1,1 @@
-"""Step 1: decode text files, and find the tables in them."""
+"""Step 1: decode text, find the table in it, and parse its cells and column names."""

@@ -1,4 +1,7 @@
-"""Cells, numbers and time stamps as people and spreadsheets write them."""
+"""Splits lines into cells, and parses the numbers and time stamps in them.
+
+A tidy cell is one that has passed through `tidy`.
+"""
 
 import csv
 import math
@@ -21,7 +24,7 @@ _NUMBER = re.compile(
 _PLAIN = re.compile(r"[-+]?\d{1,40}(\.\d{0,40})?([eE][-+]?\d{1,3})?")
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_STAMP = re.compile(
+_TIMESTAMP = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
     r"(?:(?P<date>\d{8}|\d+ days?|"
     r"(?:\d{1,4}|[a-z]{3,9})[-/. ]+(?:\d{1,2}|[a-z]{3,9})[-/., ]+\d{1,4}),?[t_ ]+)?"
@@ -60,7 +63,11 @@ def is_missing(cell: str) -> bool:
 
 
 def split_number(cell: str, decimal: str = ".") -> tuple[float, str] | None:
-    """Return the number in a tidy cell and the unit typed after it, if it holds a number."""
+    """Return the number in a tidy cell and the unit after it, or None if it holds no number.
+
+    `decimal` is the decimal mark. Thousands separators are accepted, and so are negative numbers
+    written as `(5)` or `5-`.
+    """
     if decimal == "." and _PLAIN.fullmatch(cell):
         return float(cell), ""
     match = _NUMBER.fullmatch(cell) if len(cell) < 100 else None
@@ -93,13 +100,15 @@ def parse_complex(cell: str) -> complex | None:
 
 def is_value(cell: str) -> bool:
     """Whether a tidy cell holds a number or a time stamp."""
-    return bool(split_number(cell) or _STAMP.fullmatch(cell.lower())) or (
-        parse_complex(cell) is not None
-    )
+    return bool(split_number(cell)) or is_timestamp(cell) or parse_complex(cell) is not None
 
 
 def decimal_mark(cells: Iterable[str], default: str | None = None) -> str:
-    """Tell from some tidy cells whether a point or a comma marks their decimals."""
+    """Return the decimal mark, a point or a comma, that most of these tidy cells use.
+
+    If no cell shows it, `default` is used. Without a default, a cell such as `1,234` then raises
+    FileError.
+    """
     votes = {".": 0, ",": 0}
     doubtful = None
     for cell in cells:
@@ -124,12 +133,15 @@ def decimal_mark(cells: Iterable[str], default: str | None = None) -> str:
 
 
 @dataclass(frozen=True)
-class NumberCells:
-    """Reads a column of numbers. Raises ValueError on other text."""
+class NumberParser:
+    """Parses the cells of a column of numbers.
+
+    A missing value gives NaN, and any other text raises ValueError.
+    """
 
     decimal: str
     unit: str = ""
-    """What the column's cells have after the number. Another unit is not read."""
+    """The unit that may follow the number. A cell with another unit raises ValueError."""
     is_complex: bool = False
 
     def __call__(self, cell: str) -> complex:
@@ -145,15 +157,15 @@ class NumberCells:
 
 
 @dataclass
-class StampCells:
-    """Reads a column of time stamps as seconds from the first one's midnight."""
+class TimestampParser:
+    """Parses a column of time stamps into seconds since the start of the first one's day."""
 
     _first_day: list[date | None] | None = None
     _days: dict[str, int] = field(default_factory=dict)
 
     def __call__(self, cell: str) -> float:
         cell = tidy(cell)
-        match = _STAMP.fullmatch(cell.lower())
+        match = _TIMESTAMP.fullmatch(cell.lower())
         if not match:
             if is_missing(cell):
                 return math.nan
@@ -168,7 +180,10 @@ class StampCells:
         return minute * 60 + float(f"{seconds or 0}.{match['fraction'] or 0}")
 
     def _day(self, text: str | None) -> int:
-        """Count days from the first date. Of two ways to read 01/02, the nearer one is right."""
+        """Return the number of days since the column's first date.
+
+        A date such as 01/02 can be read in several ways. The one nearest to the first date is used.
+        """
         if text is None:
             return 0
         if "day" in text:
@@ -182,13 +197,13 @@ class StampCells:
         return self._days[text]
 
 
-def is_stamp(cell: str) -> bool:
+def is_timestamp(cell: str) -> bool:
     """Whether a tidy cell holds a time of day, with or without a date."""
-    return bool(_STAMP.fullmatch(cell.lower()))
+    return bool(_TIMESTAMP.fullmatch(cell.lower()))
 
 
 def _dates(text: str) -> list[date | None]:
-    """Read a date as year-month-day, day-month-year and month-day-year."""
+    """Read a date as year-month-day, day-month-year and month-day-year; None where invalid."""
     parts = [text[:4], text[4:6], text[6:]] if text.isdigit() else re.findall(r"\w+", text)
     a, b, c = (_MONTHS.index(part[:3]) + 1 if part.isalpha() else int(part) for part in parts)
     dates: list[date | None] = []

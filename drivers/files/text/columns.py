@@ -1,4 +1,4 @@
-"""What a column's name says about its role and unit."""
+"""Works out a column's role and unit from its name."""
 
 import math
 import re
@@ -12,7 +12,13 @@ Role = Literal[
     "time", "frequency", "stirrer", "angle", "sweep", "index",
     "complex", "real", "imaginary", "phase", "magnitude", "power", "level",
 ]  # fmt: skip
-SIZES: tuple[Role, ...] = ("level", "power", "magnitude")
+"""What a column holds.
+
+A `level` is in decibels. An `angle` is either a phase or the stirrer's angle, which the name alone
+does not settle. `sweep` numbers the sweeps, and `index` numbers the rows.
+"""
+AMPLITUDE_ROLES: tuple[Role, ...] = ("level", "power", "magnitude")
+"""The roles of a column that gives the strength of a signal without its phase."""
 
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12}
 UNITS: dict[Role, dict[str, float]] = {
@@ -26,7 +32,10 @@ UNITS: dict[Role, dict[str, float]] = {
     "level": dict.fromkeys(("db", "dbw", "dbv", "dbvpm"), 1.0)
     | {"dbm": 1e-3, "dbmv": 1e-6, "dbuv": 1e-12, "dbuvpm": 1e-12},
 }
-"""Factors to seconds, hertz, degrees, watts and volts; for a level, the power at 0 dB."""
+"""The factor from each unit to seconds, hertz, degrees, watts or volts.
+
+For a unit of level, it is the linear power that 0 dB stands for.
+"""
 
 # Where a name has words of several roles, the first role counts.
 _WORDS: dict[Role, str] = {
@@ -43,14 +52,15 @@ _WORDS: dict[Role, str] = {
     "sweep": "sweep run trace segment repeat repetition revolution",
     "index": "index idx sample n no point row unnamed",
 }
-_FILLERS = re.compile(
+_IGNORED_WORDS = re.compile(
     "part|m?lin|linear|of|in|value|number|id|nr|mlog|arb|(un)?wrapped|squared|sqrt"
 )
 _NO_UNIT = re.compile(r"|1|a u|arb( u| units?)?|lin(ear)?|none|celsius")
 _SPELT_PREFIXES = {"milli": "m", "micro": "u", "mikro": "u", "nano": "n", "pico": "p"}
 _SPELT_PREFIXES |= {"kilo": "k", "mega": "m", "giga": "g"}
 _START, _END = r"(?<![^\W_])", r"(?![^\W_])"
-# Applied in this order to a name in lower case.
+# These replacements give each unit and role one spelling. They are applied in this order to a name
+# in lower case.
 _SPELLINGS = [
     (r"(°|deg\W?)[cf]\b", " celsius "),
     (r"[°ø]", " deg "),
@@ -96,23 +106,28 @@ _UNITS_OF_ROLE: dict[Role, tuple[Role, ...]] = {
     "phase": ("angle",),
     "stirrer": ("angle",),
     **dict.fromkeys(("real", "imaginary"), ("magnitude",)),
-    **dict.fromkeys(SIZES, SIZES),
+    **dict.fromkeys(AMPLITUDE_ROLES, AMPLITUDE_ROLES),
 }
 
 
 @dataclass(frozen=True)
 class Column:
-    """The meaning of a column. A `level` is in decibels; an `angle` is a phase or the stirrer's."""
+    """The meaning of a column. The role and the unit are None where they are not known."""
 
     name: str
     role: Role | None
     unit: str | None
     trace: str
-    """The rest of the name, such as "s21", which the parts of one signal share."""
+    """What is left of the name without role and unit, such as `s21`.
+
+    The columns of one signal, such as its real and imaginary parts, have the same trace.
+    """
     is_only_unit: bool = False
+    """Whether the name is only a unit, or a mark for no unit, as in a header's row of units."""
 
     @property
     def scale(self) -> float:
+        """The factor to the base unit of `UNITS`, squared for a power that is given in volts."""
         if not self.unit:
             return 1.0
         kind = _ROLE_OF_UNIT[self.unit]
@@ -127,7 +142,7 @@ def words(name: str) -> list[str]:
     name = re.sub("[μæ]", "u", name.lower())
     for pattern, replacement in _SPELLINGS:
         name = re.sub(pattern, replacement, name)
-    # Whatever decibels refer to, they are never linear.
+    # An unknown unit such as "dBFS" or "dBc" is still a level, so it is read as plain dB.
     return [
         "db" if re.fullmatch("db[a-z]{1,5}", word) and word not in _ROLE_OF_UNIT else word
         for word in re.findall(r"[^\W_]+", name)
@@ -145,7 +160,9 @@ def describe(name: str) -> Column:
         for position, word in enumerate(parts, 1)
         if word in _ROLE_OF_UNIT and (position == last or (len(word) > 1 and word != "min"))
     ]
-    rest = [w for w in parts if not (w in units or w in _ROLE_OF_WORD or _FILLERS.fullmatch(w))]
+    rest = [
+        w for w in parts if not (w in units or w in _ROLE_OF_WORD or _IGNORED_WORDS.fullmatch(w))
+    ]
     role, unit = _role_and_unit(parts, units, bool(rest))
     if role in ("sweep", "index") and rest:
         role = None
@@ -158,8 +175,13 @@ def describe(name: str) -> Column:
 
 
 def _role_and_unit(
-    parts: list[str], units: list[str], has_more: bool
+    parts: list[str], units: list[str], has_other_words: bool
 ) -> tuple[Role | None, str | None]:
+    """Return the role and the unit that the words of a name give.
+
+    Where the two disagree the unit decides, unless it is a time or a frequency, which may only
+    describe the set-up.
+    """
     named = {_ROLE_OF_WORD.get(word) for word in parts}
     roles = [role for role in _WORDS if role in named]
     if levels := [unit for unit in units if _ROLE_OF_UNIT[unit] == "level"]:
@@ -174,7 +196,7 @@ def _role_and_unit(
     fitting = [role for role in roles if kind in _UNITS_OF_ROLE.get(role, (role,))]
     if fitting and fitting[0] in ("real", "imaginary", "phase", "stirrer"):
         return fitting[0], unit
-    if fitting or kind not in ("time", "frequency") or not (has_more or roles):
+    if fitting or kind not in ("time", "frequency") or not (has_other_words or roles):
         return kind, unit
     return (role, None) if role in _UNITS_OF_ROLE else (None, None)
 

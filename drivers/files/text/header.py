@@ -3,32 +3,39 @@
 import re
 from itertools import pairwise, zip_longest
 
-from .cells import COMMENT, is_stamp, is_value, split, tidy
-from .columns import SIZES, describe
+from .cells import COMMENT, is_timestamp, is_value, split, tidy
+from .columns import AMPLITUDE_ROLES, describe
 
 
 def find_names(above: list[str], row: list[str], delimiter: str | None, width: int) -> list[str]:
     """Return the names of a table that starts with `row`; empty strings if it has none."""
     names = _header(above, delimiter, width) or [""] * width
-    return _with_stated_units(_with_date(names, row), above)
+    return _with_stated_units(_with_date_column(names, row), above)
 
 
-def heads_numbers(cells: list[str]) -> bool:
+def is_numeric_header(cells: list[str]) -> bool:
     """Whether a row is a header such as `freq_hz,0,15,30`, whose other names are numbers."""
     is_name = len(cells) > 3 and not is_value(cells[0])
     return is_name and describe(cells[0]).role in ("time", "frequency", "angle", "stirrer")
 
 
 def _header(above: list[str], delimiter: str | None, width: int) -> list[str]:
-    """Return the column names from the lines above the data, joined with a row of units."""
+    """Return the column names from the lines above the data.
+
+    The last five lines that are not empty are considered. A header of two rows, such as names above
+    units, is joined into one.
+    """
     text = "\n".join(above)
     if units := re.findall(r"^[xy]-Unit[;,\t]([^;,\t\n]*)", text, re.MULTILINE | re.IGNORECASE):
-        # A trace of an R&S spectrum analyser; its auto peak detector adds the minima.
+        # An R&S spectrum analyser states only the units of x and y. Its auto peak detector adds a
+        # column of minima.
         return [f"({unit})" for unit in units[-2:]] + ["minimum"] * (width - 2)
     candidates = []
     for line in [line for line in above if split(line, delimiter)][:-6:-1]:
-        names = _names(COMMENT.sub("", line, count=1) if line[0] != '"' else line, delimiter, width)
-        if 2 * sum(map(is_value, names)) < len(names) or heads_numbers(names):
+        names = _split_names(
+            COMMENT.sub("", line, count=1) if line[0] != '"' else line, delimiter, width
+        )
+        if 2 * sum(map(is_value, names)) < len(names) or is_numeric_header(names):
             known = sum(describe(name).role is not None for name in names)
             is_comment = bool(COMMENT.match(line))
             if not is_comment or (known and len(names) == width):
@@ -36,7 +43,7 @@ def _header(above: list[str], delimiter: str | None, width: int) -> list[str]:
     if not candidates:
         return []
     nearest = candidates[0][0]
-    if len(candidates) > 1 and _completes(candidates[1][0], nearest, width):
+    if len(candidates) > 1 and _is_second_header_row(candidates[1][0], nearest, width):
         upper = candidates[1][0]
         names = []
         for name, below in zip_longest(upper, nearest, fillvalue=""):
@@ -44,11 +51,12 @@ def _header(above: list[str], delimiter: str | None, width: int) -> list[str]:
             is_merged = not name and names and describe(below).role in ("imaginary", "phase")
             names.append(f"{upper[len(names) - 1] if is_merged else name} {below}".strip())
         return names
+    # Prefer a row that names every column, then one that is no comment, then one with known roles.
     return max(candidates, key=lambda c: (len(c[0]) >= width, not c[2], c[1] > 0))[0]
 
 
-def _completes(upper: list[str], lower: list[str], width: int) -> bool:
-    """Whether a row gives the units of the names above it, or their parts such as `re`."""
+def _is_second_header_row(upper: list[str], lower: list[str], width: int) -> bool:
+    """Whether `lower` gives the units of the names in `upper`, or their parts such as `re`."""
     columns = [describe(name) for name in lower if name]
     if len(upper) >= max(len(lower), width) and all(column.is_only_unit for column in columns):
         return True
@@ -57,11 +65,11 @@ def _completes(upper: list[str], lower: list[str], width: int) -> bool:
     return starts_with_unit and is_header and not any(map(is_value, upper))
 
 
-def _with_date(names: list[str], cells: list[str]) -> list[str]:
-    """Add a name where blanks separate the cells, and so cut a time stamp in two."""
+def _with_date_column(names: list[str], cells: list[str]) -> list[str]:
+    """Add a name for the date where blanks separate the cells and so split a time stamp in two."""
     if len(cells) == len(names) + 1:
         for index, (day, time) in enumerate(pairwise(cells)):
-            if is_stamp(time) and is_stamp(f"{day} {time}"):
+            if is_timestamp(time) and is_timestamp(f"{day} {time}"):
                 return [*names[:index], "calendar", *names[index:]]
     return names
 
@@ -73,24 +81,26 @@ def _with_stated_units(names: list[str], above: list[str]) -> list[str]:
             continue
         stated = describe(re.sub(r"(?i)\b(units?|is|are)\b", " ", line))
         if stated.unit and not stated.trace:
-            roles = SIZES if stated.role in SIZES else (stated.role,)
+            roles = AMPLITUDE_ROLES if stated.role in AMPLITUDE_ROLES else (stated.role,)
             found = [describe(name).role for name in names]
             fitting = [i for i, role in enumerate(found) if role in roles]
-            if roles is SIZES and not fitting and "real" not in found:
+            if roles is AMPLITUDE_ROLES and not fitting and "real" not in found:
                 fitting = [i for i, role in enumerate(found) if role is None]
             if len(fitting) == 1 and not describe(names[fitting[0]]).unit:
                 names[fitting[0]] = f"{names[fitting[0]]} ({stated.unit})".strip()
     return names
 
 
-def _names(line: str, delimiter: str | None, width: int) -> list[str]:
+def _split_names(line: str, delimiter: str | None, width: int) -> list[str]:
+    """Split a header line into names, trying other separators to get `width` of them."""
     if delimiter is None and '"' not in line:
         # Names may hold single blanks, as in "Time (s)  Power (dBm)".
         for pattern in (r"\s+(?![\s(\[])", r"\s{2,}|\t", r"\s*[,;]\s*"):
             if len(names := re.split(pattern, line.strip())) == width:
                 return [tidy(name) for name in names]
     if delimiter and len(split(line, delimiter)) == 1 < width:
-        # NumPy writes the header as it is given, which may be with other separators.
+        # numpy.savetxt writes the header as it is given, so its separator may differ from that of
+        # the rows.
         other = re.split(r"[\s,;]+(?![\s(\[])", line.strip())
         if len(other) == width and all(describe(name).role for name in other):
             return other

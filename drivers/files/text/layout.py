@@ -9,18 +9,18 @@ from itertools import compress
 from ..reading import MAX_COLUMNS, MAX_HEADER_LINES, FileError, ReadOptions, require_at_most
 from .cells import (
     COMMENT,
-    NumberCells,
-    StampCells,
+    NumberParser,
+    TimestampParser,
     decimal_mark,
     is_missing,
-    is_stamp,
+    is_timestamp,
     is_value,
     parse_complex,
     split,
     split_number,
 )
 from .columns import describe
-from .header import find_names, heads_numbers
+from .header import find_names, is_numeric_header
 
 _SAMPLE_ROWS = 200
 _SAMPLE_CELLS = 20_000
@@ -31,11 +31,12 @@ class Layout:
     """How to read the rows of a text table."""
 
     delimiter: str | None
-    """None for runs of blanks."""
+    """The character between cells, or None if runs of blanks separate them."""
     decimal: str
     first_row: int
+    """The index of the first line of data."""
     width: int
-    """The cells of a typical row."""
+    """The number of cells in a typical row."""
     names: list[str]
     parsers: list[Callable[[str], complex]]
 
@@ -43,7 +44,7 @@ class Layout:
 def find_layout(lines: list[str], options: ReadOptions) -> Layout:
     """Work out the layout from the first lines of a file or section."""
     lines = lines[: MAX_HEADER_LINES + _SAMPLE_ROWS]
-    # The last lines are the surest to be data, whatever stands above the table.
+    # Titles and comments stand at the top, so the last lines are the most likely to be data.
     body = [line for line in lines if re.search(r"\d", line) and not COMMENT.match(line)][-30:]
     layout = _layout(lines, body, _delimiter(body), options)
     if _has_split_decimals(layout, body):
@@ -60,36 +61,37 @@ def find_layout(lines: list[str], options: ReadOptions) -> Layout:
 def _layout(
     lines: list[str], body: list[str], delimiter: str | None, options: ReadOptions
 ) -> Layout:
-    shape = _shape([split(line, delimiter) for line in body])
+    """Return the layout for one delimiter. `body` holds lines that are most likely data."""
+    pattern = _value_pattern([split(line, delimiter) for line in body])
     rows = {
         number: cells
         for number, line in enumerate(lines)
         if not COMMENT.match(line) and (cells := split(line, delimiter))
     }
-    first_row = _first_row(rows, shape)
+    first_row = _first_row(rows, pattern)
     sample = [cells for number, cells in rows.items() if number >= first_row]
-    sample = sample[: min(_SAMPLE_ROWS, _SAMPLE_CELLS // len(shape))]
-    if options.header:
-        names = [name.strip() for name in options.header.split(",")]
-    else:
-        names = find_names(lines[:first_row], sample[0], delimiter, len(shape))
+    sample = sample[: min(_SAMPLE_ROWS, _SAMPLE_CELLS // len(pattern))]
+    names = options.column_names or find_names(
+        lines[:first_row], sample[0], delimiter, len(pattern)
+    )
     require_at_most(len(names), MAX_COLUMNS, "columns")
     decimal = options.decimal or _decimal(sample, names)
     parsers = []
-    for index in range(max(len(shape), len(names))):
+    for index in range(max(len(pattern), len(names))):
         column = [cells[index] for cells in sample if index < len(cells)]
-        # A spreadsheet may have converted only some of the columns.
+        # Each column has its own decimal mark, since a spreadsheet may have converted only some.
         parser, unit = _parser(column, options.decimal or decimal_mark(column, decimal))
         parsers.append(parser)
         if unit and index < len(names):
-            if isinstance(parser, StampCells) and describe(names[index]).role != "time":
+            if isinstance(parser, TimestampParser) and describe(names[index]).role != "time":
                 names[index] += " time"
             names[index] = f"{names[index]} ({unit})".strip()
-    return Layout(delimiter, decimal, first_row, len(shape), names, parsers)
+    return Layout(delimiter, decimal, first_row, len(pattern), names, parsers)
 
 
 def _decimal(rows: list[list[str]], names: list[str]) -> str:
-    # Decibels and angles never run to thousands.
+    """Return the decimal mark of the table as a whole."""
+    # Decibels and angles never reach the thousands, so a comma in them marks decimals.
     small = [describe(name).role in ("level", "phase", "angle") for name in names]
     if any("," in cell for cells in rows for cell in compress(cells, small) if split_number(cell)):
         return ","
@@ -97,6 +99,8 @@ def _decimal(rows: list[list[str]], names: list[str]) -> str:
 
 
 def _delimiter(body: list[str]) -> str | None:
+    """Return the delimiter that splits the lines into the most values; None for blanks."""
+
     def score(delimiter: str | None) -> float:
         cells = [cell for line in body for cell in split(line, delimiter)[:50] if cell]
         return sum(1 if is_value(cell) else -0.1 for cell in cells)
@@ -107,7 +111,7 @@ def _delimiter(body: list[str]) -> str | None:
 
 
 def _has_split_decimals(layout: Layout, body: list[str]) -> bool:
-    """Whether the comma cuts the numbers of a single column in two."""
+    """Whether the decimal commas of a single column were mistaken for delimiters."""
     halves = [re.fullmatch(r"\s*[-+−]?\d+(,\d+([eE][-+]?\d+)?)?\s*", line) for line in body]
     return (
         layout.delimiter == ","
@@ -116,32 +120,33 @@ def _has_split_decimals(layout: Layout, body: list[str]) -> bool:
     )
 
 
-def _shape(rows: list[list[str]]) -> tuple[bool, ...]:
-    """Return which cells of a typical row hold values."""
+def _value_pattern(rows: list[list[str]]) -> tuple[bool, ...]:
+    """Return, for each cell of a typical row, whether it holds a number or a time stamp."""
     require_at_most(max(map(len, rows), default=0), MAX_COLUMNS, "columns")
-    shapes = Counter(tuple(map(is_value, cells)) for cells in rows)
-    shape = max(shapes, key=lambda shape: shapes[shape] * sum(shape) ** 2, default=())
-    if not any(shape):
+    patterns = Counter(tuple(map(is_value, cells)) for cells in rows)
+    pattern = max(patterns, key=lambda pattern: patterns[pattern] * sum(pattern) ** 2, default=())
+    if not any(pattern):
         raise FileError(f"it has no rows of numbers (within its first {MAX_HEADER_LINES:,} lines)")
-    return shape
+    return pattern
 
 
-def _first_row(rows: dict[int, list[str]], shape: tuple[bool, ...]) -> int:
+def _first_row(rows: dict[int, list[str]], pattern: tuple[bool, ...]) -> int:
     """Return the number of the line that starts the first run of data rows."""
 
     def is_data(cells: list[str]) -> bool:
-        if shape[0] and heads_numbers(cells):
+        if pattern[0] and is_numeric_header(cells):
             return False
-        wanted = [cell for cell, is_number in zip(cells, shape, strict=False) if is_number]
+        wanted = [cell for cell, is_number in zip(cells, pattern, strict=False) if is_number]
         values = sum(map(is_value, wanted))
         if not values:
             return any(wanted) and all(map(is_missing, wanted))
-        return 2 * values > sum(shape) or all(is_value(c) or is_missing(c) for c in wanted)
+        return 2 * values > sum(pattern) or all(is_value(c) or is_missing(c) for c in wanted)
 
     run: list[int] = []
     longest: list[int] = []
     for number, cells in rows.items():
-        # Dashes right below the header are a rule, or say that a column has no unit.
+        # Dashes right below the header underline it or stand for no unit. They are not missing
+        # samples.
         if is_data(cells) and (run or "".join(cells).strip("-")):
             run.append(number)
             longest = max(longest, run, key=len)
@@ -156,10 +161,10 @@ def _first_row(rows: dict[int, list[str]], shape: tuple[bool, ...]) -> int:
 
 def _parser(cells: list[str], decimal: str) -> tuple[Callable[[str], complex], str]:
     """Return the parser for a column that starts with these cells, and the unit they show."""
-    if 2 * sum(map(is_stamp, cells)) > len(cells):
-        return StampCells(), "s"
+    if 2 * sum(map(is_timestamp, cells)) > len(cells):
+        return TimestampParser(), "s"
     if any(parse_complex(cell) is not None for cell in cells):
-        return NumberCells(decimal, is_complex=True), ""
+        return NumberParser(decimal, is_complex=True), ""
     units = Counter(number[1] for cell in cells if (number := split_number(cell)))
     unit = units.most_common(1)[0][0] if units else ""
-    return NumberCells(decimal, unit), unit
+    return NumberParser(decimal, unit), unit

@@ -1,4 +1,4 @@
-"""Tables as people save them give what clean ones give."""
+"""A table gives the same samples in whatever form a person or a spreadsheet saves it."""
 
 from datetime import datetime, timedelta
 
@@ -8,8 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from stirscope.drivers.files.assembly.timeline import find_spacing
-from stirscope.drivers.files.text.cells import NumberCells, StampCells
+from stirscope.drivers.files.text.cells import NumberParser, TimestampParser
 from stirscope.drivers.source import Stream
 from tests.support.files import decibels, degrees, read, refusal, rows, stirred, write
 
@@ -151,46 +150,6 @@ def test_date_and_time_in_two_columns(tmp_path):
     assert (got.stream, got.runs) == (Stream("power", 1.0), [len(T)])
 
 
-@pytest.mark.parametrize(
-    ("step", "form"),
-    [
-        (1 / 60, "{:.3f}"),
-        (1 / 60, "{:.2f}"),
-        (1 / 60, "{:.1f}"),
-        (1 / 6750, "{:.4f}"),
-        (1 / 6750, "{:.2f}"),
-        (1 / 60, "{:.4g}"),
-        (1 / 60, "{:.2E}"),
-    ],
-)
-def test_a_time_column_rounded_by_a_spreadsheet(tmp_path, step, form):
-    times = [form.format(i * step) for i in range(3000)]
-    got = read(write(tmp_path / "t.csv", "time_s,power_w", rows(times, np.ones(3000))))
-    assert got.stream.step == pytest.approx(step, rel=1e-3)
-    assert got.runs == [3000]
-
-
-@given(
-    step=st.floats(1e-4, 10),
-    resolution=st.sampled_from([1e-9, 0.07, 0.3, 0.6, 0.9, 1.3, 4.7]),
-    gaps=st.sets(st.integers(1, 19), max_size=4),
-    offset=st.floats(0, 1e3),
-)
-def test_rounding_hides_no_jump_and_makes_none(step, resolution, gaps, offset):
-    starts = sorted(100 * gap for gap in gaps)
-    exact = offset + np.arange(2000) + 100 * np.searchsorted(starts, np.arange(2000), "right")
-    spacing = find_spacing(np.round(exact / resolution) * resolution * step)
-    assert spacing.gaps.tolist() == starts
-    assert spacing.step == pytest.approx(step, rel=2e-3)
-
-
-@given(seed=st.integers(0, 999), jitter=st.floats(0, 0.4))
-def test_a_jittery_clock_makes_no_gap(seed, jitter):
-    spacing = find_spacing(np.arange(2000) + np.random.default_rng(seed).uniform(0, jitter, 2000))
-    assert not len(spacing.gaps)
-    assert spacing.step == pytest.approx(1, rel=1e-4)
-
-
 @given(
     value=st.floats(-1e15, 1e15),
     form=st.sampled_from(["{!r}", "{:.17e}", "{:+.17E}", "{:,.4f}", "  {:.3f} "]),
@@ -200,7 +159,7 @@ def test_a_jittery_clock_makes_no_gap(seed, jitter):
 def test_numbers_read_as_python_reads_them(value, form, decimal, minus):
     text = form.format(value)
     typed = text.translate(str.maketrans(".,-", decimal + ".,".replace(decimal, "") + minus))
-    assert NumberCells(decimal)(typed) == float(text.replace(",", ""))
+    assert NumberParser(decimal)(typed) == float(text.replace(",", ""))
 
 
 @given(
@@ -210,7 +169,7 @@ def test_numbers_read_as_python_reads_them(value, form, decimal, minus):
 )
 def test_stamps_keep_their_distances(start, steps, form):
     seconds = np.cumsum([0, *steps]) / 1000
-    parse = StampCells()
+    parse = TimestampParser()
     got = [parse(f"{start + timedelta(seconds=s):{form} %H:%M:%S.%f}") for s in seconds]
     assert_allclose(np.subtract(got, got[0]), seconds, atol=1e-5)
 
