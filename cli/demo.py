@@ -1,4 +1,4 @@
-"""`stirscope demo`: every part together, around a simulated chamber."""
+"""`stirscope demo`: run a simulated chamber, a daemon and both live views."""
 
 from contextlib import ExitStack
 from pathlib import Path
@@ -14,7 +14,7 @@ from .signals import quit_on_signal, stop_after, stop_on_signal
 if TYPE_CHECKING:
     from ..config import Settings
 
-# Some 800 independent samples in a revolution resolve this κ, and so the corner, in one turn.
+# One revolution has about 800 independent samples, enough to resolve κ and the corner frequency.
 CHAMBER: dict[str, Any] = {"kappa": 0.4, "period": 2.0, "bandwidth": 500.0, "k_factor": 0.05}
 _DRIVER = "keysight-pna"
 

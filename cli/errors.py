@@ -1,4 +1,4 @@
-"""How commands tell of a mistake or a failure, and their exit statuses."""
+"""How commands print messages and errors, and the exit statuses that they use."""
 
 import errno
 import os
@@ -15,7 +15,7 @@ _CLOSED_PIPE = (errno.EPIPE, errno.EINVAL) if sys.platform == "win32" else (errn
 
 
 def printable(text: str) -> str:
-    """Make control characters visible, so that no text can command the terminal."""
+    """Escape control characters, so that a terminal shows them and does not act on them."""
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
@@ -38,7 +38,7 @@ def fail(message: str, status: int = BAD_INPUT) -> NoReturn:
 
 @contextmanager
 def quit_on_closed_pipe(status: int = 0) -> Iterator[None]:
-    """End the command quietly once a reader such as `head` has had enough."""
+    """End the command quietly when a reader such as `head` closes the pipe."""
     try:
         yield
         sys.stdout.flush()
@@ -50,5 +50,5 @@ def quit_on_closed_pipe(status: int = 0) -> Iterator[None]:
 
 
 def discard_output() -> None:
-    """Give up on standard output, so that Python's last flush does not fail again."""
+    """Send standard output to the null device, so that the flush at exit cannot fail."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,4 +1,4 @@
-"""Events on standard error, for a terminal or a service manager."""
+"""Prints events and log lines on standard error, for a terminal or a service manager."""
 
 import queue
 import sys
@@ -26,9 +26,13 @@ class Journal:
         self._thread.start()
 
     def add(self, code: str, message: str, level: str) -> None:
-        """Queue a line, or count it if there is no room."""
+        """Queue a line for an event, with the present time."""
         line = f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} {level} {code}: {message}"
-        line = printable(line.replace("\n", " "))
+        self.add_line(line.replace("\n", " "))
+
+    def add_line(self, line: str) -> None:
+        """Queue a line, or count it as dropped if the queue is full."""
+        line = printable(line)
         if self._dropped:
             line = f"({self._dropped} lines could not be shown)\n{line}"
         try:
@@ -47,7 +51,7 @@ class Journal:
             self.add(event.code, event.message + times + lost, event.level)
 
     def close(self) -> None:
-        """Give the last lines a moment to get out."""
+        """Stop the thread, waiting briefly for the queued lines to be printed."""
         with suppress(queue.Full):
             self._lines.put_nowait(None)
         self._thread.join(_CLOSE_SECONDS)
@@ -60,7 +64,7 @@ class Journal:
 
     def _print(self) -> None:
         for line in iter(self._lines.get, None):
-            with suppress(OSError):  # Its reader may have gone.
-                # Past the buffer, whose lock would keep the interpreter from ending.
+            with suppress(OSError):  # The reading end of a pipe may be closed.
+                # Bypass the buffer: a blocked write would hold its lock, and Python could not exit.
                 stream = getattr(sys.stderr.buffer, "raw", sys.stderr.buffer)
                 stream.write(f"{line}\n".encode(sys.stderr.encoding, "backslashreplace"))

@@ -1,23 +1,19 @@
-"""`stirscope log` and `stirscope export`."""
+"""`stirscope log`: keep the quality log of daemons that run elsewhere."""
 
-import io
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, TextIO
+from typing import Annotated
 
 import typer
 
-from .errors import FAILURE, fail, note, quit_on_closed_pipe
+from .errors import FAILURE, fail
 from .journal import Journal
-from .options import Addresses, Database, End, Key, Seconds, Source, Start, time_range
+from .options import Addresses, Config, Key, Seconds, connection
 from .signals import quit_on_signal, stop_on_signal
 
 
 def log(
     addresses: Addresses = None,
-    path: Annotated[Path, typer.Option(help="The log file, made if it is not there.")] = Path(
+    path: Annotated[Path, typer.Option(help="The log file. It is created if needed.")] = Path(
         "quality.sqlite"
     ),
     retention: Annotated[
@@ -25,10 +21,11 @@ def log(
         typer.Option(metavar="TIME", help='Delete what is older than this, such as "90 d".'),
     ] = None,
     spectrum_interval: Annotated[
-        str, typer.Option(metavar="TIME", help="Keep one spectrum per carrier in this time.")
+        str, typer.Option(metavar="TIME", help="The time between stored spectra of a carrier.")
     ] = "60 s",
     key: Key = None,
     duration: Seconds = None,
+    config: Config = None,
 ) -> None:
     """Keep the quality log of one or more daemons."""
     with quit_on_signal():
@@ -38,11 +35,13 @@ def log(
         from ..config.mistakes import explain_values
         from ..subscribers.logger import RemoteLogger
 
+        addresses, key = connection(config, addresses, key)
+
     with stop_on_signal(duration) as stop, Journal() as journal:
         given = {"path": path, "retention": retention, "spectrum_interval": spectrum_interval}
         try:
             settings = LogSettings.model_validate(given)
-            logger = RemoteLogger(addresses or [], settings, key, journal.add)
+            logger = RemoteLogger(addresses, settings, key, journal.add)
         except ValidationError as error:
             name, _, advice = explain_values(error, LogSettings).partition(":")
             fail(f"--{name.replace('_', '-')}:{advice}")
@@ -51,62 +50,3 @@ def log(
         logger.run(stop)
     if lost := logger.writer.waiting:
         fail(f"the last {lost} messages could not be written to {path}", FAILURE)
-
-
-def export(
-    database: Database,
-    csv: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write here, not to standard output.")
-    ] = None,
-    source: Source = None,
-    start: Start = None,
-    end: End = None,
-    events: Annotated[
-        bool, typer.Option("--events", help="Export events and marks in place of results.")
-    ] = False,
-) -> None:
-    """Write the quality log as a CSV table."""
-    from ..acquire.log.reader import LogReader
-    from ..subscribers.export import write_events, write_results
-
-    try:
-        chosen = (source, *time_range(start, end))
-        with LogReader(database) as reader:
-            reader.check_source(source)
-            with _output(csv) as file:
-                if events:
-                    count = write_events(reader.events(*chosen), file)
-                else:
-                    count = write_results(reader.results(*chosen), file)
-            holes = reader.holes(*chosen)
-    except ValueError as error:
-        fail(str(error))
-    if csv or not count:
-        note(f"Wrote {count} {'events' if events else 'results'}{f' to {csv}' if csv else ''}.")
-    if holes:
-        note(f"warning: the log has {len(holes)} hole(s) here, the first at {holes[0]['time']}")
-
-
-@contextmanager
-def _output(path: Path | None) -> Iterator[TextIO]:
-    if path is None or str(path) == "-":
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(encoding="utf-8", newline="")
-        with quit_on_closed_pipe():
-            yield sys.stdout
-        return
-    try:
-        if _belongs_to_database(path):
-            raise ValueError(f"{path} is a database's file: name another file after --csv")
-        with path.open("w", encoding="utf-8", newline="") as file:
-            yield file
-    except OSError as error:
-        raise ValueError(f"cannot write {path}: {error.strerror}") from None
-
-
-def _belongs_to_database(path: Path) -> bool:
-    main = Path(str(path).removesuffix("-wal").removesuffix("-shm"))
-    if not main.is_file():
-        return False
-    with main.open("rb") as file:
-        return file.read(16) == b"SQLite format 3\0"

@@ -2,11 +2,28 @@
 
 import os
 import sys
+from typing import Annotated
 
 import typer
 
-from . import analyze, control, daemon, demo, instruments, log, views
-from .errors import FAILURE, discard_output, note
+from . import (
+    analyze,
+    check,
+    ctl,
+    dashboard,
+    demo,
+    export,
+    init,
+    keys,
+    log,
+    metrics,
+    report,
+    run,
+    simulate,
+    watch,
+)
+from .errors import FAILURE, discard_output, note, say
+from .verbose import Verbose, with_verbose
 
 app = typer.Typer(
     help="Live stir spectrum, kurtosis and corner frequency of a reverberation chamber.",
@@ -16,29 +33,48 @@ app = typer.Typer(
     rich_markup_mode=None,  # Loading Rich would double the time that help takes.
     pretty_exceptions_enable=False,
 )
-app.command()(demo.demo)
-app.command()(instruments.simulate)
-app.command()(instruments.init)
-app.command()(instruments.check)
-app.command()(daemon.run)
-app.command()(views.watch)
-app.command()(views.dashboard)
-app.command()(views.metrics)
-# So that a mark such as "-3 dB pad" is not taken for an option.
-app.command(context_settings={"ignore_unknown_options": True})(control.ctl)
-app.command()(control.keys)
-app.command()(log.log)
-app.command()(log.export)
-app.command()(views.report)
-app.command()(analyze.analyze)
+app.command()(with_verbose(demo.demo))
+app.command()(with_verbose(simulate.simulate))
+app.command()(with_verbose(init.init))
+app.command()(with_verbose(check.check))
+app.command()(with_verbose(run.run))
+app.command()(with_verbose(watch.watch))
+app.command()(with_verbose(dashboard.dashboard))
+app.command()(with_verbose(metrics.metrics))
+# Unknown options are let through, so that a mark such as "-3 dB pad" is not taken for one.
+app.command(context_settings={"ignore_unknown_options": True})(with_verbose(ctl.ctl))
+app.command()(with_verbose(keys.keys))
+app.command()(with_verbose(log.log))
+app.command()(with_verbose(export.export))
+app.command()(with_verbose(report.report))
+app.command()(with_verbose(analyze.analyze))
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        say(f"stirscope {version('stirscope')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version."),
+    ] = False,
+    verbose: Verbose = False,
+) -> None:
+    """Declare the options that come before a command."""
 
 
 def main() -> None:
     """Run the command line."""
-    # Before NumPy loads: its threads gain nothing on small products, and spin between them.
+    # BLAS threads only waste CPU on our small matrices. This must be set before NumPy loads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for name in ("stdout", "stderr"):
-        # With no standard error, `print` would put its lines among the results.
+        # A closed stream is None, and `print(file=None)` would mix errors into the results.
         if getattr(sys, name) is None:
             setattr(sys, name, os.fdopen(os.open(os.devnull, os.O_WRONLY), "w", encoding="utf-8"))
     try:

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 
 # SIGBREAK is Ctrl-Break on Windows; SIGHUP is a closed terminal elsewhere.
 _STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP")
-# Launchers such as `timeout` pass on a Ctrl-C that the process has also got itself.
+# Launchers such as `timeout` forward Ctrl-C, so one key press can arrive twice.
 _ECHO_SECONDS = 1.0
 
 
@@ -18,7 +18,7 @@ _ECHO_SECONDS = 1.0
 def stop_on_signal(duration: float | None = None) -> Iterator[threading.Event]:
     """Yield an event that Ctrl-C, SIGTERM or the end of `duration` seconds sets.
 
-    Another Ctrl-C, after a second, interrupts the clean end. Wait on the event with `wait_for`.
+    A second Ctrl-C, at least a second later, aborts the shutdown. Wait with `wait_for`.
     """
     stop, first = threading.Event(), math.inf
 
@@ -36,7 +36,7 @@ def stop_on_signal(duration: float | None = None) -> Iterator[threading.Event]:
 
 @contextmanager
 def quit_on_signal(status: int = 0) -> Iterator[None]:
-    """End the process at once on Ctrl-C or SIGTERM. For slow imports, before anything is begun."""
+    """Exit at once on Ctrl-C or SIGTERM. Use it only while there is nothing to clean up."""
     with _handling(lambda *_: os._exit(status)):
         yield
 
@@ -45,7 +45,7 @@ def quit_on_signal(status: int = 0) -> Iterator[None]:
 def _handling(handler: Callable[[int, object], None]) -> Iterator[None]:
     numbers = [getattr(signal, name) for name in _STOP_SIGNALS if hasattr(signal, name)]
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
-        numbers.remove(signal.SIGHUP)  # Under nohup.
+        numbers.remove(signal.SIGHUP)  # nohup has asked us to ignore it.
     previous = {number: signal.signal(number, handler) for number in numbers}
     try:
         yield

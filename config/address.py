@@ -11,7 +11,7 @@ _ADDRESS = re.compile(r"(?:tcp://)?(\*|\w[\w.-]*|\[[0-9a-f:.]+\]):(\*|\d{1,5})",
 
 
 class Address(NamedTuple):
-    """A host and a port. To listen on, the host "*" is every interface and port 0 any free one."""
+    """A host and a port. For a listener, "*" means every interface and port 0 any free port."""
 
     host: str
     port: int

@@ -16,7 +16,7 @@ name = "chamber-a"
 resource = {resource}
 {driver}
 frequency = "2.45 GHz"         # or a list, such as ["1 GHz", "2 GHz"], to dwell on each in turn
-sample_rate = "10 kHz"         # a request: the instrument's answer is what counts
+sample_rate = "10 kHz"         # a request: the instrument may choose another rate
 # dwell = "10 s"               # the time at each frequency of a list
 # sweep_time = "2 s"           # the length of one sweep; there is a gap between sweeps
 # timeout = "5 s"              # for a reply, on top of any sweep time
@@ -81,7 +81,10 @@ path = "quality.sqlite"        # beside this file
 def example_settings(
     driver: str | None, options: Collection[str], resource: str = EXAMPLE_RESOURCE
 ) -> str:
-    """Return a file for a driver that understands `options`. With None it is found at run time."""
+    """Return the text of a settings file that shows the driver-specific keys in `options`.
+
+    If `driver` is None, the file leaves the driver to be detected from the instrument.
+    """
     line = f"driver = {_quoted(driver)}" if driver else '# driver = "keysight-pna"'
     head = _HEAD.format(
         resource=_quoted(resource), driver=f"{line:30} # found from *IDN? when left out"

@@ -94,7 +94,7 @@ class InstrumentSettings(Section):
 
     resource: ResourceName
     frequency: Annotated[tuple[Frequency, ...], BeforeValidator(_as_list)] = ()
-    """Carriers in Hz, to dwell on in turn. A single one needs no brackets."""
+    """Carriers in Hz, each measured in turn for `dwell` seconds. One alone needs no list."""
     sample_rate: Annotated[Frequency, Field(ge=1e-3, le=1e11)] | None = None
     driver: str | None = None
     dwell: PositiveDuration = 10.0
@@ -113,7 +113,7 @@ class InstrumentSettings(Section):
 
     @property
     def is_recording(self) -> bool:
-        """Whether `resource` is a path, and so no VISA resource name."""
+        """Whether `resource` is the path of a recording rather than a VISA resource name."""
         return "::" not in self.resource
 
     @model_validator(mode="after")

@@ -1,4 +1,4 @@
-"""Turns what the parser and the models object to into one message with the key and the fix."""
+"""Turns a TOML or validation error into one message that names the key and the fix."""
 
 import difflib
 import re
@@ -48,7 +48,10 @@ def explain_syntax(error: Exception, text: str) -> str:
 
 
 def explain_values(error: ValidationError, model: type[BaseModel]) -> str:
-    """Describe the first wrong setting. An unknown key goes first: it explains a missing one."""
+    """Describe the first wrong setting.
+
+    An unknown key is reported before a missing one, because a misspelling causes both.
+    """
     mistake = min(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
     key = tuple(part for part in mistake["loc"] if isinstance(part, str))
     kind = mistake["type"]

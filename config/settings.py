@@ -28,7 +28,7 @@ def _readable(name: str) -> str:
 
 
 class Settings(Section):
-    """Everything that a daemon is told. See docs/settings.md."""
+    """All the settings of a daemon. See docs/settings.md."""
 
     name: Annotated[str, AfterValidator(_readable)] = "chamber"
     instrument: InstrumentSettings
@@ -86,7 +86,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
 
 
 def _decode(data: bytes) -> str:
-    """Undo what editors and web pages do to a text. Bytes of a legacy code page become U+FFFD."""
+    """Decode UTF-8, -16 or -32, and normalise line ends and spaces. Bad bytes become U+FFFD."""
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
     elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -100,7 +100,7 @@ def _decode(data: bytes) -> str:
 
 
 def _check_decoded(value: Any, key: str) -> None:
-    """Refuse to guess a code page. In a comment it does not matter; in a value it does."""
+    """Refuse any value with a character that could not be decoded. Comments may have them."""
     if isinstance(value, dict):
         for name, item in value.items():
             _check_decoded(item, f"{key}.{name}".lstrip("."))

@@ -10,7 +10,7 @@ from .units import PositiveDuration
 
 
 class StirrerSettings(Section):
-    """The stirrer is only read, unless `rotate` is set."""
+    """The stirrer's period or controller. The stirrer is never moved unless `rotate` is set."""
 
     period: PositiveDuration | None = None
     """Seconds per revolution, where known."""

@@ -1,20 +1,18 @@
-"""`stirscope ctl` and `stirscope keys`."""
+"""`stirscope ctl`: send a command to a running daemon."""
 
 import json
 import re
-import time
-from collections.abc import Callable
-from functools import partial
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
 from .errors import FAILURE, fail, say
-from .options import Key, a_number
-
-if TYPE_CHECKING:
-    from ..acquire.wire.control import Reply
+from .options import (
+    Config,
+    Key,
+    a_number,
+    connection,
+)
 
 Command = Literal["status", "reset", "mark", "frequency", "record", "stop"]
 
@@ -29,26 +27,30 @@ def ctl(
         ),
     ] = None,
     address: Annotated[
-        str,
-        typer.Option(help="The daemon's control address."),
-    ] = "tcp://127.0.0.1:5557",
+        str | None,
+        typer.Option(help="The daemon's control address.", show_default="tcp://127.0.0.1:5557"),
+    ] = None,
     key: Key = None,
     timeout: Annotated[
         float,
         typer.Option(min=0, metavar="S", callback=a_number, help="Seconds to wait for an answer."),
     ] = 3.0,
     json_answer: Annotated[bool, typer.Option("--json", help="Print the answer as JSON.")] = False,
+    config: Config = None,
 ) -> None:
     """Ask a running daemon for its status, or tell it what to do."""
     from ..acquire.wire.control import NoAnswerError, ask
+    from ..acquire.wire.tuning import tune
+    from ..config.address import DEFAULT_CONTROL
 
+    addresses, key = connection(config, None if address is None else [address], key, "control")
+    [address] = addresses or [DEFAULT_CONTROL]
     try:
         arguments = _arguments(command, _value(words or []))
-        send = partial(ask, address, key=key, timeout=timeout)
         if command == "frequency":
-            answer = _tune(send, timeout, **arguments)
+            answer = tune(address, key=key, timeout=timeout, **arguments)
         else:
-            answer = send(command, **arguments).content
+            answer = ask(address, command, key=key, timeout=timeout, **arguments).content
     except NoAnswerError as error:
         fail(str(error), FAILURE)
     except ValueError as error:
@@ -61,57 +63,11 @@ def ctl(
         say(str(answer.get("message", "Done.")))
 
 
-def keys(
-    clients: Annotated[
-        list[str] | None,
-        typer.Argument(metavar="CLIENT", help="A name for each client.", show_default="client"),
-    ] = None,
-    folder: Annotated[Path, typer.Option(help="Where the key files go.")] = Path("keys"),
-) -> None:
-    """Make the keys that let a daemon listen beyond this computer. Existing ones are kept."""
-    from ..acquire.wire.keys import DAEMON, create_keys
-    from ..config.daemon import check_key_name
-
-    try:
-        names = [check_key_name(name) for name in dict.fromkeys(clients or ["client"])]
-        for name in (DAEMON, *names):
-            verb = "Made" if create_keys(folder, name) else "Kept"
-            say(f"{verb} {folder / name}.key and .key_secret")
-    except ValueError as error:
-        fail(str(error))
-    except OSError as error:
-        fail(f"cannot write keys to {folder}: {error.strerror}")
-    say(
-        "\nIn the daemon's settings, under [publish]:\n\n"
-        f"keys = {json.dumps(str(folder.absolute()), ensure_ascii=False)}\n"
-        f"allowed_clients = {json.dumps(names, ensure_ascii=False)}\n\n"
-        f"Copy {names[0]}.key_secret and {DAEMON}.key to one folder on the client, "
-        f"and give it --key {names[0]}.key_secret."
-    )
-
-
 def _value(words: list[str]) -> str:
     for word in words:
         if re.fullmatch(r"--?[a-zA-Z][\w-]*(=.*)?", word):
             raise ValueError(f"there is no option {word}: see stirscope ctl --help")
     return " ".join(words).strip()
-
-
-def _tune(send: Callable[..., "Reply"], timeout: float, frequency: float) -> dict[str, Any]:
-    """Ask for a carrier, and wait for the instrument's word. Raises ValueError if it refuses."""
-    from ..acquire.wire.sockets import countdown
-
-    before = send("status").content["status"]
-    answer = send("frequency", frequency=frequency).content
-    for _ in countdown(timeout):
-        since = send("history", run=before["run"], first=before["sequence"], last=2**53).frames
-        for message in map(json.loads, since[1::2]):
-            if message.get("code") == "tune_failed":
-                raise ValueError(message["message"])
-            if message.get("code") == "tuned":
-                return answer | {"message": message["message"]}
-        time.sleep(0.1)
-    return answer | {"message": f"{answer['message']} It has not answered yet."}
 
 
 def _arguments(command: Command, value: str) -> dict[str, Any]:

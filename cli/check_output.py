@@ -1,4 +1,4 @@
-"""What `stirscope check` prints."""
+"""The lines that `stirscope check` prints about the instrument and the stirrer."""
 
 import math
 import threading

@@ -1,4 +1,4 @@
-"""`stirscope run`."""
+"""`stirscope run`: run the daemon."""
 
 from pathlib import Path
 from typing import Annotated
