@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any, Literal
 
+from .figures import NOT_REPORTED, Figures
 from .figures import AxisUnit as AxisUnit
 from .figures import Estimate as Estimate
-from .figures import Figures
 
 InputKind = Literal["field", "power"]
 
@@ -50,8 +50,8 @@ class RawMoments:
 class PowerMoments:
     """The corrected spectral moments of the power itself."""
 
-    lambda2: Estimate
-    lambda4: Estimate
+    lambda2: Estimate = field(default_factory=lambda: NOT_REPORTED)
+    lambda4: Estimate = field(default_factory=lambda: NOT_REPORTED)
 
 
 @dataclass(frozen=True)
@@ -150,14 +150,15 @@ class Spectrum:
 
 
 def _plain_fields(record: Any) -> dict[str, Any]:
-    return {item.name: _plain(getattr(record, item.name)) for item in fields(record)}
+    return {item.name: to_plain(getattr(record, item.name)) for item in fields(record)}
 
 
-def _plain(value: Any) -> Any:
+def to_plain(value: Any) -> Any:
+    """Return one field of a result or a spectrum as JSON-ready values."""
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
     if isinstance(value, Estimate):
         return value.to_dict()
     if isinstance(value, list):
-        return [_plain(item) for item in value]
+        return [to_plain(item) for item in value]
     return _plain_fields(value) if is_dataclass(value) else value

@@ -1,4 +1,4 @@
-"""What listens to a daemon."""
+"""Clients of a daemon: the Python subscription, the views, the remote logger and the exports."""
 
 from ..acquire.wire.messages import (
     EventMessage,

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from ..acquire.wire.history import keep_newest
 from ..acquire.wire.messages import (
     EventMessage,
     Judgement,
@@ -18,16 +19,17 @@ from ..acquire.wire.messages import (
     Verdict,
     worst,
 )
+from ..config.stream_key import StreamKey
 from .client import SILENCE, Subscription, receive_packet
-from .readings import Plain
+from .readings import Plain, in_stream_order
 
 _EVENTS_KEPT = 20
-CARRIERS_KEPT = 1000
+STREAMS_KEPT = 1000
 _POLL_SECONDS = 0.1
 
 
 class Condition(NamedTuple):
-    """What to say of a chamber first."""
+    """A chamber's state, as the banner of a view shows it."""
 
     verdict: Verdict
     headline: str
@@ -38,14 +40,14 @@ class Condition(NamedTuple):
 
 @dataclass
 class Feed:
-    """The latest of everything from the daemon at one address. Dicts are keyed by carrier."""
+    """The latest status, results, spectra and events from the daemon at one address."""
 
     address: str
     name: str = ""
     status: StatusMessage | None = None
-    results: dict[float | None, Plain] = field(default_factory=dict)
-    """The newest comes last."""
-    spectra: dict[float | None, Plain] = field(default_factory=dict)
+    results: dict[StreamKey, Plain] = field(default_factory=dict)
+    """The latest result of each stream. The most recent one is the last item."""
+    spectra: dict[StreamKey, Plain] = field(default_factory=dict)
     events: deque[Plain] = field(default_factory=lambda: deque(maxlen=_EVENTS_KEPT))
     heard: float = -math.inf
     run: str = ""
@@ -62,29 +64,27 @@ class Feed:
         return not self.stopped and time.monotonic() - self.heard <= SILENCE
 
     def take(self, message: Message) -> None:
-        """Note a message."""
+        """Update the state from the next message."""
         if message.run != self.run:
             self.run, self.status, self.stopped = message.run, None, False
             self.results, self.spectra = {}, {}
         self.name, self.heard = message.source, time.monotonic()
         if isinstance(message, StatusMessage):
             self.status = message
+            measured = set(message.frequencies)
             for latest in (self.results, self.spectra):
-                for abandoned in set(latest) - set(message.frequencies):
+                for abandoned in [key for key in latest if key.frequency not in measured]:
                     del latest[abandoned]
         elif isinstance(message, EventMessage):
             self.events.append(message.to_dict())
             self.stopped |= message.code == "stopped"
         else:
             latest = self.results if isinstance(message, ResultMessage) else self.spectra
-            latest.pop(message.frequency, None)
-            latest[message.frequency] = message.to_dict()
-            if len(latest) > CARRIERS_KEPT:
-                del latest[next(iter(latest))]
+            keep_newest(latest, message.stream, message.to_dict(), STREAMS_KEPT)
 
-    def by_carrier(self) -> list[Plain]:
-        """Return the latest results in order of carrier frequency."""
-        return sorted(self.results.values(), key=lambda result: result["frequency"] or 0)
+    def ordered_results(self) -> list[Plain]:
+        """Return the latest results in order of carrier and channel."""
+        return in_stream_order(self.results.values())
 
     def condition(self) -> Condition:
         """Return the daemon's verdict, or what keeps it from having one."""
@@ -117,7 +117,7 @@ class Board:
         self.lock = threading.Lock()
 
     def receive(self) -> tuple[Feed, Message] | None:
-        """Wait a moment for a message, and note it."""
+        """Wait briefly for a message, and update its daemon's feed."""
         if (received := receive_packet(self.subscription, _POLL_SECONDS)) is None:
             return None
         feed, message = self.feeds[received[0]], received[1].message
@@ -135,7 +135,7 @@ class Board:
 
     @contextmanager
     def following(self, listener: Callable[[Feed, Message], None] | None = None) -> Iterator[None]:
-        """Receive on a thread of its own. `listener` hears each message, under the lock."""
+        """Receive on a background thread, and call `listener` with each message under `lock`."""
         stop = threading.Event()
 
         def follow() -> None:

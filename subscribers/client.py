@@ -1,4 +1,4 @@
-"""Listening to daemons."""
+"""A subscription to the messages of one or more daemons."""
 
 import math
 import time
@@ -27,9 +27,9 @@ class _Link:
     address: str
     endpoint: Endpoint
     active: float
-    """When it was opened or last carried anything."""
+    """When it was opened or last received anything, in monotonic seconds."""
     heard: float = -math.inf
-    """When it last carried a valid message."""
+    """When it last received a valid message."""
     run: str = ""
     sequence: int = 0
 
@@ -74,7 +74,7 @@ class Subscription:
         return self.wait_connected(0)
 
     def wait_connected(self, timeout: float | None = None) -> bool:
-        """Wait until `connected`, for at most `timeout` seconds. No message is used up."""
+        """Wait until `connected`, for at most `timeout` seconds. No message is consumed."""
         for remaining in countdown(timeout):
             self._fetch([link for link in self._links if link.address not in self._held], 0)
             if all(map(self._alive, self._links)):
@@ -120,7 +120,7 @@ class Subscription:
 
     def _open(self, address: str) -> Endpoint:
         endpoint = connect(self._context, zmq.SUB, address, self._key)
-        # Every topic, since statuses show that the daemon lives and sequences run over all.
+        # Take every topic: statuses show that the daemon is alive, and sequence numbers span all.
         endpoint.socket.subscribe(b"")
         return endpoint
 
@@ -137,7 +137,7 @@ class Subscription:
             link.heard = -math.inf
 
     def _fetch(self, links: list[_Link], timeout: float) -> bool:
-        """Hold at most one message of each link, so that none can starve the others."""
+        """Read at most one message from each link, so that a busy one cannot starve the others."""
         sockets = [link.endpoint.socket for link in links]
         ready = zmq.select(sockets, [], [], timeout)[0]
         for link in links:
@@ -166,7 +166,7 @@ class Subscription:
 
 
 def receive_packet(subscription: Subscription, timeout: float) -> tuple[str, Packet] | None:
-    """Like `receive`, with the daemon's address and the message's JSON. Not a public name."""
+    """Receive a message with its daemon's address and its JSON. This is for internal use."""
     return subscription._receive(timeout)
 
 

@@ -11,13 +11,15 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qsl
 
+from ..acquire.wire.history import keep_newest
 from ..acquire.wire.messages import EventMessage, Message, ResultMessage, SpectrumMessage
-from .board import CARRIERS_KEPT, Board, Feed
+from ..config.stream_key import StreamKey
+from .board import STREAMS_KEPT, Board, Feed
 from .client import subscribe
 from .pages import markup, plots
 from .pages.curves import curves
 from .pages.drawing import Drawing
-from .pages.history import Spectrogram, Trend, against_frequency
+from .pages.history import HistoryKey, StreamHistory, against_frequency, by_channel, history_key
 from .readings import Plain, remarks
 from .web import Route, serve
 
@@ -46,58 +48,56 @@ def serve_dashboard(
             "/script.js": lambda _: ("text/javascript", markup.scripts("dashboard")),
             "/state.json": lambda query: (_JSON, json.dumps(view.state(dict(parse_qsl(query))))),
         }
-        routes |= {f"/figures/{name}.json": partial(_figure, name) for name in plots.FIGURES}
-        with serve(routes, host, port) as url, view.board.following(view.note):
+        routes |= {f"/figures/{name}.json": partial(_figure, name) for name in plots.PLOTS}
+        with serve(routes, host, port) as url, view.board.following(view.remember):
             yield url
 
 
 @dataclass
-class _Past:
-    """What was heard of one chamber. It outlasts a restart of the daemon."""
+class _ChamberHistory:
+    """The trends, spectrograms and marks of one chamber. They outlast a restart of the daemon."""
 
     name: str = ""
-    carriers: dict[tuple[float | None, str], tuple[Trend, Spectrogram]] = field(
-        default_factory=dict
-    )
+    streams: dict[HistoryKey, StreamHistory] = field(default_factory=dict)
     marks: deque[Plain] = field(default_factory=lambda: deque(maxlen=_MARKS_KEPT))
     changes: int = 0
 
-    def of(self, message: Plain) -> tuple[Trend, Spectrogram]:
-        """Return the past of a message's carrier, and forget the one unused for longest."""
-        key = message["frequency"], message["axis_unit"]
-        known = key in self.carriers
-        self.carriers[key] = self.carriers.pop(key) if known else (Trend(), Spectrogram())
-        if len(self.carriers) > CARRIERS_KEPT:
-            del self.carriers[next(iter(self.carriers))]
-        return self.carriers[key]
+    def of(self, message: Plain) -> StreamHistory:
+        """Return the history of a message's stream. The least recently used one may be dropped."""
+        key = history_key(message)
+        keep_newest(self.streams, key, self.streams.get(key) or StreamHistory(), STREAMS_KEPT)
+        return self.streams[key]
 
 
 class _View:
     def __init__(self, board: Board, truth: Plain | None) -> None:
         self.board = board
         self._truth = truth
-        self._pasts = {address: _Past() for address in board.feeds}
+        self._histories = {address: _ChamberHistory() for address in board.feeds}
         self._instance = uuid.uuid4().hex
 
-    def note(self, feed: Feed, message: Message) -> None:
-        """Add a message, which the feed has taken, to the chamber's past."""
-        past = self._pasts[feed.address]
-        if past.name != feed.name:
-            past = self._pasts[feed.address] = _Past(feed.name)
+    def remember(self, feed: Feed, message: Message) -> None:
+        """Add a message to the chamber's history. The feed must already hold it."""
+        history = self._histories[feed.address]
+        if history.name != feed.name:
+            history = self._histories[feed.address] = _ChamberHistory(feed.name)
         if isinstance(message, ResultMessage):
-            result = feed.results[message.frequency]
-            past.of(result)[0].add(result)
+            result = feed.results[message.stream]
+            history.of(result).trends.add(result)
         elif isinstance(message, SpectrumMessage):
-            spectrum = feed.spectra[message.frequency]
-            past.of(spectrum)[1].add(spectrum)
+            spectrum = feed.spectra[message.stream]
+            history.of(spectrum).spectrogram.add(spectrum)
         elif isinstance(message, EventMessage) and message.code == "mark":
-            past.marks.append(message.to_dict())
+            history.marks.append(message.to_dict())
         else:
             return
-        past.changes += 1
+        history.changes += 1
 
     def state(self, asked: dict[str, str]) -> dict[str, Any]:
-        """Return the text for a "chamber" and a "carrier", and drawings unless at "revision"."""
+        """Return what the page shows for the "chamber" and "carrier" that it asks for.
+
+        The drawings are left out if the page's "revision" shows that it has them already.
+        """
         with self.board.lock:
             feeds = {str(index): feed for index, feed in enumerate(self.board.feeds.values())}
             chamber = asked["chamber"] if asked.get("chamber") in feeds else "0"
@@ -109,12 +109,13 @@ class _View:
                 feed=feed,
                 condition=condition,
                 remarks=remarks(condition.reasons, result if condition.live else None),
-                carriers=feed.by_carrier(),
+                results=feed.ordered_results(),
+                menu_value=_menu_value,
                 result=result,
                 truth=self._truth,
             )
-            changes = self._pasts[feed.address].changes
-            subject = f"{self._instance} {chamber} {feed.run} {result and result['frequency']}"
+            changes = self._histories[feed.address].changes
+            subject = f"{self._instance} {chamber} {feed.run} {result and _menu_value(result)}"
             revision = f"{subject} {len(feed.results)} {changes}"
             drawings = None if revision == asked.get("revision") else self._drawings(feed, result)
         return {
@@ -132,13 +133,13 @@ class _View:
             "spectrogram": Drawing("spectrogram", "Spectrogram", note="Waiting for a spectrum."),
         }
         if result:
-            past = self._pasts[feed.address]
-            trend, spectrogram = past.of(result)
-            drawings |= trend.drawings(list(past.marks))
-            if spectrum := feed.spectra.get(result["frequency"]):
-                drawings |= curves(spectrum) | {"spectrogram": spectrogram.drawing()}
-        if len(feed.results) > 1:
-            drawings |= against_frequency(feed.by_carrier())
+            stream, history = StreamKey.of(result), self._histories[feed.address]
+            drawings |= history.of(result).trends.drawings(list(history.marks))
+            if spectrum := feed.spectra.get(stream):
+                drawings |= curves(spectrum)
+                drawings["spectrogram"] = history.of(result).spectrogram.drawing()
+            if same_channel := by_channel(feed.ordered_results()).get(stream.channel):
+                drawings |= against_frequency(same_channel)
         return drawings
 
 
@@ -146,9 +147,16 @@ def _figure(name: str, _query: str) -> tuple[str, str]:
     return _JSON, json.dumps(plots.empty_figure(name))
 
 
-def _chosen(feed: Feed, carrier: str | None) -> Plain | None:
-    results = feed.by_carrier()
-    named = (result for result in results if str(result["frequency"]) == carrier)
+def _menu_value(result: Plain) -> str:
+    """Return the text that stands for a result's stream in the page's menu and address."""
+    stream = StreamKey.of(result)
+    return f"{stream.frequency} {stream.channel}" if stream.channel else str(stream.frequency)
+
+
+def _chosen(feed: Feed, choice: str | None) -> Plain | None:
+    """Return the latest result of the chosen stream. A carrier alone chooses its first channel."""
+    results = feed.ordered_results()
+    named = (one for one in results if choice in (_menu_value(one), str(one["frequency"])))
     return next(named, results[0] if results else None)
 
 

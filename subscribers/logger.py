@@ -1,4 +1,4 @@
-"""Keeps a quality log away from the daemon, and fetches from it what was missed."""
+"""Writes a quality log in another process, and fetches missed messages from the daemon."""
 
 import threading
 import time
@@ -10,6 +10,7 @@ from ..acquire.log.reader import LogReader
 from ..acquire.log.schema import LogError
 from ..acquire.log.writer import LogWriter, Notify
 from ..acquire.wire.control import NoAnswerError, ask
+from ..acquire.wire.history import keep_newest
 from ..acquire.wire.messages import Message, Packet, StatusMessage, decode
 from ..config.address import Address
 from ..config.daemon import LogSettings
@@ -21,13 +22,13 @@ _MAX_RUNS = 10_000
 
 
 @dataclass
-class _Daemon:
+class _FollowedRun:
     """The run that is being followed at one address."""
 
     run: str
     control_port: int | None = None
     waiting: list[Packet] = field(default_factory=list)
-    """Messages behind a gap, until a status tells where to ask for what is missing."""
+    """Messages that are held back until a status gives the port for fetching missed ones."""
 
 
 class RemoteLogger:
@@ -42,7 +43,7 @@ class RemoteLogger:
     ) -> None:
         self._key = key
         self._notify = notify
-        self._daemons: dict[str, _Daemon] = {}
+        self._daemons: dict[str, _FollowedRun] = {}
         self.subscription = subscribe(addresses, key=key)
         try:
             self.writer = LogWriter(settings, notify)
@@ -50,9 +51,9 @@ class RemoteLogger:
             self.subscription.close()
             raise
         self._heard = dict.fromkeys(self.subscription.addresses, time.monotonic())
-        """When each daemon that is not known to be silent was last heard."""
+        """When each daemon was last heard. One is removed here once it is reported as silent."""
         self._logged: dict[str, int] = {}
-        """The last sequence number that each run is logged through."""
+        """For each run, the sequence number up to which it is logged."""
         # If the file is locked now, history is fetched from its start, and stored only once.
         with suppress(LogError), LogReader(settings.path) as log:
             self._logged = {run["run"]: run["last_sequence"] for run in log.runs()[-_MAX_RUNS:]}
@@ -63,11 +64,11 @@ class RemoteLogger:
             while not stop.is_set():
                 if received := receive_packet(self.subscription, 0.1):
                     self._take(*received, stop)
-                self._tell_presence()
+                self._report_silence()
             for address, daemon in self._daemons.items():
-                self._release(address, daemon, stop)
+                self._log_waiting(address, daemon, stop)
 
-    def _tell_presence(self) -> None:
+    def _report_silence(self) -> None:
         for address, heard in list(self._heard.items()):
             if time.monotonic() - heard > SILENCE:
                 del self._heard[address]
@@ -82,17 +83,17 @@ class RemoteLogger:
         if not known or self._daemons[address].run != message.run:
             self._notify("following", f"Logging {message.source} at {address}.", "info")
         self._heard[address] = time.monotonic()
-        daemon = self._daemons.setdefault(address, _Daemon(message.run))
+        daemon = self._daemons.setdefault(address, _FollowedRun(message.run))
         if daemon.run != message.run:
-            self._release(address, daemon, stop)
-            daemon = self._daemons[address] = _Daemon(message.run)
+            self._log_waiting(address, daemon, stop)
+            daemon = self._daemons[address] = _FollowedRun(message.run)
         if isinstance(message, StatusMessage):
             daemon.control_port = message.control_port
         daemon.waiting.append(packet)
         if daemon.control_port or message.topic == "status" or len(daemon.waiting) > _MAX_WAITING:
-            self._release(address, daemon, stop)
+            self._log_waiting(address, daemon, stop)
 
-    def _release(self, address: str, daemon: _Daemon, stop: threading.Event) -> None:
+    def _log_waiting(self, address: str, daemon: _FollowedRun, stop: threading.Event) -> None:
         for packet in daemon.waiting:
             message = packet.message
             first = self._logged.get(message.run, -1) + 1
@@ -103,9 +104,12 @@ class RemoteLogger:
                 break  # The next start takes up the backfill from here.
             self._record_hole(message, first, message.sequence - 1)
             self.writer.add(packet)
-            self._logged[message.run] = max(message.sequence, self._logged.pop(message.run, -1))
-            if len(self._logged) > _MAX_RUNS:
-                del self._logged[next(iter(self._logged))]
+            keep_newest(
+                self._logged,
+                message.run,
+                max(message.sequence, self._logged.get(message.run, -1)),
+                _MAX_RUNS,
+            )
         daemon.waiting.clear()
 
     def _backfill(self, control: str, upto: Message, first: int, stop: threading.Event) -> int:

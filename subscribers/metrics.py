@@ -10,9 +10,10 @@ from prometheus_client import Metric, generate_latest
 from prometheus_client.registry import Collector
 
 from ..acquire.wire.messages import Verdict
+from ..analysis.figures import FIGURES
 from .board import Board, Feed
 from .client import subscribe
-from .readings import DETAILS, HEADLINES, QUANTITIES, Plain
+from .readings import Plain, unknown_figures
 from .web import serve
 
 _SUBSCRIBER_LOSSES = {
@@ -31,7 +32,7 @@ _PARTS = {
 
 class _Sample(NamedTuple):
     name: str
-    """Without the prefix. A counter's ends in "_total"."""
+    """The metric's name without "stirscope_". The name of a counter ends in "_total"."""
     description: str
     value: float | None
     labels: dict[str, str]
@@ -62,7 +63,9 @@ class _BoardCollector(Collector):
 
     def collect(self) -> Iterable[Metric]:
         with self._board.lock:
-            samples = [sample for feed in self._board.feeds.values() for sample in _health(feed)]
+            samples = [
+                sample for feed in self._board.feeds.values() for sample in _daemon_samples(feed)
+            ]
         for name, (attribute, text) in _SUBSCRIBER_LOSSES.items():
             lost = getattr(self._board.subscription, attribute)
             samples.append(_Sample(f"subscriber_{name}_total", text, lost, {}))
@@ -76,7 +79,7 @@ class _BoardCollector(Collector):
         return families.values()
 
 
-def _health(feed: Feed) -> Iterator[_Sample]:
+def _daemon_samples(feed: Feed) -> Iterator[_Sample]:
     labels = {"address": feed.address, "source": feed.name}
     condition, status = feed.condition(), feed.status
     yield _Sample("up", "Whether the daemon can be heard.", feed.up, labels)
@@ -99,22 +102,31 @@ def _health(feed: Feed) -> Iterator[_Sample]:
         description = f"{name.replace('_', ' ').capitalize()} since the daemon started."
         yield _Sample(f"{name}_total", description, total, labels)
     if condition.live:
-        for frequency, result in feed.results.items():
-            carrier = "" if frequency is None else f"{frequency:.15g}"
-            yield from _estimates(result, labels | {"frequency": carrier})
+        for stream, result in feed.results.items():
+            carrier = "" if stream.frequency is None else f"{stream.frequency:.15g}"
+            stream_labels = labels | {"frequency": carrier, "channel": stream.channel or ""}
+            yield from _result_samples(result, stream_labels)
 
 
-def _estimates(result: Plain, labels: dict[str, str]) -> Iterator[_Sample]:
-    for key in (*HEADLINES, *DETAILS):
-        quantity = QUANTITIES[key]
-        unit = quantity.unit(result["axis_unit"])
+def _result_samples(result: Plain, labels: dict[str, str]) -> Iterator[_Sample]:
+    for key, figure in FIGURES.items():
+        unit = figure.unit.text(result["axis_unit"])
         # A replay against angle must not put its degrees into a metric of seconds.
-        other_axis = unit != quantity.unit("s")
+        other_axis = unit != figure.unit.text("s")
         suffix = f"_by_{result['axis_unit']}" if other_axis else _UNIT_SUFFIXES.get(unit, "")
-        subject = f"{quantity.label} in {unit}" if unit else quantity.label
-        for part, (ending, text) in _PARTS.items():
-            if (value := result[key].get(part)) is not None:
-                name = f"{key}{ending}{suffix}"
-                yield _Sample(name, f"{text.format(subject)}.", value * quantity.factor, labels)
+        subject = f"{figure.label} in {unit}" if unit else figure.label
+        for ending, text, value in _parts(result[key], subject):
+            yield _Sample(key + ending + suffix, text, value * figure.unit.display_factor, labels)
+    # The key goes into a label, because as a name it might be invalid or clash with another metric.
+    for key in unknown_figures(result):
+        for ending, text, value in _parts(result[key], "A figure that this exporter does not know"):
+            yield _Sample(f"unknown_figure{ending}", text, value, labels | {"figure": key})
     for code in {warning["code"] for warning in result["warnings"]}:
         yield _Sample("warning", "1 while a warning stands.", 1, labels | {"code": code})
+
+
+def _parts(estimate: Plain, subject: str) -> Iterator[tuple[str, str, float]]:
+    """Yield the ending of the metric's name, its description and its value, for each number."""
+    for part, (ending, text) in _PARTS.items():
+        if (value := estimate.get(part)) is not None:
+            yield ending, f"{text.format(subject)}.", value

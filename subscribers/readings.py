@@ -5,7 +5,19 @@ import sys
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal, TextIO
+from types import SimpleNamespace
+from typing import Any, TextIO
+
+from ..analysis.figures import (
+    DETAILS,
+    FIGURES,
+    FREQUENCY,
+    HEADLINES,
+    NOT_REPORTED,
+    Figure,
+    moment_unit,
+)
+from ..config.stream_key import StreamKey
 
 Plain = Mapping[str, Any]
 """A result or a spectrum, as `to_dict` gives it."""
@@ -23,85 +35,47 @@ _SPELLINGS = {
 }
 
 
-@dataclass(frozen=True)
-class Quantity:
-    """How one of a result's estimates is shown."""
-
-    label: str
-    kind: Literal["plain", "db", "count", "cycles", "radians", "span", "moment", "density"] = (
-        "plain"
-    )
-    order: int = 0
-
-    @property
-    def factor(self) -> float:
-        """What turns the result's value into one in `unit`: people read cycles, not radians."""
-        return {"radians": 1 / math.tau, "density": math.tau}.get(self.kind, 1.0)
-
-    def unit(self, axis_unit: str) -> str:
-        """Return the unit, without a prefix."""
-        match self.kind:
-            case "cycles" | "radians":
-                return frequency_unit(axis_unit)
-            case "moment":
-                power = _SUPERSCRIPTS[self.order]
-                return f"(rad/{axis_unit}){power}" if self.order > 1 else f"rad/{axis_unit}"
-            case "span":
-                return "samples" if axis_unit == "sample" else axis_unit
-            case "density":
-                return "/Hz" if axis_unit == "s" else f"{axis_unit}/cycle"
-        return {"db": "dB", "count": "per rev"}.get(self.kind, "")
-
-
-QUANTITIES = {
-    "kappa": Quantity("Kurtosis κ"),
-    "stir_bandwidth": Quantity("Stir bandwidth", "cycles"),
-    "corner_frequency": Quantity("Corner frequency", "radians"),
-    "k_factor": Quantity("K-factor"),
-    "independent_samples": Quantity("Independent samples", "count"),
-    "snr_db": Quantity("SNR", "db"),
-    **{f"lambda{m}": Quantity(f"λ{_SUBSCRIPTS[m]}", "moment", m) for m in range(1, 7)},
-    "kappa_cross": Quantity("Cross kurtosis κ″"),
-    "kappa3": Quantity("Third deviation κ′₃"),
-    "correlation_lag": Quantity("Correlation lag", "span"),
-    "inflection_time": Quantity("Inflection time", "span"),
-    "corner_time": Quantity("Corner time", "span"),
-    "level_drop": Quantity("Level drop"),
-    "noise_floor": Quantity("Noise floor", "density"),
-    "circularity": Quantity("Non-circularity"),
-    "revolution_period": Quantity("Revolution", "span"),
-    "repeatability": Quantity("Repeatability"),
-    "carrier_offset": Quantity("Carrier offset", "cycles"),
-    # No result holds this one: reports derive it.
-    "root_lambda2": Quantity("√λ₂", "moment", 1),
-}
-HEADLINES = tuple(QUANTITIES)[:6]
-DETAILS = tuple(QUANTITIES)[6:-1]
 SUMMARY = ("lambda2", *HEADLINES)
+"""The figures that a terminal shows."""
+# Reports of stepped measurements compute this one from the stir bandwidth.
+_DERIVED = {"root_lambda2": Figure("√λ₂", moment_unit(1))}
 
 
 @dataclass(frozen=True)
-class Reading:
-    """An estimate in words."""
+class FigureText:
+    """One figure of a result, formatted for display."""
 
     key: str
     label: str
     value: str
-    """With its unit, or `MISSING`."""
+    """The value with its unit, or `MISSING`."""
     note: str
     """The 95 % interval, or the reason why there is no value."""
     truth: str = ""
     """The true value, where one was given."""
 
 
-def frequency_unit(axis_unit: str) -> str:
-    """Return the name of one cycle per axis unit."""
-    return "Hz" if axis_unit == "s" else f"cycles/{axis_unit}"
+def figure_of(key: str) -> Figure:
+    """Return a figure's row of the table. An unknown figure gets its key as label, and no unit."""
+    return FIGURES.get(key) or _DERIVED.get(key) or Figure(key)
+
+
+def unknown_figures(result: Plain) -> list[str]:
+    """Return the keys of a result's estimates that the table lacks, as a newer release may send."""
+    return [key for key, item in result.items() if key not in FIGURES and is_estimate(item)]
+
+
+def is_estimate(item: object) -> bool:
+    """Tell whether a JSON value has the form of an estimate, with numbers that fit a float."""
+    if not isinstance(item, dict) or "value" not in item:
+        return False
+    numbers = [item[part] for part in ("value", "low", "high") if item.get(part) is not None]
+    return all(isinstance(n, int | float) and abs(n) <= sys.float_info.max for n in numbers)
 
 
 def frequency_text(cycles: float, axis_unit: str, digits: int) -> str:
     """Return a frequency in cycles per axis unit, such as "1.25 kHz"."""
-    scale, unit = prefixed(cycles, frequency_unit(axis_unit))
+    scale, unit = prefixed(cycles, FREQUENCY.text(axis_unit))
     return _minus(f"{cycles / scale:.{digits}g}") + f" {unit}"
 
 
@@ -110,11 +84,22 @@ def carrier_text(hertz: float | None) -> str:
     return "" if hertz is None else frequency_text(hertz, "s", digits=10)
 
 
+def stream_text(result: Plain) -> str:
+    """Return a result's carrier and channel, such as "2.45 GHz S21", as far as they are known."""
+    stream = StreamKey.of(result)
+    return f"{carrier_text(stream.frequency)} {stream.channel or ''}".strip()
+
+
+def in_stream_order(results: Iterable[Plain]) -> list[Plain]:
+    """Return results in order of source, carrier and channel."""
+    return sorted(results, key=lambda result: StreamKey.of(result).sort_key())
+
+
 def readings(
     result: Plain, keys: Iterable[str] = HEADLINES, truth: Plain | None = None
-) -> list[Reading]:
+) -> list[FigureText]:
     """Return the estimates named by `keys`, with as many digits as their intervals support."""
-    found = [_reading(key, result[key], result["axis_unit"], truth or {}) for key in keys]
+    found = [_format_estimate(key, result[key], result["axis_unit"], truth or {}) for key in keys]
     return [
         replace(reading, value=f"≥{reading.value}", note="the step is too coarse to count more")
         if reading.key == "independent_samples" and count_is_capped(result)
@@ -125,18 +110,18 @@ def readings(
 
 def count_is_capped(result: Plain) -> bool:
     """Whether the power decorrelates within one step, so that every position is counted."""
-    count, lag = result["independent_samples"]["value"], result["correlation_lag"]["value"]
-    return count is not None and lag is None
+    count, lag = result["independent_samples"]["value"], result["correlation_lag"]
+    return count is not None and lag["value"] is None and lag != NOT_REPORTED.to_dict()
 
 
 def range_text(key: str, axis_unit: str, low: float, high: float) -> str:
     """Return a range of one reading's values, such as "1.2 to 3.4 kHz"."""
-    return _reading(key, {"value": high, "low": low, "high": high}, axis_unit, {}).note
+    return _format_estimate(key, {"value": high, "low": low, "high": high}, axis_unit, {}).note
 
 
 def description(result: Plain) -> str:
     """Return what was analysed, such as "S21, 2.45 GHz, 1,601 field samples, 0.001 s apart"."""
-    parts = [result.get("signal"), carrier_text(result.get("frequency"))]
+    parts = [result.get("signal") or result.get("channel"), carrier_text(result.get("frequency"))]
     parts.append(f"{result['samples']:,} {result['input']} samples")
     if result["axis_unit"] != "sample":
         scale, unit = prefixed(result["step"], result["axis_unit"])
@@ -144,23 +129,30 @@ def description(result: Plain) -> str:
     return ", ".join(filter(None, parts))
 
 
-def findings(result: Plain) -> list[Reading]:
-    """Return what a result holds beside its own estimates and warnings."""
+def details(result: Plain) -> list[FigureText]:
+    """Return all that a result holds beside its main figures, unknown figures included."""
+    return readings(result, [*DETAILS, *unknown_figures(result)]) + other_readings(result)
+
+
+def other_readings(result: Plain) -> list[FigureText]:
+    """Return the power's own moments, the raw κ, the distribution and the interference lines."""
     axis_unit, found = result["axis_unit"], []
-    for key, estimate in (result["power"] or {}).items():
-        own = _reading(key, estimate, axis_unit, {})
-        found.append(Reading(f"power.{key}", f"{own.label} of the power", own.value, own.note))
-    if (raw := result["raw"]["kappa"]) is not None:
+    power = result["power"] or {}
+    for key in (key for key in power if is_estimate(power[key])):
+        own = _format_estimate(key, power[key], axis_unit, {})
+        found.append(FigureText(f"power.{key}", f"{own.label} of the power", own.value, own.note))
+    if (raw := result["raw"].get("kappa")) is not None:
         note = "From finite differences, noise included"
-        found.append(Reading("raw.kappa", "Raw κ", _minus(f"{raw:.3g}"), note))
+        found.append(FigureText("raw.kappa", "Raw κ", _minus(f"{raw:.3g}"), note))
     test = result["distribution"]
-    chances = [(name, test[f"{name.lower()}_p"]) for name in ("Rayleigh", "Rice")]
-    note = test["reason"] or ", ".join(f"{n} p = {p:.2g}" for n, p in chances if p is not None)
-    found.append(Reading("distribution", "Distribution", (test["model"] or MISSING).title(), note))
+    chances = [(name, test.get(f"{name.lower()}_p")) for name in ("Rayleigh", "Rice")]
+    note = test.get("reason") or ", ".join(f"{n} p = {p:.2g}" for n, p in chances if p is not None)
+    model = (test.get("model") or MISSING).title()
+    found.append(FigureText("distribution", "Distribution", model, note))
     for line in result["lines"]:
         place = frequency_text(line["frequency"], axis_unit, digits=5)
         note = ", ".join(filter(None, [_minus(f"{line['level_db']:.1f} dB"), line["name"]]))
-        found.append(Reading("lines", "Interference", place, note))
+        found.append(FigureText("lines", "Interference", place, note))
     return found
 
 
@@ -170,19 +162,22 @@ def remarks(reasons: list[str], result: Plain | None) -> list[str]:
     return reasons + [text for text in warnings if not any(text in said for said in reasons)]
 
 
-def shared_remarks(results: Sequence[Plain], keys: Iterable[str]) -> list[str]:
-    """Return an example of each warning and each missing reading among several carriers."""
+def remarks_across_streams(results: Sequence[Plain], keys: Iterable[str]) -> list[str]:
+    """Return an example of each warning and each missing reading among several streams."""
     cases: list[tuple[str, Plain, str]] = []
     for result in results:
         cases += [(f"Warning “{w['code']}”", result, w["message"]) for w in result["warnings"]]
     for key in keys:
         missing = (result for result in results if result[key]["value"] is None)
-        cases += [(f"{QUANTITIES[key].label} has no value", r, r[key]["reason"]) for r in missing]
+        subject = f"{figure_of(key).label} has no value"
+        cases += [(subject, result, result[key].get("reason") or "") for result in missing]
     counts = Counter(subject for subject, _, _ in cases)
     examples = {subject: (result, text) for subject, result, text in reversed(cases)}
+    channels = {StreamKey.of(result).channel for result in results}
+    streams = "streams" if len(channels) > 1 else "frequencies"
     return [
-        f"{subject.replace('_', ' ')} at {count} of {len(results)} frequencies. "
-        f"At {carrier_text(examples[subject][0]['frequency'])}: {examples[subject][1]}"
+        f"{subject.replace('_', ' ')} at {count} of {len(results)} {streams}. "
+        f"At {stream_text(examples[subject][0])}: {examples[subject][1]}"
         for subject, count in counts.items()
     ]
 
@@ -199,7 +194,9 @@ def health(status: Plain) -> list[tuple[str, str]]:
         "Recording": "on" if status.get("recording") else None,
     }
     for name, total in status.get("counters", {}).items():
-        facts[name.replace("_", " ").capitalize()] = total and f"{total:,}"
+        facts[name.replace("_", " ").capitalize()] = total and (
+            f"{total:,}" if isinstance(total, int) else str(total)
+        )
     return [(label, value) for label, value in facts.items() if value]
 
 
@@ -215,13 +212,13 @@ def for_console(text: str, stream: TextIO | None = None) -> str:
     return "".join(map(shown, text))
 
 
-def _reading(key: str, estimate: Plain, axis_unit: str, truth: Plain) -> Reading:
-    quantity = QUANTITIES[key]
+def _format_estimate(key: str, estimate: Plain, axis_unit: str, truth: Plain) -> FigureText:
+    figure = figure_of(key)
     value, low, high, true = (
-        None if number is None or not math.isfinite(number) else number * quantity.factor
+        None if number is None or not math.isfinite(number) else number * figure.unit.display_factor
         for number in (*map(estimate.get, ("value", "low", "high")), truth.get(key))
     )
-    scale, unit = prefixed(value or true or 0, quantity.unit(axis_unit))
+    scale, unit = prefixed(value or true or 0, figure.unit.text(axis_unit))
     bounded = low is not None and high is not None
     width = ((high or 0) - (low or 0)) / scale if bounded else 0
 
@@ -232,10 +229,10 @@ def _reading(key: str, estimate: Plain, axis_unit: str, truth: Plain) -> Reading
         return MISSING if number is None else f"{digits(number)} {unit}".strip()
 
     if value is None:
-        note = estimate.get("reason") or "no value"
+        note = str(estimate.get("reason") or "no value")
     else:
         note = f"{digits(low)} to {shown(high)}" if bounded else ""
-    return Reading(key, quantity.label, shown(value), note, shown(true) if key in truth else "")
+    return FigureText(key, figure.label, shown(value), note, shown(true) if key in truth else "")
 
 
 def prefixed(value: float, unit: str) -> tuple[float, str]:
@@ -258,3 +255,10 @@ def _rounded(number: float, value: float, width: float) -> str:
 
 def _minus(text: str) -> str:
     return text.replace("-", "−")
+
+
+findings = other_readings
+QUANTITIES: dict[str, Any] = {
+    key: SimpleNamespace(label=row.label, unit=row.unit.text)
+    for key, row in (FIGURES | _DERIVED).items()
+}

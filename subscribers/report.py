@@ -10,10 +10,10 @@ from typing import Any
 from ..acquire.log.reader import LogReader
 from .pages import markup, plots
 from .pages.curves import curves
-from .pages.digest import digest
 from .pages.drawing import Drawing, numbers
 from .pages.history import against_frequency
-from .readings import Plain
+from .pages.log_summary import summarise_log
+from .readings import Plain, in_stream_order
 
 _STEPPED = ("independent_samples", "k_factor", "root_lambda2", "kappa")
 
@@ -28,7 +28,7 @@ def log_page(
     with LogReader(database) as reader:
         reader.check_source(source)
         try:
-            chambers = digest(reader, source, start, end)
+            chambers = summarise_log(reader, source, start, end)
         except (KeyError, TypeError) as error:
             raise ValueError(f"{database} is damaged: a message is not whole ({error})") from None
     if not chambers:
@@ -51,8 +51,8 @@ def files_page(entries: Sequence[Plain]) -> str:
 def _stepped(entry: Plain) -> tuple[list[Plain], dict[str, Drawing]]:
     """Return the results in order of frequency, each with √λ₂, and their drawings."""
     results: list[Plain] = [
-        {**result, "root_lambda2": _times(math.tau, result["stir_bandwidth"])}
-        for result in sorted(entry["results"], key=lambda result: result["frequency"] or 0)
+        {**result, "root_lambda2": _scaled(math.tau, result["stir_bandwidth"])}
+        for result in in_stream_order(entry["results"])
     ]
     carriers, found = numbers([result["frequency"] for result in results]), entry["stepped"]
     guides = {"independent_samples": ("limit", 0 * carriers + found["required_samples"])}
@@ -61,7 +61,7 @@ def _stepped(entry: Plain) -> tuple[list[Plain], dict[str, Drawing]]:
     return results, against_frequency(results, _STEPPED, guides)
 
 
-def _times(factor: float, estimate: Plain) -> Plain:
+def _scaled(factor: float, estimate: Plain) -> Plain:
     return {
         part: factor * content if isinstance(content, int | float) else content
         for part, content in estimate.items()
@@ -78,7 +78,7 @@ def _page(template: str, title: str, **content: Any) -> str:
 
     body = markup.render(template, place=place, curves=curves, **content)
     kinds = {drawing["kind"] for drawing in drawings.values()}
-    names = [name for name, kind in plots.FIGURES.items() if kind in kinds]
+    names = [name for name, kind in plots.PLOTS.items() if kind in kinds]
     return markup.render(
         "report.html",
         title=title,

@@ -14,32 +14,24 @@ from rich.table import Table
 from rich.text import Text
 
 from ..acquire.wire.messages import EventMessage, Message, ResultMessage, Verdict
+from ..analysis.figures import FIGURES, HEADLINES
 from .board import Board, Feed
 from .client import SILENCE, Subscription
-from .readings import SUMMARY, Plain, carrier_text, for_console, readings, remarks
+from .readings import SUMMARY, Plain, for_console, readings, remarks, stream_text
 
 _COLOURS = {"pass": "green", "warn": "yellow", "fail": "red", "unknown": "white"}
 _REDRAW_SECONDS = 0.25
 _EVENTS_SHOWN = 3
-# A row for each carrier must fit 80 columns.
-_SHORT_LABELS = {
-    "kappa": "κ",
-    "stir_bandwidth": "Bandwidth",
-    "corner_frequency": "Corner",
-    "k_factor": "K",
-    "independent_samples": "Independent",
-    "snr_db": "SNR",
-}
 
 Show = Callable[[tuple[Feed, Message] | None], None]
 
 
-class Outcome(NamedTuple):
-    """How watching ended."""
+class WatchSummary(NamedTuple):
+    """How many results `watch` showed, and the verdict when it ended."""
 
     results: int
     verdict: Verdict
-    """The worst over the daemons."""
+    """The worst verdict of all the daemons."""
     reasons: list[str]
 
 
@@ -52,7 +44,7 @@ def watch(
     count: int | None = None,
     until: Collection[Verdict] = (),
     fresh_verdict: bool = False,
-) -> Outcome:
+) -> WatchSummary:
     """Show results until `stop` is set, `count` were shown, or the verdict is among `until`.
 
     `truth` holds a simulator's true values under a result's keys. With `fresh_verdict`, wait
@@ -66,11 +58,11 @@ def watch(
             show(received)
             shown += bool(received and isinstance(received[1], ResultMessage))
     if fresh_verdict and shown == count:
-        # A result's verdict is of one carrier only. That of the chamber comes with a status.
+        # A result has the verdict of one stream only. The next status has the whole chamber's.
         earlier = [(feed, feed.status) for feed in board.feeds.values()]
         while not stop.is_set() and any(feed.up and feed.status is old for feed, old in earlier):
             board.receive()
-    return Outcome(shown, *board.judgement())
+    return WatchSummary(shown, *board.judgement())
 
 
 @contextmanager
@@ -91,7 +83,7 @@ def _lines(board: Board, truth: Plain | None, json_lines: bool) -> Iterator[Show
         for feed in board.feeds.values():
             condition = feed.condition()
             due = feed.run or time.monotonic() - started > SILENCE
-            # Events tell of changes of verdict, but no daemon can tell that it is lost.
+            # Changes of verdict arrive as events. A lost daemon sends none, so report that here.
             state = "" if condition.live or feed.stopped else condition.headline
             if due and said[feed.address] != state:
                 said[feed.address] = state
@@ -108,7 +100,7 @@ def _line(result: Plain, truth: Plain | None) -> str:
         for reading in readings(result, SUMMARY, truth)
     ]
     codes = [f"[{warning['code']}]" for warning in result["warnings"]]
-    head = [result["time"][11:19], result["source"], carrier_text(result["frequency"])]
+    head = [result["time"][11:19], result["source"], stream_text(result)]
     return for_console("  ".join(filter(None, [*head, result["verdict"], *values, *codes])))
 
 
@@ -141,9 +133,9 @@ def _chamber(feed: Feed, truth: Plain | None) -> Iterator[RenderableType]:
     )
     if newest:
         alone = len(feed.results) == 1
-        carrier = carrier_text(newest["frequency"]) if alone else ""
+        carrier = stream_text(newest) if alone else ""
         yield heading + _text("  " + f"{carrier}  {newest['time'][11:19]} UTC".lstrip())
-        table = _one_carrier(newest, truth) if alone else _carriers(feed)
+        table = _stream_table(newest, truth) if alone else _overview_table(feed)
         table.row_styles = [] if condition.live else ["dim"]
         yield table
     else:
@@ -154,7 +146,7 @@ def _chamber(feed: Feed, truth: Plain | None) -> Iterator[RenderableType]:
         yield _text(f"{event['time'][11:19]} {event['message']}", "dim")
 
 
-def _one_carrier(result: Plain, truth: Plain | None) -> Table:
+def _stream_table(result: Plain, truth: Plain | None) -> Table:
     table = Table(box=None, header_style="dim", pad_edge=False)
     for heading in ("", "Measured", *(["True"] if truth else [])):
         table.add_column(heading, no_wrap=True)
@@ -167,15 +159,17 @@ def _one_carrier(result: Plain, truth: Plain | None) -> Table:
     return table
 
 
-def _carriers(feed: Feed) -> Table:
+def _overview_table(feed: Feed) -> Table:
     table = Table(box=None, header_style="dim", pad_edge=False)
-    for heading in ("Carrier", "Verdict", *_SHORT_LABELS.values()):
+    # The labels are short so that a row fits in 80 columns.
+    labels = [FIGURES[key].short_label or FIGURES[key].label for key in HEADLINES]
+    for heading in ("Carrier", "Verdict", *labels):
         table.add_column(_text(heading), overflow="fold")
-    for result in feed.by_carrier():
+    for result in feed.ordered_results():
         table.add_row(
-            _text(carrier_text(result["frequency"])),
+            _text(stream_text(result)),
             _text(result["verdict"], _COLOURS[result["verdict"]]),
-            *(_text(reading.value) for reading in readings(result, _SHORT_LABELS)),
+            *(_text(reading.value) for reading in readings(result)),
         )
     return table
 

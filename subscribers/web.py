@@ -14,7 +14,7 @@ from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 
 Route = Callable[[str], tuple[str, str]]
-"""From the text after a request's "?" to a content type and a body."""
+"""A function that takes a request's query string, and returns a content type and a body."""
 
 _BACKLOG = 64
 # A page may load nothing from elsewhere. Bokeh styles its plots inline.

@@ -12,14 +12,15 @@ from .schema import LogError, open_log
 
 Record = dict[str, Any]
 
-_CHOSEN = "time >= :start AND time < :end AND (:source IS NULL OR source = :source)"
+_SELECTED = "time >= :start AND time < :end AND (:source IS NULL OR source = :source)"
 
 
 class LogReader:
     """A log, opened read-only. Every method raises LogError on a file that it cannot read.
 
     Messages come as they were on the wire, in order of time, from `start` up to but without `end`.
-    `most` thins those of each source and carrier evenly to about so many, keeping the last.
+    With `most`, each stream is thinned evenly to about that many messages, including its last.
+    An older log is read as it is, so a result may lack figures or have unknown ones.
     """
 
     def __init__(self, path: str | Path) -> None:
@@ -48,8 +49,8 @@ class LogReader:
         self, source: str | None = None, start: datetime | None = None, end: datetime | None = None
     ) -> list[Record]:
         """Return the rows of `holes`: the stretches of messages that never reached the log."""
-        query = f"SELECT * FROM holes WHERE {_CHOSEN} ORDER BY time"
-        return [dict(row) for row in self._rows(query, **_choice(source, start, end))]
+        query = f"SELECT * FROM holes WHERE {_SELECTED} ORDER BY time"
+        return [dict(row) for row in self._rows(query, **_selection(source, start, end))]
 
     def results(
         self,
@@ -99,20 +100,25 @@ class LogReader:
         end: datetime | None,
         most: int | None,
     ) -> Iterator[Record]:
-        chosen = _CHOSEN
+        selected = _SELECTED
         if most is not None:
-            # Reads the index alone, so that only the rows that are kept cost their JSON.
-            chosen = f"""rowid IN (
+            # The inner query reads only the index, so JSON is loaded only for the rows kept.
+            stream = f"source, frequency, {self._channel_column()}"
+            selected = f"""rowid IN (
                 SELECT id FROM (
                     SELECT rowid AS id,
-                        row_number() OVER (PARTITION BY source, frequency ORDER BY time DESC) AS n,
-                        count(*) OVER (PARTITION BY source, frequency) AS total
-                    FROM {table} WHERE {chosen}
+                        row_number() OVER (PARTITION BY {stream} ORDER BY time DESC) AS n,
+                        count(*) OVER (PARTITION BY {stream}) AS total
+                    FROM {table} WHERE {selected}
                 ) WHERE (n - 1) % ((total + :most - 1) / :most) = 0
             )"""
-        query = f"SELECT json FROM {table} WHERE {chosen} ORDER BY time, rowid"
-        rows = self._rows(query, **_choice(source, start, end), most=most)
+        query = f"SELECT json FROM {table} WHERE {selected} ORDER BY time, rowid"
+        rows = self._rows(query, **_selection(source, start, end), most=most)
         return (self._parse(row["json"]) for row in rows)
+
+    def _channel_column(self) -> str:
+        [(version,)] = self._rows("PRAGMA user_version")
+        return "channel" if version >= 2 else "json_extract(json, '$.channel')"
 
     def _rows(self, query: str, **values: object) -> Iterator[sqlite3.Row]:
         try:
@@ -129,6 +135,6 @@ class LogReader:
             raise LogError(f"{self._path} is damaged: a message in it is not JSON") from None
 
 
-def _choice(source: str | None, start: datetime | None, end: datetime | None) -> Record:
+def _selection(source: str | None, start: datetime | None, end: datetime | None) -> Record:
     first, last = format_time(start) if start else "", format_time(end) if end else "~"
     return {"source": source, "start": first, "end": last}

@@ -8,7 +8,7 @@ from pathlib import Path
 
 APPLICATION_ID = int.from_bytes(b"STIR")
 TABLES = {"result": "results", "event": "events", "spectrum": "spectra"}
-_FROZEN = "ro&immutable=1"
+_IMMUTABLE = "ro&immutable=1"
 
 _VERSION_1 = (
     """CREATE TABLE runs (
@@ -50,7 +50,20 @@ _VERSION_1 = (
         FROM events WHERE json_extract(json, '$.code') = 'mark'""",
 )
 
-MIGRATIONS: list[tuple[str, ...]] = [_VERSION_1]
+# A version 1 logger may have followed a newer daemon, so its rows can already name a channel.
+_VERSION_2 = tuple(
+    statement
+    for table in ("results", "events", "spectra")
+    for statement in (
+        f"ALTER TABLE {table} ADD COLUMN channel TEXT",
+        f"""UPDATE {table} SET channel = json_extract(json, '$.channel')
+            WHERE instr(json, '"channel"') AND json_valid(json)""",
+        f"DROP INDEX {table}_by_time",
+        f"CREATE INDEX {table}_by_time ON {table} (time, source, frequency, channel)",
+    )
+)
+
+MIGRATIONS: list[tuple[str, ...]] = [_VERSION_1, _VERSION_2]
 """Entry n takes a file from version n to n + 1. Append to the list; never edit a released entry."""
 
 
@@ -59,24 +72,26 @@ class LogError(ValueError):
 
 
 def open_log(path: Path, *, write: bool) -> sqlite3.Connection:
-    """Open a log; to write, create or upgrade it first.
+    """Open a log. For writing, the file is first created or upgraded.
 
     Raises LogError, leaving the file untouched, if it is not a log that this version knows, and
-    sqlite3.OperationalError for what may pass, such as a lock or a full disk.
+    sqlite3.OperationalError for trouble that may be temporary, such as a lock or a full disk.
     """
     if path.is_dir():
         raise LogError(f"{path} is a folder: name a file such as quality.sqlite")
     if not (path.parent if write else path).exists():
         raise LogError(f"there is no {f'folder {path.parent}' if write else f'file {path}'}")
     if path.exists():
-        # Any other connection to a foreign file would fold in its journal, or leave one behind.
-        at_rest = not any(Path(f"{path.resolve()}-{end}").exists() for end in ("wal", "journal"))
-        with closing(_connect(path, _FROZEN if at_rest else "ro", patient=not write)) as probe:
+        # Look read-only first: the file may be another program's, and must then stay unchanged.
+        no_journal = not any(Path(f"{path.resolve()}-{end}").exists() for end in ("wal", "journal"))
+        with closing(
+            _connect(path, _IMMUTABLE if no_journal else "ro", wait_for_lock=not write)
+        ) as probe:
             if not (_version(probe, path) or write):
                 raise LogError(f"{path} is not a stirscope log: it is empty")
         if not write:
-            return _reader(path, at_rest)
-    database = _connect(path, "rwc", patient=False)
+            return _reader(path, no_journal)
+    database = _connect(path, "rwc", wait_for_lock=False)
     try:
         database.execute("PRAGMA journal_mode = WAL")
         database.execute("PRAGMA journal_size_limit = 16777216")
@@ -89,29 +104,29 @@ def open_log(path: Path, *, write: bool) -> sqlite3.Connection:
 
 @contextmanager
 def transaction(database: sqlite3.Connection) -> Iterator[None]:
-    """Write all or nothing."""
+    """Commit the statements of the block together, or none of them."""
     database.execute("BEGIN IMMEDIATE")
     with database:
         yield
 
 
-def _reader(path: Path, at_rest: bool) -> sqlite3.Connection:
-    if not at_rest:
+def _reader(path: Path, no_journal: bool) -> sqlite3.Connection:
+    if not no_journal:
         mode = "ro"
     elif all(os.access(place, os.W_OK) for place in (path, path.resolve().parent)):
-        mode = "rw"  # Only such a connection removes the journal that it makes.
+        mode = "rw"  # A read-only connection would leave its journal files behind.
     else:
-        mode = _FROZEN  # An archive, where no journal can be made.
-    database = _connect(path, mode, patient=True)
+        mode = _IMMUTABLE  # The place is read-only, so no journal can be made there.
+    database = _connect(path, mode, wait_for_lock=True)
     database.execute("PRAGMA query_only = ON")
     return database
 
 
-def _connect(path: Path, mode: str, *, patient: bool) -> sqlite3.Connection:
-    # SQLite takes no host in a URI, so that of a Windows share goes into the path.
+def _connect(path: Path, mode: str, *, wait_for_lock: bool) -> sqlite3.Connection:
+    # SQLite allows no host in a URI, so a Windows share's host becomes part of the path.
     location = path.absolute().as_uri().removeprefix("file:")
     uri = f"file:{location}" if location.startswith("///") else f"file://{location}"
-    timeout = 2 if patient else 0.25
+    timeout = 2 if wait_for_lock else 0.25
     return sqlite3.connect(
         f"{uri}?mode={mode}", timeout, uri=True, isolation_level=None, check_same_thread=False
     )

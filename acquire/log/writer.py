@@ -1,4 +1,4 @@
-"""Writes the quality log on a thread of its own, so that no trouble with it holds anyone up."""
+"""Writes the quality log on a thread of its own, so that a slow or failing file blocks nobody."""
 
 import itertools
 import sqlite3
@@ -11,8 +11,17 @@ from datetime import UTC, datetime
 from typing import NamedTuple
 
 from ...config.daemon import LogSettings
-from ..wire.history import LogFilter
-from ..wire.messages import EventMessage, Level, Message, Packet, StatusMessage, format_time
+from ...config.stream_key import StreamKey
+from ..wire.history import LogFilter, keep_newest
+from ..wire.messages import (
+    EventMessage,
+    Level,
+    Message,
+    Packet,
+    StatusMessage,
+    StreamEnvelope,
+    format_time,
+)
 from .schema import TABLES, LogError, open_log, transaction
 
 _QUEUE_BYTES = 2**24
@@ -20,7 +29,7 @@ _COMMIT_SECONDS = 0.2
 _BATCH = 500
 _MAX_LAST_SPECTRA = 256
 _PRUNE_SECONDS = 10.0
-# Only a slow disk uses this up: a full or locked one fails at once.
+# How long `close` waits for a slow disk. A full disk or a locked file fails at once.
 _CLOSE_SECONDS = 7.0
 
 Notify = Callable[[str, str, Level], None]
@@ -28,14 +37,13 @@ Notify = Callable[[str, str, Level], None]
 
 
 class _Row(NamedTuple):
-    """What the file needs of a message, which is far smaller in memory than the message."""
+    """The parts of a message that are stored. They take far less memory than the message."""
 
     topic: str
     run: str
     sequence: int
-    source: str
+    stream: StreamKey
     time: str
-    frequency: float | None
     json: str
     started: str
     ended: str | None
@@ -67,16 +75,16 @@ class LogWriter:
         self._lock = threading.Lock()
         self._rows: deque[_Row] = deque()
         self._holes: list[_Hole] = []
-        self._last_spectra: dict[tuple[str, float | None], _Row] = {}
-        """By run and carrier, the newest that was passed over. A run's last is logged after all."""
-        self._free = _QUEUE_BYTES
+        self._last_spectra: dict[tuple[str, StreamKey], _Row] = {}
+        """The newest skipped spectrum of each run and stream. It is logged when the run ends."""
+        self._free_bytes = _QUEUE_BYTES
         self._next_prune = 0.0
         self._database: sqlite3.Connection | None = None
         try:
             self._database = open_log(settings.path, write=True)
         except (sqlite3.Error, OSError) as error:
-            passing = ("SQLITE_BUSY", "SQLITE_FULL", "SQLITE_IOERR")
-            if not getattr(error, "sqlite_errorname", "").startswith(passing):
+            temporary = ("SQLITE_BUSY", "SQLITE_FULL", "SQLITE_IOERR")
+            if not getattr(error, "sqlite_errorname", "").startswith(temporary):
                 raise LogError(f"cannot write {settings.path}: {error}") from None
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._work, name="log", daemon=True)
@@ -84,8 +92,8 @@ class LogWriter:
 
     @property
     def crowded(self) -> bool:
-        """Whether a producer that can wait had better do so."""
-        return self._free < _QUEUE_BYTES / 2 and not self.failing
+        """Whether the queue is over half full, so that a caller that can wait should do so."""
+        return self._free_bytes < _QUEUE_BYTES / 2 and not self.failing
 
     @property
     def waiting(self) -> int:
@@ -96,7 +104,7 @@ class LogWriter:
     def add(self, packet: Packet) -> None:
         """Queue the next message of a run."""
         message, row = packet.message, _row(packet)
-        key = (row.run, row.frequency)
+        key = (row.run, row.stream)
         if row.topic == "spectrum":
             self._last_spectra.pop(key, None)
         if row.ended:
@@ -107,9 +115,7 @@ class LogWriter:
                 self.unlogged_messages += 1
                 self.add_hole(message, message.sequence, message.sequence)
         elif row.topic == "spectrum":
-            self._last_spectra[key] = row
-            if len(self._last_spectra) > _MAX_LAST_SPECTRA:
-                del self._last_spectra[next(iter(self._last_spectra))]
+            keep_newest(self._last_spectra, key, row, _MAX_LAST_SPECTRA)
         elif not self.failing:
             self._queue(row)  # A status, which only updates the run.
 
@@ -125,7 +131,7 @@ class LogWriter:
                 )
 
     def close(self) -> None:
-        """Write what waits, if the file allows, and close it. For the thread that adds."""
+        """Write the queued messages if possible, and close. Call this on the thread that adds."""
         while self._last_spectra:
             self._queue(self._last_spectra.popitem()[1])
         self._closing.set()
@@ -133,9 +139,9 @@ class LogWriter:
 
     def _queue(self, row: _Row) -> bool:
         with self._lock:
-            if fits := len(row.json) <= self._free:
+            if fits := len(row.json) <= self._free_bytes:
                 self._rows.append(row)
-                self._free -= len(row.json)
+                self._free_bytes -= len(row.json)
         return fits
 
     def _work(self) -> None:
@@ -158,7 +164,7 @@ class LogWriter:
 
     def _write(self) -> None:
         if self._database and not self._settings.path.exists():
-            # Deleted or renamed. A renamed file would lose the rows that are still in its journal.
+            # The file was deleted or renamed. Move the journal's rows into it before letting go.
             self._database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
             self._disconnect()
         database = self._database = self._database or open_log(self._settings.path, write=True)
@@ -173,7 +179,7 @@ class LogWriter:
                     "REPLACE INTO holes VALUES (:run, :source, :time, :first, :last)", holes
                 )
             with self._lock:
-                self._free += sum(len(self._rows.popleft().json) for _ in rows)
+                self._free_bytes += sum(len(self._rows.popleft().json) for _ in rows)
                 self._holes = [hole for hole in self._holes if vars(hole) not in holes]
         if self._settings.retention and time.monotonic() >= self._next_prune:
             done = _prune(database, self._settings.retention)
@@ -192,9 +198,8 @@ def _row(packet: Packet) -> _Row:
         topic=message.topic,
         run=message.run,
         sequence=message.sequence,
-        source=message.source,
+        stream=message.stream if isinstance(message, StreamEnvelope) else StreamKey(message.source),
         time=now,
-        frequency=getattr(message, "frequency", None),
         json=packet.body.decode(),
         started=format_time(message.started) if isinstance(message, StatusMessage) else now,
         ended=now if stopped else None,
@@ -203,9 +208,10 @@ def _row(packet: Packet) -> _Row:
 
 
 def _insert(database: sqlite3.Connection, row: _Row) -> None:
-    values = row._asdict() | {"status": row.json if row.topic == "status" else None}
+    values = row._asdict() | row.stream._asdict()
+    values |= {"status": row.json if row.topic == "status" else None}
     if not database.execute("SELECT 1 FROM runs WHERE run = ?", [row.run]).fetchone():
-        # An earlier run of this source that never said it stopped may have said more.
+        # If an earlier run of this source has no "stopped" event, its end may be missing.
         database.execute(
             """INSERT OR IGNORE INTO holes
             SELECT run, source, last_time, last_sequence + 1, NULL FROM runs
@@ -232,7 +238,7 @@ def _insert(database: sqlite3.Connection, row: _Row) -> None:
     if row.topic in TABLES:
         database.execute(
             f"""INSERT OR IGNORE INTO {TABLES[row.topic]}
-            VALUES (:run, :sequence, :source, :time, :frequency, :json)""",
+            VALUES (:run, :sequence, :source, :time, :frequency, :json, :channel)""",
             values,
         )
 

@@ -16,7 +16,7 @@ from .messages import (
     MAX_MESSAGE_BYTES,
     VERSION,
     WireError,
-    first_objection,
+    describe_first_error,
     parse_object,
     serialise,
 )
@@ -77,7 +77,7 @@ class ControlReply(NamedTuple):
 
 
 class RefusedError(ValueError):
-    """The daemon understood that it was asked, and declined."""
+    """The daemon received the request and declined it."""
 
 
 class NoAnswerError(ConnectionError):
@@ -85,7 +85,7 @@ class NoAnswerError(ConnectionError):
 
 
 class ControlServer:
-    """The daemon's end."""
+    """The daemon's end of the control socket."""
 
     def __init__(self, context: zmq.SyncContext, settings: PublishSettings) -> None:
         self.bad_requests = 0
@@ -93,11 +93,11 @@ class ControlServer:
         self.endpoint.socket.hwm = 4
         self.endpoint.bind("publish.control", settings.keys)
 
-    def serve(self, obey: Callable[[Request], ControlReply]) -> None:
-        """Answer the requests that wait, without blocking. `obey` declines with a ValueError."""
+    def serve(self, handle: Callable[[Request], ControlReply]) -> None:
+        """Answer waiting requests without blocking. To decline one, `handle` raises ValueError."""
         for frames in self.endpoint.waiting(most=10):
             try:
-                reply = obey(self._parse(frames))
+                reply = handle(self._parse(frames))
                 content = {"ok": True} | reply.content
             except ValueError as error:
                 reply, content = ControlReply({}), {"ok": False, "error": str(error)}
@@ -112,7 +112,7 @@ class ControlServer:
         except ValueError as error:
             self.bad_requests += 1
             if isinstance(error, ValidationError):
-                raise WireError(first_objection(error)) from None
+                raise WireError(describe_first_error(error)) from None
             raise
 
 
@@ -146,7 +146,7 @@ def _exchange(
 ) -> list[bytes]:
     sent = False
     for remaining in countdown(timeout):
-        # Short polls, because Windows delivers Ctrl-C only between two of them.
+        # The polls are short because Windows delivers Ctrl-C only between two of them.
         if endpoint.socket.poll(round(1000 * min(remaining, 0.1)), zmq.POLLIN | zmq.POLLOUT):
             if sent:
                 return endpoint.socket.recv_multipart()

@@ -1,29 +1,41 @@
-"""The recent messages that a log keeps, for a remote logger that missed them."""
+"""The daemon's store of recent messages, from which a remote logger fetches what it missed."""
 
 from collections import deque
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
+from ...config.stream_key import StreamKey
 from .messages import Message, Packet, SpectrumMessage
 
+Key = TypeVar("Key")
+Value = TypeVar("Value")
+
 _PAGE_BYTES = 2**19
+_MAX_STREAMS = 4096
+
+
+def keep_newest(items: dict[Key, Value], key: Key, value: Value, most: int) -> None:
+    """Store an item as the last of a dict, and drop the first if there are more than `most`."""
+    items.pop(key, None)
+    items[key] = value
+    if len(items) > most:
+        del items[next(iter(items))]
 
 
 class LogFilter:
-    """Picks what a log keeps: results, events, and per carrier a spectrum each `interval` s."""
+    """Selects what a log keeps: all results and events, and a spectrum per stream and interval."""
 
     def __init__(self, interval: float) -> None:
         self._interval = interval
-        self._slots: dict[tuple[str, float | None], float] = {}
+        self._slots: dict[tuple[str, StreamKey], float] = {}
 
     def keeps(self, message: Message) -> bool:
         """Tell whether to keep the next message."""
         if not isinstance(message, SpectrumMessage):
             return message.topic != "status"
-        # Slots of the clock, so that a daemon and its remote loggers pick the same spectra.
-        key, slot = (message.run, message.frequency), message.time.timestamp() // self._interval
-        if len(self._slots) > 4096:
-            self._slots.clear()
-        previous, self._slots[key] = self._slots.get(key), slot
+        # Intervals are aligned to the clock, so that every logger picks the same spectra.
+        key, slot = (message.run, message.stream), message.time.timestamp() // self._interval
+        previous = self._slots.get(key)
+        keep_newest(self._slots, key, slot, _MAX_STREAMS)
         return slot != previous
 
 
@@ -54,7 +66,10 @@ class MessageHistory:
             self.complete_from = oldest.sequence + 1
 
     def page(self, first: int, last: int) -> tuple[list[bytes], int]:
-        """Return the frames of messages from sequence `first` on, and how far to `last` they go."""
+        """Return the frames of messages `first` to `last`, and the last number that they cover.
+
+        That number is below `last` if the rest must be fetched as another page.
+        """
         frames: list[bytes] = []
         size = 0
         for sequence, topic, body in self._entries:

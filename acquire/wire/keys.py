@@ -12,7 +12,7 @@ DAEMON = "daemon"
 
 
 def create_keys(folder: Path, name: str) -> bool:
-    """Write a key pair that only its owner can read. Returns False if there is one already."""
+    """Write a key pair that only its owner can read. Returns False if the pair exists."""
     if (folder / f"{name}.key").exists() or (folder / f"{name}.key_secret").exists():
         return False
     previous = os.umask(0o077)
@@ -44,7 +44,7 @@ def _read(path: Path) -> tuple[bytes, bytes | None]:
     try:
         public, secret = load_certificate(path)
         for key in filter(None, (public, secret)):
-            zmq.curve_public(key)  # Fails on what is not 40 characters of Z85.
+            zmq.curve_public(key)  # This fails unless the key is 40 characters of Z85.
     except OSError as error:
         raise SettingsError(f"cannot read {path}: {error.strerror}") from None
     except (ValueError, IndexError, zmq.ZMQError):

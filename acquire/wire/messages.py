@@ -2,7 +2,8 @@
 
 import json
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from copy import deepcopy
+from dataclasses import MISSING, dataclass, field, fields
 from datetime import UTC, datetime
 from functools import cache
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple
@@ -10,7 +11,8 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 from pydantic import AwareDatetime, Field, PlainSerializer, TypeAdapter, ValidationError
 from pydantic_core import PydanticSerializationError, from_json, to_json
 
-from ...analysis.result import Result, Spectrum
+from ...analysis.figures import FIGURES
+from ...analysis.result import Result, Spectrum, to_plain
 from ...config.stream_key import StreamKey
 
 VERSION = 1
@@ -28,14 +30,14 @@ class Judgement(NamedTuple):
     reasons: list[str]
 
     @property
-    def gravity(self) -> int:
-        """0 for a pass, and more the worse the verdict is."""
+    def severity(self) -> int:
+        """A rank that is 0 for a pass, and higher for a worse verdict."""
         return ("pass", "warn", "unknown", "fail").index(self.verdict)
 
 
 def worst(judgements: Iterable[Judgement]) -> Judgement:
-    """Combine judgements, with the gravest reasons first."""
-    ordered = sorted(judgements, key=lambda judgement: judgement.gravity, reverse=True)
+    """Return the worst verdict, with all the reasons in order of severity."""
+    ordered = sorted(judgements, key=lambda judgement: judgement.severity, reverse=True)
     reasons = [reason for judgement in ordered for reason in judgement.reasons]
     return Judgement(ordered[0].verdict if ordered else "pass", reasons)
 
@@ -49,7 +51,7 @@ Time = Annotated[AwareDatetime, PlainSerializer(format_time)]
 
 
 class WireError(ValueError):
-    """Frames are not a message that this version can read."""
+    """The frames are not a message that this version can read."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +59,8 @@ class Envelope:
     """What every message holds."""
 
     topic: ClassVar[Topic]
+    _received: ClassVar[dict[str, Any] | None] = None
+    """`decode` sets this on a message, to the JSON object from which it was read."""
     version: int = VERSION
     source: str
     """The daemon's `name`."""
@@ -67,9 +71,9 @@ class Envelope:
     time: Time
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the message as it is on the wire."""
-        plain: dict[str, Any] = adapter(self.topic).dump_python(self, mode="json")
-        return plain
+        """Return the message as it is on the wire, including keys that are unknown here."""
+        known = adapter(self.topic).dump_python(self, mode="json")
+        return _with_unknown_keys(known, self._received)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,7 +102,8 @@ class ResultMessage(StreamEnvelope, Result):
     verdict_reasons: list[str] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
-        return Result.to_dict(self) | {"time": format_time(self.time)}
+        known = Result.to_dict(self) | {"time": format_time(self.time)}
+        return _with_unknown_keys(known, self._received)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -130,7 +135,7 @@ class Counters:
     """Peers that sent stray bytes or had no allowed key."""
     log_failures: int = 0
     unlogged_messages: int = 0
-    """Messages that could wait no longer for a failing log."""
+    """Messages that were dropped because the log was failing and its queue was full."""
     recorded_samples: int = 0
     unrecorded_samples: int = 0
     """Samples that were to be recorded, but the disk was too slow or failed."""
@@ -163,20 +168,20 @@ class StatusMessage(Envelope):
     frequencies: list[float | None] = field(default_factory=list)
     """The carriers that have an estimate now."""
     sample_rate: float | None = None
-    """The newest block's, in Hz."""
+    """The newest block's sample rate, in Hz."""
     data_age: float | None = None
     """Seconds since the newest block arrived."""
     stale: bool = False
     """Whether the next block is overdue, so that the last results no longer hold."""
     verdict: Verdict = "unknown"
-    """The worst over all frequencies."""
+    """The worst verdict of all streams."""
     verdict_reasons: list[str] = field(default_factory=list)
     stirrer: StirrerStatus | None = None
     recording: bool = False
     log: Literal["off", "ok", "failing"] = "off"
     buffered_samples: int = 0
     buffer_fill: float = 0.0
-    """From 0 to 1."""
+    """The share of the ring buffer that is in use, from 0 to 1."""
     counters: Counters = field(default_factory=Counters)
     control_port: Annotated[int, Field(ge=1, le=65535)] | None = None
     settings: dict[str, Any] = field(default_factory=dict)
@@ -184,7 +189,7 @@ class StatusMessage(Envelope):
 
 @dataclass(frozen=True, kw_only=True)
 class EventMessage(Envelope):
-    """Something that happened."""
+    """Something that happened, such as a lost connection or an operator's mark."""
 
     topic: ClassVar[Topic] = "event"
     code: str
@@ -192,7 +197,7 @@ class EventMessage(Envelope):
     level: Level = "info"
     lost_samples: int = 0
     count: int = 1
-    """More than 1 where a flood of events with one code was folded into its last."""
+    """How many events this one stands for. A flood with one code is merged into its last event."""
     details: dict[str, str | float] = field(default_factory=dict)
 
 
@@ -211,7 +216,7 @@ class Packet(NamedTuple):
 
 @cache
 def adapter(topic: str) -> TypeAdapter[Any]:
-    """Return what validates and describes a topic's messages."""
+    """Return the pydantic adapter that validates a topic's messages and gives their schema."""
     return TypeAdapter(MESSAGE_TYPES[topic])
 
 
@@ -221,7 +226,7 @@ def encode(message: Message) -> list[bytes]:
 
 
 def serialise(content: dict[str, Any]) -> bytes:
-    """Return strict JSON in UTF-8. Bytes of a path or an argument that are no text become "?"."""
+    """Return strict JSON in UTF-8. Undecodable bytes, as a path may have, become "?"."""
     try:
         return to_json(content, inf_nan_mode="null")
     except PydanticSerializationError:
@@ -230,7 +235,10 @@ def serialise(content: dict[str, Any]) -> bytes:
 
 
 def decode(frames: Sequence[bytes]) -> Message:
-    """Return the message in two frames, ignoring unknown keys. Raises WireError."""
+    """Return the message in two frames. Raises WireError.
+
+    A figure that the message lacks has no value. Unknown keys are kept for `to_dict`.
+    """
     if len(frames) != 2:
         raise WireError(f"a message has 2 frames, not {len(frames)}")
     topic = frames[0].decode(errors="replace")
@@ -238,20 +246,56 @@ def decode(frames: Sequence[bytes]) -> Message:
         raise WireError(f"unknown topic {topic[:40]!r}")
     content = parse_object(frames[1], MAX_MESSAGE_BYTES)
     try:
-        message: Message = adapter(topic).validate_python(content)
+        message: Message = adapter(topic).validate_python(_without_null_figures(content))
     except ValidationError as error:
-        raise WireError(first_objection(error)) from None
+        raise WireError(describe_first_error(error)) from None
+    object.__setattr__(message, "_received", content)
     return message
 
 
-def first_objection(error: ValidationError) -> str:
-    """Return one line on the first key that is wrong."""
+def with_defaults(topic: Topic, content: dict[str, Any]) -> dict[str, Any]:
+    """Return a logged message with the optional keys that it lacks, as `decode` would fill them."""
+    return _defaults(topic) | _without_null_figures(content)
+
+
+@cache
+def _defaults(topic: Topic) -> dict[str, Any]:
+    defaults = {
+        item.name: item.default if item.default_factory is MISSING else item.default_factory()
+        for item in fields(MESSAGE_TYPES[topic])
+    }
+    return {name: to_plain(value) for name, value in defaults.items() if value is not MISSING}
+
+
+def _without_null_figures(content: dict[str, Any]) -> dict[str, Any]:
+    return {key: item for key, item in content.items() if item is not None or key not in FIGURES}
+
+
+def _with_unknown_keys(known: dict[str, Any], received: object) -> dict[str, Any]:
+    """Return `known`, and at every depth the keys that only `received` has."""
+    if not isinstance(received, dict):
+        return known
+    merged = {key: _merged_item(item, received.get(key)) for key, item in known.items()}
+    return merged | {key: deepcopy(item) for key, item in received.items() if key not in known}
+
+
+def _merged_item(known: Any, received: object) -> Any:
+    if isinstance(known, dict):
+        return _with_unknown_keys(known, received)
+    holds_objects = isinstance(known, list) and known and isinstance(known[0], dict)
+    if holds_objects and isinstance(received, list) and len(received) == len(known):
+        return list(map(_merged_item, known, received))
+    return known
+
+
+def describe_first_error(error: ValidationError) -> str:
+    """Return one line that names the first wrong key and says what is wrong with it."""
     first = error.errors()[0]
     return f"{'.'.join(map(str, first['loc']))}: {first['msg']}".lstrip(": ")[:300]
 
 
 def parse_object(body: bytes, limit: int) -> dict[str, Any]:
-    """Return the JSON object in a frame of at most `limit` bytes, if its version is ours."""
+    """Parse a frame as a JSON object. Raises WireError if it is too large or of another version."""
     if len(body) > limit:
         raise WireError(f"{len(body)} bytes are more than the limit of {limit}")
     try:

@@ -1,4 +1,4 @@
-"""Numbers, stamps and sends the daemon's messages."""
+"""Gives each of the daemon's messages a sequence number and a time, and sends it."""
 
 import math
 import time
@@ -30,12 +30,12 @@ _MAX_EVENT_TEXT = 4000
 
 
 @dataclass
-class _Allowance:
+class _EventBucket:
     """The token bucket of one event code, and the events that wait for a token."""
 
     refilled: float
     tokens: float = _EVENT_BURST
-    folded: Notice | None = None
+    pending: Notice | None = None
     count: int = 0
 
 
@@ -48,8 +48,8 @@ class Publisher:
         self.bad_requests = 0
         self._source = source
         self._sequence = 0
-        self._allowances: dict[str, _Allowance] = {}
-        # To its peers XPUB is PUB, but it tells when one of them subscribes.
+        self._buckets: dict[str, _EventBucket] = {}
+        # Subscribers see XPUB as a PUB socket, but it also tells us when one of them subscribes.
         self.endpoint = Endpoint(context, zmq.XPUB, Address.parse(settings.address))
         self.endpoint.socket.xpub_verbose = True
         self.endpoint.socket.sndhwm = _BACKLOG
@@ -74,7 +74,7 @@ class Publisher:
         return message
 
     def has_newcomers(self) -> bool:
-        """Tell whether anyone has subscribed since the last call. Counts what else peers sent."""
+        """Tell whether anyone has subscribed since the last call. Other input is a bad request."""
         self.endpoint.refresh()
         kinds = [frames[0][:1] for frames in self.endpoint.waiting()]
         self.bad_requests += sum(kind not in (_SUBSCRIBE, _UNSUBSCRIBE) for kind in kinds)
@@ -93,29 +93,29 @@ class Publisher:
         )
 
     def report(self, notice: Notice) -> None:
-        """Publish a notice, unless its code is flooding: then fold it into a later event."""
-        if notice.code not in self._allowances and len(self._allowances) >= _MAX_EVENT_CODES:
+        """Publish a notice. If its code comes too often, merge it into a later event."""
+        if notice.code not in self._buckets and len(self._buckets) >= _MAX_EVENT_CODES:
             self.flush(everything=True)
-            self._allowances.clear()
-        allowance = self._allowances.setdefault(notice.code, _Allowance(time.monotonic()))
-        lost = notice.lost_samples + (allowance.folded.lost_samples if allowance.folded else 0)
-        allowance.folded = replace(notice, lost_samples=lost)
-        allowance.count += 1
+            self._buckets.clear()
+        bucket = self._buckets.setdefault(notice.code, _EventBucket(time.monotonic()))
+        lost = notice.lost_samples + (bucket.pending.lost_samples if bucket.pending else 0)
+        bucket.pending = replace(notice, lost_samples=lost)
+        bucket.count += 1
         self.flush()
 
     def flush(self, *, everything: bool = False) -> None:
-        """Publish the folded events whose turn has come."""
+        """Publish the merged events that the rate limit now allows, or all of them."""
         now = time.monotonic()
-        for allowance in self._allowances.values():
-            if allowance.folded is None:
+        for bucket in self._buckets.values():
+            if bucket.pending is None:
                 continue
-            earned = (now - allowance.refilled) * _EVENTS_PER_SECOND
-            allowance.tokens, allowance.refilled = min(_EVENT_BURST, allowance.tokens + earned), now
-            if allowance.tokens >= 1 or everything:
-                self.event(allowance.folded, allowance.count)
-                allowance.tokens, allowance.folded, allowance.count = allowance.tokens - 1, None, 0
+            earned = (now - bucket.refilled) * _EVENTS_PER_SECOND
+            bucket.tokens, bucket.refilled = min(_EVENT_BURST, bucket.tokens + earned), now
+            if bucket.tokens >= 1 or everything:
+                self.event(bucket.pending, bucket.count)
+                bucket.tokens, bucket.pending, bucket.count = bucket.tokens - 1, None, 0
 
 
 def _detail(value: object) -> str | float:
-    """Make what a driver tells fit the wire, be it a NumPy number or infinite."""
+    """Convert an event's detail, which may be a NumPy number or infinite, for JSON."""
     return float(value) if isinstance(value, Real) and math.isfinite(value) else str(value)

@@ -1,4 +1,4 @@
-"""ZeroMQ sockets as both ends need them: bounded, optionally encrypted, and watched."""
+"""ZeroMQ sockets with size limits, optional encryption, and a count of failed handshakes."""
 
 import errno
 import math
@@ -21,7 +21,7 @@ _OPENED = zmq.EVENT_ACCEPTED | zmq.EVENT_CONNECTED
 
 
 class Endpoint:
-    """A socket that counts the peers with which no ZeroMQ conversation came about."""
+    """A socket that counts the connections whose ZeroMQ handshake failed."""
 
     def __init__(self, context: zmq.SyncContext, kind: int, address: Address) -> None:
         self.address = address
@@ -29,7 +29,7 @@ class Endpoint:
         """Handshakes that had failed at the last `refresh`."""
         self.linked = False
         """For a client: whether its connection stood at the last `refresh`."""
-        self._greeting: list[int] = []
+        self._in_handshake: list[int] = []
         self.socket = context.socket(kind)
         self.socket.linger = 0
         self.socket.maxmsgsize = MAX_FRAME_BYTES
@@ -75,19 +75,19 @@ class Endpoint:
             yield self.socket.recv_multipart()
 
     def refresh(self) -> None:
-        """Catch up with what has happened to the connections."""
+        """Update `linked` and `refusals` from the socket's monitor."""
         while _readable(self._monitor):
             report = parse_monitor_message(self._monitor.recv_multipart())
             event, connection = report["event"], report["value"]
             self.linked = event == zmq.EVENT_HANDSHAKE_SUCCEEDED
-            # ZeroMQ reports no failure for stray bytes, only the end of their connection. Nor
-            # does it say which handshake succeeded, but a mix-up leaves the total right.
+            # For stray bytes, ZeroMQ reports only that the connection ended. It also does not say
+            # which handshake succeeded. We assume the newest, which keeps the total right.
             if event & _OPENED:
-                self._greeting.append(connection)
+                self._in_handshake.append(connection)
             elif self.linked:
-                del self._greeting[-1:]
-            elif connection in self._greeting:
-                self._greeting.remove(connection)
+                del self._in_handshake[-1:]
+            elif connection in self._in_handshake:
+                self._in_handshake.remove(connection)
                 self.refusals += 1
 
     def close(self, linger: float = 0) -> None:
@@ -98,7 +98,7 @@ class Endpoint:
 
 
 def _readable(socket: zmq.SyncSocket) -> bool:
-    # Far cheaper than a poll, which counts for an idle daemon.
+    # This is far cheaper than a poll, which matters for the CPU use of an idle daemon.
     return bool(int(socket.get(zmq.EVENTS)) & _POLLIN)
 
 
@@ -120,7 +120,7 @@ def connect(context: zmq.SyncContext, kind: int, text: str, key: Path | None) ->
 
 
 def countdown(timeout: float | None) -> Iterator[float]:
-    """Yield the seconds that remain, at least once, until none do."""
+    """Yield the seconds that are left of `timeout` until it runs out, and at least once."""
     deadline = time.monotonic() + (math.inf if timeout is None else timeout)
     yield max(0.0, deadline - time.monotonic())
     while (remaining := deadline - time.monotonic()) > 0:
@@ -131,7 +131,7 @@ class AllowedClients:
     """Lets only the named clients into the encrypted sockets of a context."""
 
     def __init__(self, context: zmq.SyncContext, keys: Path, names: tuple[str, ...]) -> None:
-        from zmq.auth.thread import ThreadAuthenticator  # It loads asyncio.
+        from zmq.auth.thread import ThreadAuthenticator  # This is slow: it loads asyncio.
 
         self._keys = {read_public_key(keys / f"{name}.key") for name in names}
         self._authenticator = ThreadAuthenticator(context)

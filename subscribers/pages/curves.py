@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
-from ..readings import Plain, frequency_text, frequency_unit
+from ...analysis.figures import DURATION, FREQUENCY
+from ..readings import Plain, frequency_text
 from .drawing import Drawing, Numbers, decibels, numbers, span
 
 _SLOTS = ("spectrum", "acf", "ccf", "cross", "cloud", "distribution")
 NOTHING_TO_DRAW = "The samples do not support this plot."
 _LABEL_SPACING = 0.1
-"""Between the names of two interference lines, as a share of the axis."""
+"""The least distance between the labels of two interference lines, as a share of the axis."""
 
 
 def curves(spectrum: Plain) -> dict[str, Drawing]:
@@ -32,7 +33,7 @@ def curves(spectrum: Plain) -> dict[str, Drawing]:
 
 
 def density(spectrum: Plain, key: str = "density") -> tuple[Numbers, Numbers]:
-    """Return frequencies in cycles per axis unit, and a density per such cycle."""
+    """Return frequencies in cycles per axis unit, and the density per unit of that frequency."""
     omega, values = _pair(spectrum, "omega", key)
     return omega[omega > 0] / math.tau, values[omega > 0] * math.tau
 
@@ -44,7 +45,7 @@ def density_unit(axis_unit: str) -> str:
 
 def frequency_label(axis_unit: str) -> str:
     """Return the label of a stir frequency axis."""
-    return f"Stir frequency ({frequency_unit(axis_unit)})"
+    return f"Stir frequency ({FREQUENCY.text(axis_unit)})"
 
 
 def _pair(spectrum: Plain, x_key: str, y_key: str) -> tuple[Numbers, Numbers]:
@@ -92,7 +93,7 @@ def _mark_lines(drawing: Drawing, spectrum: Plain, frequency: Numbers, level: Nu
 
 
 def _frequency_ranges(spectrum: Plain) -> dict[str, tuple[float, float]]:
-    """A linear axis ends soon after the stir content and the marks, as the rest is only floor."""
+    """Return the ranges of the log and the linear axis. The linear one omits the bare floor."""
     frequency, measured = density(spectrum)
     lowest, highest = float(frequency.min()), float(frequency.max())
     above = frequency[measured > 4 * density(spectrum, "floor")[1]]
@@ -103,7 +104,7 @@ def _frequency_ranges(spectrum: Plain) -> dict[str, tuple[float, float]]:
 
 def _cross(spectrum: Plain) -> Drawing:
     axis_unit = spectrum["axis_unit"]
-    per = f"per {frequency_unit(axis_unit).replace('cycles', 'cycle')}"
+    per = f"per {FREQUENCY.text(axis_unit).replace('cycles', 'cycle')}"
     drawing = Drawing("cross", "Cross spectrum (CSDF)", frequency_label(axis_unit), per)
     frequency, cross = density(spectrum, "cross_density")
     if np.isfinite(cross).any():
@@ -117,7 +118,7 @@ def _cross(spectrum: Plain) -> Drawing:
 
 def _correlation(spectrum: Plain, key: str) -> Drawing:
     lag, measured = _pair(spectrum, "lag", key)
-    unit = {"sample": "samples"}.get(spectrum["axis_unit"], spectrum["axis_unit"])
+    unit = DURATION.text(spectrum["axis_unit"])
     scale, unit = (1e3, "ms") if unit == "s" and lag.max(initial=0) < 1 else (1, unit)
     title = f"{key.upper()} of the {spectrum['input']}"
     drawing = Drawing("correlation", title, f"Lag ({unit})")

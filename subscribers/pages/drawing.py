@@ -25,13 +25,13 @@ class Drawing:
     series: dict[str, dict[str, Any]] = field(default_factory=dict)
     """Columns, by the names that `plots` gives to this kind's series."""
     ranges: dict[str, Range] = field(default_factory=dict)
-    """Of "x", "y" and "colour"; and "linear_x" where the frequency axis can be switched."""
+    """The ranges of "x", "y" and "colour", and "linear_x" if the frequency axis can be switched."""
     note: str = ""
     remark: str = ""
-    """Follows the legend."""
+    """A short text that is shown after the legend."""
 
     def add(self, name: str, **columns: Any) -> None:
-        """Add a series, unless it has no finite `y`, or no finite `x` where it has no `y`."""
+        """Add a series if it has a finite point. That is judged by `y`, or else by `x`."""
         shown = numbers(columns.get("y", columns.get("x", [])))
         if np.isfinite(shown).any():
             self.series[name] = columns

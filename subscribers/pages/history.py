@@ -3,12 +3,15 @@
 import math
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from datetime import datetime
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..readings import HEADLINES, QUANTITIES, Plain, count_is_capped, prefixed
+from ...analysis.figures import HEADLINES
+from ...config.stream_key import StreamKey
+from ..readings import Plain, count_is_capped, figure_of, prefixed
 from .curves import NOTHING_TO_DRAW, density, density_unit, frequency_label
 from .drawing import Drawing, Kind, Numbers, decibels, numbers, span
 
@@ -26,11 +29,11 @@ def seconds(message: Plain) -> float:
     return datetime.fromisoformat(message["time"]).timestamp()
 
 
-class Trend:
-    """The headline readings of one carrier since the start.
+class FigureTrends:
+    """The main figures of one stream against time.
 
-    As the time grows, neighbouring results are merged into their last value and the hull of their
-    intervals, so that no excursion is thinned away.
+    To bound the memory, neighbouring results are merged into one point. It has their last value and
+    an interval that covers all of theirs, so that no excursion is lost.
     """
 
     def __init__(self) -> None:
@@ -86,7 +89,7 @@ class Trend:
 
 
 class Spectrogram:
-    """The latest spectra of one carrier, on a grid that is the same for all."""
+    """The latest spectra of one stream, on a common frequency grid."""
 
     def __init__(self) -> None:
         self._rows: deque[tuple[float, int, NDArray[np.float16]]] = deque(maxlen=SPECTRA_KEPT)
@@ -128,7 +131,7 @@ class Spectrogram:
         times = numbers([time for time, _, _ in rows])
         pause = _longest_pause(times)
         start, end = times[0] - max(pause / 5, 1e-3), times[-1]
-        # A spectrum describes the time before it.
+        # A spectrum is an average over the past, so it fills the columns before its time.
         moments = start + (end - start) * (np.arange(SPECTRA_KEPT) + 0.5) / SPECTRA_KEPT
         following = np.minimum(np.searchsorted(times, moments), len(rows) - 1)
         image = stack[np.where(times[following] - moments > pause, -1, following)].T
@@ -142,12 +145,36 @@ class Spectrogram:
         return drawing
 
 
+@dataclass
+class StreamHistory:
+    """The trends and the spectrogram of one stream."""
+
+    trends: FigureTrends = field(default_factory=FigureTrends)
+    spectrogram: Spectrogram = field(default_factory=Spectrogram)
+
+
+HistoryKey = tuple[StreamKey, str]
+
+
+def history_key(message: Plain) -> HistoryKey:
+    """Return a message's stream and axis unit. Figures on different axes cannot share a plot."""
+    return StreamKey.of(message), message["axis_unit"]
+
+
+def by_channel(results: Sequence[Plain]) -> dict[str | None, list[Plain]]:
+    """Group results by channel, and leave out a channel that has only one carrier."""
+    groups: dict[str | None, list[Plain]] = {}
+    for result in results:
+        groups.setdefault(StreamKey.of(result).channel, []).append(result)
+    return {channel: group for channel, group in groups.items() if len(group) > 1}
+
+
 def against_frequency(
     results: Sequence[Plain],
     keys: Sequence[str] = HEADLINES,
     guides: dict[str, tuple[str, Numbers]] | None = None,
 ) -> dict[str, Drawing]:
-    """Return a drawing for each reading, from results in order of their carrier frequency.
+    """Return a drawing for each figure, from one channel's results in order of their carrier.
 
     `guides` adds to a reading a "limit" or a "fit", with a value for each result.
     """
@@ -158,6 +185,8 @@ def against_frequency(
         table = numbers([[*map(result[key].get, ("value", "low", "high"))] for result in results])
         guide = (guides or {}).get(key)
         drawing = _estimates("versus", key, results[-1], carriers / scale, table, guide)
+        if channel := StreamKey.of(results[-1]).channel:
+            drawing.title += f", {channel}"
         drawing.x_label = f"Carrier frequency ({unit})"
         drawing.ranges["x"] = span(carriers / scale, margin=0.04)
         if key == "independent_samples" and (capped := sum(map(count_is_capped, results))):
@@ -174,10 +203,10 @@ def _estimates(
     table: Numbers,
     guide: tuple[str, Numbers] | None = None,
 ) -> Drawing:
-    quantity = QUANTITIES[key]
-    unit = quantity.unit(newest["axis_unit"])
-    drawing = Drawing(kind, f"{quantity.label} ({unit})" if unit else quantity.label)
-    value, low, high = quantity.factor * table.T[: _HIGH + 1]
+    figure = figure_of(key)
+    factor, unit = figure.unit.display_factor, figure.unit.text(newest["axis_unit"])
+    drawing = Drawing(kind, f"{figure.label} ({unit})" if unit else figure.label)
+    value, low, high = factor * table.T[: _HIGH + 1]
     if not np.isfinite(value).any():
         drawing.note = newest[key].get("reason") or "No value."
         return drawing
@@ -185,15 +214,15 @@ def _estimates(
     # The first intervals of a run are far wider than the rest, and may leave the picture.
     widths = (high - low)[np.isfinite(high - low)]
     reach = 2 * np.median(widths) if widths.size else 0
-    extremes = quantity.factor * table.T[_LEAST:]
+    extremes = factor * table.T[_LEAST:]
     shown = [value, extremes, np.fmax(low, value - reach), np.fmin(high, value + reach)]
     if guide:
-        shown.append(quantity.factor * guide[1])
+        shown.append(factor * guide[1])
         drawing.add(guide[0], x=x, y=shown[-1])
     drawing.ranges["y"] = span(*shown)
     return drawing
 
 
 def _longest_pause(times: Numbers) -> float:
-    """Return the seconds between two messages beyond which some must have been missing."""
+    """Return the pause in seconds above which messages are taken to be missing."""
     return 5 * float(np.median(np.diff(times))) if times.size > 1 else 5.0

@@ -7,6 +7,7 @@ from typing import Any
 from bokeh.resources import Resources
 from jinja2 import Environment, FunctionLoader, StrictUndefined
 
+from ...analysis.figures import HEADLINES
 from .. import readings
 
 
@@ -17,7 +18,7 @@ def asset(name: str) -> str:
 
 @cache
 def scripts(page: str) -> str:
-    """Return all that a page runs, with Bokeh's own script from the installed package."""
+    """Return a page's JavaScript, including Bokeh's from the installed package."""
     bokeh = Resources(mode="inline", components=["bokeh"], log_level="warn").js_raw
     return "\n".join([*bokeh, asset("plots.js"), asset(f"{page}.js")])
 
@@ -39,5 +40,6 @@ def _environment() -> Environment:
     # Bokeh defines each model where it first occurs, so the keys must keep their order.
     environment.policies["json.dumps_kwargs"] = {"sort_keys": False}
     environment.globals["text"] = readings
+    environment.globals["headlines"] = HEADLINES
     environment.filters["moment"] = lambda time: time[:19].replace("T", " ")
     return environment

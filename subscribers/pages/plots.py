@@ -1,4 +1,4 @@
-"""An empty Bokeh figure for each kind of drawing, and drawings in the form that fills them."""
+"""Builds an empty Bokeh figure for each kind of drawing, and encodes drawings to fill them."""
 
 from functools import cache
 from typing import Any, Literal, NamedTuple
@@ -85,15 +85,15 @@ _SERIES: dict[Kind, dict[str, _Series]] = {
     },
 }
 _SWITCHABLE: tuple[Kind, ...] = ("spectrum", "cross")
-FIGURES: dict[str, Kind] = {kind: kind for kind in _SERIES}
-"""Each figure's kind, by its name. Where frequency has two scales there are two figures."""
-FIGURES |= {f"{kind}-linear": kind for kind in _SWITCHABLE}
+PLOTS: dict[str, Kind] = {kind: kind for kind in _SERIES}
+"""Each Bokeh figure's kind, by name. A kind with a log and a linear scale has two figures."""
+PLOTS |= {f"{kind}-linear": kind for kind in _SWITCHABLE}
 
 
 @cache
 def empty_figure(name: str) -> Any:
-    """Return one of `FIGURES` as JSON."""
-    return json_item(_figure(FIGURES[name], linear=name not in _SWITCHABLE))
+    """Return one of `PLOTS` as JSON."""
+    return json_item(_figure(PLOTS[name], linear=name not in _SWITCHABLE))
 
 
 def encode(drawing: Drawing) -> dict[str, Any]:
@@ -143,7 +143,7 @@ def _figure(kind: Kind, *, linear: bool) -> Any:
         plot.yaxis[0].ticker.desired_num_ticks = 4
     for name, series in _SERIES[kind].items():
         source = ColumnDataSource({column: [] for column in _COLUMNS[series.glyph]}, name=name)
-        if name == "frame":  # Ranges that follow the data need some to start from.
+        if name == "frame":  # An automatic range needs some data to start from.
             source.data = {"x": [-1, 1], "y": [-1, 1]}
         _add_glyphs(plot, series, source)
     return plot

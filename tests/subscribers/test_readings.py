@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stirscope.analysis import Estimate, Result, StirEstimator
+from stirscope.analysis.figures import FIGURES
 from stirscope.subscribers import readings as text
 from tests.support.views import Run, about
 
@@ -64,12 +65,12 @@ def test_a_count_that_the_step_caps_is_a_lower_bound():
 
 
 def test_every_estimate_is_shown_and_without_samples_gives_its_reason():
-    keys = [*text.HEADLINES, *text.DETAILS]
+    keys = list(FIGURES)
     assert set(keys) == {item.name for item in fields(Result) if item.type is Estimate}
     result = StirEstimator(1e-3).result().to_dict()
     for reading in text.readings(result, keys):
         assert (reading.value, reading.note) == (text.MISSING, result[reading.key]["reason"])
-    assert [finding.value for finding in text.findings(result)] == [text.MISSING]
+    assert [finding.value for finding in text.other_readings(result)] == [text.MISSING]
 
 
 @pytest.mark.parametrize(

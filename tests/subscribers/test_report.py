@@ -4,7 +4,6 @@ import shutil
 import sqlite3
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,6 +15,7 @@ from stirscope.simulators import Chamber
 from stirscope.subscribers.report import files_page, log_page
 from tests.support.browser import Tab, chromium
 from tests.support.daemons import invoke
+from tests.support.logs import VERSION_1
 from tests.support.views import MARKUP, Run, about, documented, measured, write_log
 
 START = datetime(2030, 1, 1, tzinfo=UTC)
@@ -91,7 +91,7 @@ def test_the_manuals_examples_write_their_pages(tmp_path, monkeypatch):
 
 
 def test_a_log_of_the_first_format_has_a_report(tmp_path):
-    log = shutil.copy(Path(__file__).parents[1] / "acquire/version-1.sqlite", tmp_path)
+    log = shutil.copy(VERSION_1, tmp_path)
     assert re.search(r"Last result.* Stir bandwidth \d", text_of(log_page(log)))
 
 

@@ -1,15 +1,31 @@
 """Writing small quality logs, and reading them as another program would."""
 
+import csv
+import io
 import sqlite3
 from contextlib import closing
 from datetime import UTC, datetime
+from pathlib import Path
 
+from stirscope.acquire.log.reader import LogReader
 from stirscope.acquire.wire.messages import EventMessage, Packet, encode
+from stirscope.subscribers.export import write_results
+
+RELEASED = Path(__file__).with_name("released")
+"""Files that release 0.1.0 wrote: a log, its CSV export, and a shortened message of each topic."""
+VERSION_1 = RELEASED / "version-1.sqlite"
 
 
 def query(path, statement):
     with closing(sqlite3.connect(path, timeout=60)) as database:
         return database.execute(statement).fetchall()
+
+
+def exported(path):
+    """Return the rows of a log's CSV export, each as a dict by column."""
+    with LogReader(path) as log:
+        write_results(log.results(), text := io.StringIO())
+    return list(csv.DictReader(io.StringIO(text.getvalue())))
 
 
 def event_packet(sequence, **changes):

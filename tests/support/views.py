@@ -1,4 +1,4 @@
-"""Messages for the views to show, and a publisher whose words a test chooses."""
+"""Messages for the views to show, and a publisher that sends what a test tells it to."""
 
 import itertools
 import re
@@ -104,14 +104,18 @@ class Scripted:
         self.fall_silent()
         self._context.destroy(linger=0)
 
+    def publish(self):
+        """Send one round of messages."""
+        carriers = self.carriers
+        for frequency, fields in carriers.items():
+            self.send(encode(self.run.result(frequency=frequency, **fields)))
+            self.send(encode(self.run.spectrum(fields.get("of"), frequency=frequency)))
+        self.send(encode(self.run.status(frequencies=list(carriers), **self.status)))
+
     def _repeat(self, interval):
         while not self._stop.is_set():
             with self._lock:
-                carriers = self.carriers
-                for frequency, fields in carriers.items():
-                    self.send(encode(self.run.result(frequency=frequency, **fields)))
-                    self.send(encode(self.run.spectrum(fields.get("of"), frequency=frequency)))
-                self.send(encode(self.run.status(frequencies=list(carriers), **self.status)))
+                self.publish()
             self._stop.wait(interval)
 
 

@@ -4,7 +4,6 @@ import sqlite3
 import threading
 from contextlib import closing, contextmanager
 from datetime import UTC, datetime, timedelta
-from pathlib import Path
 
 import pytest
 
@@ -17,10 +16,9 @@ from stirscope.config.daemon import LogSettings
 from stirscope.simulators import Chamber
 from stirscope.subscribers import SpectrumMessage
 from tests.support.daemons import running, wait_until
-from tests.support.logs import event_packet, query
+from tests.support.logs import VERSION_1, event_packet, query
 from tests.support.views import Run, write_log
 
-VERSION_1 = Path(__file__).with_name("version-1.sqlite")
 AWKWARD = '\'); DROP TABLE events; -- <b>ü</b>\n"x"'
 
 
@@ -193,6 +191,27 @@ def test_the_last_spectrum_of_a_killed_run_does_not_close_its_hole(path):
         [*(killed.spectrum(time=noon) for _ in range(2)), killed.status(time=noon), Run().status()],
     )
     assert query(path, "SELECT first_sequence, last_sequence FROM holes") == [(3, None)]
+
+
+def test_an_upgrade_keeps_every_row_and_finds_the_channels_that_were_logged(path):
+    shutil.copy(VERSION_1, path)
+    with closing(sqlite3.connect(path)) as database, database:
+        # A version 1 logger stores the messages of a newer daemon as they come.
+        database.execute(
+            "UPDATE results SET json = json_set(json, '$.channel', 'S' || (rowid + 1) || '1')"
+        )
+    with LogReader(path) as log:
+        assert [last["channel"] for last in log.results(most=1)] == ["S21", "S31"]
+    with closing(sqlite3.connect(path)) as database, database:
+        database.execute("""UPDATE spectra SET json = '{"channel": damaged'""")
+    tables = "runs", "holes", "results", "events", "spectra", "marks"
+    before = {table: query(path, f"SELECT * FROM {table}") for table in tables}
+    open_log(path, write=True).close()
+    assert query(path, "PRAGMA user_version") == [(len(log_schema.MIGRATIONS),)]
+    for table, rows in before.items():
+        after = query(path, f"SELECT * FROM {table}")
+        assert all(new[: len(old)] == old for old, new in zip(rows, after, strict=True))
+    assert query(path, "SELECT channel FROM results") == [("S21",), ("S31",)]
 
 
 def test_an_upgraded_file_has_the_schema_of_a_new_one(path, tmp_path):

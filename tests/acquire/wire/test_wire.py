@@ -27,7 +27,7 @@ from tests.support.daemons import (
     wait_until,
 )
 
-SCHEMAS = Path(__file__).parents[2] / "docs" / "schemas"
+SCHEMAS = Path(__file__).parents[3] / "docs" / "schemas"
 
 
 @contextmanager

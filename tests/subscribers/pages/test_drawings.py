@@ -8,7 +8,7 @@ import pytest
 from stirscope.analysis import Estimate, StirEstimator
 from stirscope.analysis.result import Line
 from stirscope.subscribers.pages.curves import curves
-from stirscope.subscribers.pages.history import Spectrogram, Trend
+from stirscope.subscribers.pages.history import FigureTrends, Spectrogram
 from stirscope.subscribers.pages.plots import encode
 from tests.support.views import Run, about, measured
 
@@ -54,7 +54,7 @@ def test_a_plot_without_data_says_so(samples):
 
 
 def test_a_long_trend_stays_small_and_keeps_a_single_excursion():
-    trend, result = Trend(), Run().result().to_dict()
+    trend, result = FigureTrends(), Run().result().to_dict()
     for second in range(5000):
         trend.add(at(result, second, kappa=about(3.0 if second == 1234 else 0.2, 0.1)))
     drawing = trend.drawings()["trend-kappa"]
@@ -69,7 +69,7 @@ def test_a_long_trend_stays_small_and_keeps_a_single_excursion():
 
 
 def test_a_trend_breaks_where_results_were_missing_and_explains_an_absent_reading():
-    trend, result = Trend(), Run().result().to_dict()
+    trend, result = FigureTrends(), Run().result().to_dict()
     for second in [0, 1, 2, 3, 100, 101]:
         trend.add(at(result, second, corner_frequency=Estimate(None, reason="No corner.")))
     drawings = trend.drawings()
