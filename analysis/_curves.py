@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._assessment import Assessment
-from ._checks.quality import Findings
+from ._analysis import Analysis
 from ._figures.distribution import recent_power, rice_cdf
 from ._figures.misfit import correlation_models
-from ._spectrum.band import Profile
-from ._spectrum.decomposition import Survey
+from ._figures.stirring import Stirring
+from ._spectrum.band import CombinedSpectrum
+from ._spectrum.decomposition import Decomposition
 from ._stream.periodogram import Floats
 from .models import asdf, asdf_envelope, psdf, psdf_envelope
 from .result import Result, Spectrum
@@ -24,28 +24,28 @@ _CLOUD = 400
 _DIGITS = 5
 
 
-def curves(assessment: Assessment) -> Spectrum:
+def curves(analysis: Analysis) -> Spectrum:
     """Return whichever curves the record supports."""
-    result, surveyed, found = assessment.result, assessment.survey, assessment.findings
+    result, parts, stirring = analysis.result, analysis.parts, analysis.stirring
     spectrum = Spectrum(result.input, result.axis_unit)
-    if surveyed is None:
+    if parts is None:
         return spectrum
-    stirred = found.stir.content.power.value if found else surveyed.snapshot.plain.variance
-    parts = _densities(surveyed, result, stirred) | _cloud(surveyed, found, stirred)
-    if found:
-        parts |= _density_models(parts["omega"], result)
-        parts |= _correlations(found, result) | _power_distribution(found)
+    power = stirring.stirred.power.value if stirring else parts.snapshot.raw.variance
+    arrays = _densities(parts, result, power) | _cloud(parts, stirring, power)
+    if stirring:
+        arrays |= _density_models(arrays["omega"], result)
+        arrays |= _correlations(stirring, result) | _power_distribution(stirring, result)
     return replace(
         spectrum,
         corner_frequency=result.corner_frequency.value,
         correlation_lag=result.correlation_lag.value,
         lines=result.lines,
-        **{name: _listed(values) for name, values in parts.items()},
+        **{name: _listed(values) for name, values in arrays.items()},
     )
 
 
 def _listed(values: Floats) -> Any:
-    """Round, which halves the message, and mark the holes."""
+    """Round the values, which halves the size of the message. Missing points become None."""
     finite = np.isfinite(values)
     size = np.clip(np.abs(np.where(finite, values, 1)), 1e-200, None)
     places = _DIGITS - 1 - np.floor(np.log10(size))
@@ -59,25 +59,28 @@ def _listed(values: Floats) -> Any:
     )
 
 
-def _densities(surveyed: Survey, result: Result, stirred: float) -> dict[str, Floats]:
-    field = surveyed.snapshot.field
-    profile = Profile.of(surveyed.stages, field)
-    octaves = np.log2(profile.omega[1:] / profile.omega[1])
-    cells = (octaves * min(_POINTS_PER_OCTAVE, 1.1 * _MOST_POINTS / octaves[-1])).astype(int)
-    starts = np.flatnonzero(np.diff(cells, prepend=-1))
+def _densities(parts: Decomposition, result: Result, stirred: float) -> dict[str, Floats]:
+    field = parts.snapshot.field
+    combined = CombinedSpectrum.of(parts.stages, field)
+    octaves = np.log2(combined.omega[1:] / combined.omega[1])
+    groups = (octaves * min(_POINTS_PER_OCTAVE, 1.1 * _MOST_POINTS / octaves[-1])).astype(int)
+    starts = np.flatnonzero(np.diff(groups, prepend=-1))
 
     def pooled(values: NDArray[Any]) -> NDArray[Any]:
-        widths = profile.widths[1:]
+        widths = combined.widths[1:]
         return np.add.reduceat(values[1:] * widths, starts) / np.add.reduceat(widths, starts)
 
     scale = 2 * result.step / stirred
-    parts = {"omega": pooled(profile.omega) / result.step, "density": pooled(profile.level) * scale}
+    arrays = {
+        "omega": pooled(combined.omega) / result.step,
+        "density": pooled(combined.level) * scale,
+    }
     if field:
-        parts["cross_density"] = pooled(profile.odd) * scale
-        parts["pseudo_density"] = np.abs(pooled(profile.pseudo)) * scale
+        arrays["cross_density"] = pooled(combined.odd) * scale
+        arrays["pseudo_density"] = np.abs(pooled(combined.pseudo)) * scale
     if result.noise_floor.value is not None:
-        parts["floor"] = np.full(len(starts), result.noise_floor.value)
-    return parts
+        arrays["floor"] = np.full(len(starts), result.noise_floor.value)
+    return arrays
 
 
 def _density_models(omega: Floats, result: Result) -> dict[str, Floats]:
@@ -97,42 +100,46 @@ def _density_models(omega: Floats, result: Result) -> dict[str, Floats]:
     return models
 
 
-def _correlations(found: Findings, result: Result) -> dict[str, Floats]:
-    reach = max(4 * (result.correlation_lag.value or 0) / result.step, 4 / found.stir.rate)
-    lags = np.linspace(0, min(reach, found.stir.content.longest_lag), _LAGS)
-    measured = found.correlation.at(lags)
-    parts = {"lag": lags * result.step, "acf": measured.real}
+def _correlations(stirring: Stirring, result: Result) -> dict[str, Floats]:
+    reach = max(
+        4 * (result.correlation_lag.value or 0) / result.step, 4 / stirring.stirred.bandwidth
+    )
+    lags = np.linspace(0, min(reach, stirring.stirred.longest_lag), _LAGS)
+    measured = stirring.correlation.at(lags)
+    arrays = {"lag": lags * result.step, "acf": measured.real}
     if result.input == "field":
-        parts["ccf"] = measured.imag
-        parts["pseudo_acf"] = np.abs(found.correlation.pseudo_at(lags, found.stir.band.cut))
-    for name, model in correlation_models(found, vars(result), parts["lag"]).items():
+        arrays["ccf"] = measured.imag
+        arrays["pseudo_acf"] = np.abs(
+            stirring.correlation.pseudo_at(lags, stirring.stirred.band.cut)
+        )
+    for name, model in correlation_models(vars(result), stirring.share, arrays["lag"]).items():
         # A model with κ > 0 turns up towards a pole, and means nothing from there on.
         size = np.abs(model)
         rising = np.append(False, np.diff(size) > 0)
         astray = (rising & (np.cumsum(~rising) > 1)) | (size > 1.0001)
-        parts[name] = np.where(np.cumsum(astray) > 0, np.nan, model)
-    return parts
+        arrays[name] = np.where(np.cumsum(astray) > 0, np.nan, model)
+    return arrays
 
 
-def _cloud(surveyed: Survey, found: Findings | None, stirred: float) -> dict[str, Floats]:
-    snapshot = surveyed.snapshot
+def _cloud(parts: Decomposition, stirring: Stirring | None, stirred: float) -> dict[str, Floats]:
+    snapshot = parts.snapshot
     if not snapshot.field:
         return {}
-    trace = snapshot.trace(found.stir.content.stage.stride if found else 1)
-    spacing = math.ceil(2 / (found.stir.rate * trace.stride)) if found else 1
+    trace = snapshot.trace(stirring.stirred.stage.stride if stirring else 1)
+    spacing = math.ceil(2 / (stirring.stirred.bandwidth * trace.stride)) if stirring else 1
     spacing = max(min(spacing, len(trace) // _CLOUD), 1)
-    points = (trace.values[::-spacing][:_CLOUD] + snapshot.plain.mean) / math.sqrt(stirred)
+    points = (trace.values[::-spacing][:_CLOUD] + snapshot.raw.mean) / math.sqrt(stirred)
     return {"cloud_re": points.real, "cloud_im": points.imag}
 
 
-def _power_distribution(found: Findings) -> dict[str, Floats]:
-    power, _ = recent_power(found.survey, found.stir)
-    if found.k_factor.value is None or power.mean() <= 0:
+def _power_distribution(stirring: Stirring, result: Result) -> dict[str, Floats]:
+    power, _ = recent_power(stirring.parts, stirring.stirred)
+    if result.k_factor.value is None or power.mean() <= 0:
         return {}
     decibels = np.arange(-30, 10.1, 0.5)
     levels = 10 ** (decibels / 10)
     return {
         "power_db": decibels,
         "power_cdf": np.searchsorted(np.sort(power), levels * power.mean()) / len(power),
-        "power_cdf_model": rice_cdf(levels, found.k_factor.value),
+        "power_cdf_model": rice_cdf(levels, result.k_factor.value),
     }

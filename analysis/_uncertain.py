@@ -1,12 +1,13 @@
 """Numbers that carry their errors through arithmetic, to first order."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .result import Estimate
+from .figures import Estimate
 
 Z95 = 1.96
 
@@ -48,13 +49,13 @@ class Uncertain:
         return Uncertain(self.value**exponent, self.errors * slope)
 
     def estimate(self, z: float = Z95) -> Estimate:
-        """Return the value with an interval that is even about it."""
+        """Return the value with an interval that is symmetric about it."""
         return interval(
             self.value, self.value - z * self.deviation, self.value + z * self.deviation
         )
 
     def positive_estimate(self, z: float = Z95, further: float = 0.0) -> Estimate:
-        """Return an interval that is even in the logarithm, with any `further` relative error."""
+        """Return an interval that is symmetric in the logarithm. `further` is a relative error."""
         factor = math.exp(min(z * math.hypot(self.relative, further), 50))
         return interval(self.value, self.value / factor, self.value * factor)
 
@@ -74,3 +75,19 @@ def interval(value: float, *limits: float) -> Estimate:
 def missing(reason: str) -> Estimate:
     """Return an estimate that has no value."""
     return Estimate(None, reason=reason)
+
+
+def mapped(estimate: Estimate, function: Callable[[float], float]) -> Estimate:
+    """Pass an estimate through a monotonic function."""
+    return estimate if estimate.value is None else interval(*map(function, estimate.limits()))
+
+
+def combine(function: Callable[[float, float], float], a: Estimate, b: Estimate) -> Estimate:
+    """Pass two estimates, whose errors are nearly independent, through a positive function."""
+    if a.value is None or b.value is None:
+        return a if a.value is None else b
+    value = function(a.value, b.value)
+    from_a = [0.0, *(math.log(function(limit, b.value) / value) for limit in a.limits()[1:])]
+    from_b = [0.0, *(math.log(function(a.value, limit) / value) for limit in b.limits()[1:])]
+    below, above = math.hypot(min(from_a), min(from_b)), math.hypot(max(from_a), max(from_b))
+    return interval(value, value * math.exp(-below), value * math.exp(above))

@@ -7,9 +7,11 @@ from typing import Any, get_args
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._assessment import Assessment, assess
+from ._analysis import Analysis, analyze_snapshot
+from ._checks.signal import why_no_spectrum
 from ._curves import curves
-from ._setup import Setup
+from ._options import Options
+from ._spectrum.decomposition import decompose
 from ._spectrum.offset import offset_to_mix
 from ._stream.cascade import Cascade
 from .result import AxisUnit, Result, Spectrum
@@ -51,7 +53,7 @@ class StirEstimator:
         self._in_run = False
         self._mixed = 0.0
         self._next_offset_check = _FIRST_OFFSET_CHECK
-        self._assessment: Assessment | None = None
+        self._analysis: Analysis | None = None
         self.memory = memory
         self.period = 360.0 if period is None and axis_unit == "deg" else period
 
@@ -64,8 +66,8 @@ class StirEstimator:
     def memory(self, memory: float | None) -> None:
         self._memory = _positive_or_none("memory", memory)
         samples = math.inf if self._memory is None else self._memory / self._step
-        self._cascade.clock.memory = max(samples, _SHORTEST_MEMORY)
-        self._assessment = None
+        self._cascade.timeline.memory = max(samples, _SHORTEST_MEMORY)
+        self._analysis = None
 
     @property
     def period(self) -> float | None:
@@ -75,14 +77,14 @@ class StirEstimator:
     @period.setter
     def period(self, period: float | None) -> None:
         self._period = _positive_or_none("period", period)
-        self._assessment = None
+        self._analysis = None
 
     def update(self, block: ArrayLike) -> None:
         """Take in samples: complex for field, real for linear power. NaN and infinity are gaps."""
         samples = self._checked(block)
         if not len(samples):
             return
-        self._assessment = None
+        self._analysis = None
         with np.errstate(all="ignore"):
             if abs(np.vdot(samples, samples)) < LARGEST**2:
                 self._take(samples)
@@ -103,15 +105,15 @@ class StirEstimator:
         if duration is not None and not 0 <= duration < math.inf:
             raise ValueError(f"duration must be 0 or more, not {duration}")
         self._gap(None if duration is None else duration / self._step)
-        self._assessment = None
+        self._analysis = None
 
     def result(self) -> Result:
         """Return the estimates from the samples so far."""
-        return self._assessed().result
+        return self._analyzed().result
 
     def spectrum(self) -> Spectrum:
         """Return the spectra, correlations and distribution that go with `result`."""
-        return curves(self._assessed())
+        return curves(self._analyzed())
 
     def _checked(self, block: ArrayLike) -> NDArray[Any]:
         samples = np.asarray(block)
@@ -126,7 +128,7 @@ class StirEstimator:
         held = self._cascade.dtype
         if samples.size and samples.dtype != held:
             if not self._samples:
-                self._cascade = Cascade(samples.dtype, self._cascade.clock.memory)
+                self._cascade = Cascade(samples.dtype, self._cascade.timeline.memory)
             elif samples.dtype.kind != held.kind and np.isfinite(samples).any():
                 had, got = ("field", "power") if held.kind == "c" else ("power", "field")
                 raise ValueError(f"this estimator holds {had} samples, and the block is {got}")
@@ -148,13 +150,15 @@ class StirEstimator:
         self._samples += len(samples)
 
     def _take_mixed(self, samples: NDArray[Any]) -> None:
-        """Turn the samples back by the offset, and look for a new one at fixed counts."""
+        """Mix out the known carrier offset, and look for a further one at fixed sample counts."""
         while len(samples):
             cascade = self._cascade
             room = min(self._next_offset_check - cascade.count, 1 << 16)
             taken, samples = samples[:room], samples[room:]
             if self._mixed:
-                places = cascade.clock.dead + np.arange(cascade.count, cascade.count + len(taken))
+                places = cascade.timeline.paused + np.arange(
+                    cascade.count, cascade.count + len(taken)
+                )
                 # `*` may swap its operands on long arrays, which would change the last bit.
                 taken = np.multiply(taken, np.exp(-1j * self._mixed * places))
             cascade.update(taken)
@@ -163,25 +167,26 @@ class StirEstimator:
 
     def _check_offset(self) -> None:
         cascade = self._cascade
-        self._next_offset_check += int(min(cascade.count, cascade.clock.memory / 2))
-        surveyed = self._assess().survey
-        if surveyed and (offset := offset_to_mix(surveyed, self._setup())):
+        self._next_offset_check += int(min(cascade.count, cascade.timeline.memory / 2))
+        snapshot, options = cascade.snapshot(), self._options()
+        if why_no_spectrum(snapshot):
+            return
+        if offset := offset_to_mix(decompose(snapshot, options), options):
             self._mixed += offset
-            self._cascade = Cascade(cascade.dtype, cascade.clock.memory)
+            self._cascade = Cascade(cascade.dtype, cascade.timeline.memory)
             self._next_offset_check = max(min(cascade.count, 1 << 16), _FIRST_OFFSET_CHECK)
 
-    def _setup(self) -> Setup:
+    def _options(self) -> Options:
         period = None if self._period is None else self._period / self._step
-        return Setup(
+        return Options(
             self._step, self._axis_unit, period, self._threshold, self._remove_offset, self._mixed
         )
 
-    def _assess(self) -> Assessment:
-        return assess(self._cascade.snapshot(), self._setup(), self._samples, self._gaps)
-
-    def _assessed(self) -> Assessment:
-        self._assessment = self._assessment or self._assess()
-        return self._assessment
+    def _analyzed(self) -> Analysis:
+        if self._analysis is None:
+            snapshot = self._cascade.snapshot()
+            self._analysis = analyze_snapshot(snapshot, self._options(), self._samples, self._gaps)
+        return self._analysis
 
 
 def _positive_or_none(name: str, value: float | None) -> float | None:

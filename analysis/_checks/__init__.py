@@ -1,1 +1,27 @@
-"""Step 5: run the data-quality checks, each of which can raise one warning."""
+"""Step 5: run the data-quality checks, and decide which figures can be reported."""
+
+from .._figures.stirring import Stirring
+from . import disturbances, phase, signal, statistics, tail
+from .problem import Problem
+
+_CHECKS = (
+    signal.too_short,
+    tail.undersampled,
+    tail.hidden_tail,
+    tail.diverging_moments,
+    phase.carrier_offset,
+    phase.moving_mean,
+    phase.non_circular,
+    phase.hidden_unstirred_part,
+    statistics.not_power,
+    statistics.non_gaussian,
+    signal.low_snr,
+    signal.not_stirred,
+    statistics.non_stationary,
+    disturbances.interference,
+)
+
+
+def run_checks(stirring: Stirring) -> list[Problem]:
+    """Return the problems that the checks find, in the order in which to show them."""
+    return [problem for check in _CHECKS for problem in check(stirring)]

@@ -1,4 +1,4 @@
-"""Correlation functions, as transforms of the stir content, and the power's decorrelation lag."""
+"""Correlation functions, as transforms of the stirred spectrum, and the power's 1/e lag."""
 
 from dataclasses import dataclass
 
@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.fft import irfft, rfft
 
-from .._spectrum.decomposition import Stir, Survey
-from .._spectrum.stirred import Content
+from .._spectrum.decomposition import Decomposition
+from .._spectrum.stirred import StirredSpectrum
 from .._stream.periodogram import Floats
 from .._uncertain import interval, missing
 from ..result import Estimate
@@ -21,44 +21,42 @@ _NEVER_FALLS = "The power stays correlated for longer than a sweep shows. Use lo
 class Correlation:
     """ρ of the input, free of noise and lines. Lags are in input samples."""
 
-    content: Content
+    stirred: StirredSpectrum
     centre: float = 0.0
     """The carrier offset that is taken out."""
-    tallied: Floats | None = None
+    direct: Floats | None = None
     """The power's ACF at whole samples of the stage, where it was taken directly."""
 
     def at(self, lags: Floats) -> NDArray[np.complex128]:
         """Return ρ′ + jρ″."""
-        content = self.content
-        phases = np.outer(lags, content.omega - self.centre).astype(np.float32)
-        sums = np.cos(phases) @ content.mass + 1j * (np.sin(phases) @ content.mass)
-        return np.asarray(sums / (content.power.value * content.lag_window(lags)))
+        stirred = self.stirred
+        phases = np.outer(lags, stirred.omega - self.centre).astype(np.float32)
+        sums = np.cos(phases) @ stirred.mass + 1j * (np.sin(phases) @ stirred.mass)
+        return np.asarray(sums / (stirred.power.value * stirred.lag_window(lags)))
 
     def pseudo_at(self, lags: Floats, cut: float) -> NDArray[np.complex128]:
         """Return ⟨E(t+τ)E(t)⟩/σ²."""
-        stage = self.content.stage
+        stage = self.stirred.stage
         inside = np.abs(stage.omega) <= min(cut, stage.passband)
         cosines = np.cos(np.outer(lags, stage.omega[inside]).astype(np.float32))
         sums = cosines @ stage.pseudo[inside] * stage.bin_width
-        return np.asarray(sums / (self.content.power.value * self.content.lag_window(lags)))
+        return np.asarray(sums / (self.stirred.power.value * self.stirred.lag_window(lags)))
 
     def of_power(self, lags: Floats, k_factor: float | None) -> Floats:
         """Return the ACF of the power. `k_factor` is None where the input is power already."""
-        if self.tallied is not None:
-            return np.interp(
-                lags / self.content.stage.stride, range(len(self.tallied)), self.tallied
-            )
+        if self.direct is not None:
+            return np.interp(lags / self.stirred.stage.stride, range(len(self.direct)), self.direct)
         rho = self.at(lags)
         if k_factor is None:
             return rho.real
         return np.asarray((np.abs(rho) ** 2 + 2 * k_factor * rho.real) / (1 + 2 * k_factor))
 
     def power_lag(
-        self, k_factor: float | None, threshold: float, rate: float, z: float
+        self, k_factor: float | None, threshold: float, bandwidth: float, z: float
     ) -> Estimate:
         """Return the lag at which `of_power` falls to `threshold`."""
-        longest = self.content.longest_lag
-        lags = np.append(0, np.geomspace(min(0.2 / rate, longest / 2), longest, 31))
+        longest = self.stirred.longest_lag
+        lags = np.append(0, np.geomspace(min(0.2 / bandwidth, longest / 2), longest, 31))
         for _ in range(2):
             values = self.of_power(lags, k_factor)
             after = int(np.argmax(values < threshold))
@@ -73,25 +71,25 @@ class Correlation:
         return interval(lag, lag / spread, lag * spread)
 
     def _scatter(self, lag: float, k_factor: float | None) -> float:
-        content, phases = self.content, lag * (self.content.omega - self.centre)
-        scale = content.power * float(content.lag_window(np.array([lag]))[0])
-        real, imaginary = (content.integral(part(phases)) / scale for part in (np.cos, np.sin))
+        stirred, phases = self.stirred, lag * (self.stirred.omega - self.centre)
+        scale = stirred.power * float(stirred.lag_window(np.array([lag]))[0])
+        real, imaginary = (stirred.integral(part(phases)) / scale for part in (np.cos, np.sin))
         if k_factor is None:
             return real.deviation
         of_power = real * real + imaginary * imaginary + real * (2 * k_factor)
         return of_power.deviation / (1 + 2 * k_factor)
 
 
-def tallied_acf(survey: Survey, stir: Stir) -> Floats | None:
+def direct_acf(parts: Decomposition, stirred: StirredSpectrum) -> Floats | None:
     """Correlate a short power record directly: windows would neglect its ends."""
-    snapshot, stage = survey.snapshot, stir.content.stage
-    lines = any(stage.holds(tone.omega) for tone in survey.tones)
-    if snapshot.field or snapshot.gapped or lines or snapshot.plain.count > _SHORT * stage.stride:
+    snapshot, stage = parts.snapshot, stirred.stage
+    lines = any(stage.holds(tone.omega) for tone in parts.tones)
+    if snapshot.field or snapshot.gapped or lines or snapshot.raw.count > _SHORT * stage.stride:
         return None
     values = snapshot.trace(stage.stride).since(snapshot.start).values
     if len(values) < 24:
         return None
     products = irfft(np.abs(rfft(values, 2 * _SHORT)) ** 2)[: len(values) // 2]
     products /= len(values) - np.arange(len(products))
-    products[0] -= 2 * np.pi * stir.band.floor / stage.stride
+    products[0] -= 2 * np.pi * stirred.band.floor / stage.stride
     return np.asarray(products / products[0]) if products[0] > 0 else None

@@ -5,7 +5,8 @@ import math
 import numpy as np
 from scipy.special import chdtrc, chndtr, ndtr
 
-from .._spectrum.decomposition import Stir, Survey
+from .._spectrum.decomposition import Decomposition
+from .._spectrum.stirred import StirredSpectrum
 from .._stream.periodogram import Floats
 from .._stream.trace import squared
 from ..result import DistributionTest
@@ -16,11 +17,11 @@ _REJECTED_BELOW = 0.01
 _SPACING = 2.5  # correlation lags between the samples that are tested
 
 
-def recent_power(survey: Survey, stir: Stir) -> tuple[Floats, int]:
+def recent_power(parts: Decomposition, stirred: StirredSpectrum) -> tuple[Floats, int]:
     """Return the latest power, from one revolution at most, and its spacing in input samples."""
-    snapshot, stride = survey.snapshot, stir.content.stage.stride
-    span = min(survey.period or math.inf, snapshot.plain.count / survey.repeats)
-    values = snapshot.trace(stride).values[-max(int(span / stride), 1) :] + snapshot.plain.mean
+    snapshot, stride = parts.snapshot, stirred.stage.stride
+    span = min(parts.period or math.inf, snapshot.raw.count / parts.repeats)
+    values = snapshot.trace(stride).values[-max(int(span / stride), 1) :] + snapshot.raw.mean
     return np.asarray(squared(values) if snapshot.field else values.real), stride
 
 

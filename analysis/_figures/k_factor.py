@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._spectrum.lines import Tone
-from .._spectrum.stirred import Content
+from .._spectrum.stirred import StirredSpectrum
 from .._stream.periodogram import Floats
 from .._uncertain import Z95, interval
 from ..result import Estimate
@@ -18,12 +18,14 @@ _RESOLVED = 2.5  # standard deviations, below which a K-factor is not told from 
 _CORRELATION_AREAS = 1.7, 1.0, 0.78, 0.66
 
 
-def field_k_factor(mean: complex, lines: list[Tone], content: Content, z: float) -> Estimate:
+def field_k_factor(
+    mean: complex, lines: list[Tone], stirred: StirredSpectrum, z: float
+) -> Estimate:
     """Return the K-factor of an unstirred part that shows as the mean, or as lines."""
     unstirred = abs(mean) ** 2 + sum(line.power for line in lines)
     from_lines = math.hypot(*(line.power_error for line in lines)) / (unstirred + 1e-300)
-    relative = math.hypot(content.power.relative, from_lines)
-    return k_factor_of_mean(unstirred / content.power.value, content.mean_variance, relative, z)
+    relative = math.hypot(stirred.power.relative, from_lines)
+    return k_factor_of_mean(unstirred / stirred.power.value, stirred.mean_variance, relative, z)
 
 
 def k_factor_of_mean(plain: float, chance: float, relative: float, z: float) -> Estimate:
@@ -36,7 +38,7 @@ def k_factor_of_mean(plain: float, chance: float, relative: float, z: float) -> 
 
 
 @dataclass(frozen=True)
-class Share:
+class UnstirredShare:
     """The unstirred share of the power, K/(1+K), with its 95 % limits."""
 
     value: float
@@ -61,7 +63,7 @@ def variance_scatter(share: ArrayLike, independent: float) -> Floats:
     return np.asarray(2 * np.sqrt(of_ratio / (16 * q**2 * second + common) / independent))
 
 
-def power_share(ratio: float, independent: float, z: float = Z95) -> Share:
+def power_share(ratio: float, independent: float, z: float = Z95) -> UnstirredShare:
     """Invert var(U)/⟨U⟩² = 1 − share², which is too flat near 0 to resolve a small share."""
     scatter = variance_scatter(_SHARES, independent)
     resolved = math.log(ratio) < -_RESOLVED * scatter[0]
@@ -74,4 +76,4 @@ def power_share(ratio: float, independent: float, z: float = Z95) -> Share:
         return math.sqrt(max(1 - ratio * math.exp(side * z * at_limit), 0.0))
 
     value = math.sqrt(1 - ratio) if resolved else 0.0
-    return Share(*(min(share, 1 - 1e-15) for share in (value, limit(1), limit(-1))))
+    return UnstirredShare(*(min(share, 1 - 1e-15) for share in (value, limit(1), limit(-1))))

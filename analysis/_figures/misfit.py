@@ -4,14 +4,15 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .._checks.quality import Findings
 from .._stream.periodogram import Floats
 from ..models import pade_acf, pade_ccf
 from ..result import Estimate, Misfit
+from .correlation import Correlation
+from .k_factor import UnstirredShare
 
 
 def correlation_models(
-    found: Findings, figures: Mapping[str, Estimate], lags: Floats
+    figures: Mapping[str, Estimate], share: UnstirredShare | None, lags: Floats
 ) -> dict[str, Floats]:
     """Return each model that exists, named as in `Misfit`, with lags in the figures' unit."""
     first, second, third = (figures[f"lambda{order}"].value for order in (1, 2, 3))
@@ -20,8 +21,8 @@ def correlation_models(
     for order, deviation, cross_deviation in ("first", 0.0, 0.0), ("second", kappa, cross):
         if second and deviation is not None:
             acf = pade_acf(lags, second, deviation)
-            if found.share:
-                k_factor = found.share.value / (1 - found.share.value)
+            if share:
+                k_factor = share.value / (1 - share.value)
                 acf = acf * (acf + 2 * k_factor) / (1 + 2 * k_factor)
             models[f"acf_{order}_order"] = acf
         if first and third and cross is not None and cross_deviation is not None:
@@ -29,16 +30,19 @@ def correlation_models(
     return models
 
 
-def misfit(found: Findings, figures: Mapping[str, Estimate], lag: Estimate) -> Misfit:
-    """Compare out to the correlation lag."""
+def misfit(
+    correlation: Correlation, figures: Mapping[str, Estimate], share: UnstirredShare | None
+) -> Misfit:
+    """Compare each model with the measured correlation, out to the correlation lag."""
+    lag = figures["correlation_lag"]
     if lag.value is None:
         return Misfit()
     lags = np.linspace(0, lag.value, 13)[1:]
-    measured = found.correlation.at(lags)
+    measured = correlation.at(lags)
     return Misfit(
         **{
             name: float(np.sqrt(np.mean((model - part) ** 2)))
-            for name, model in correlation_models(found, figures, lags).items()
+            for name, model in correlation_models(figures, share, lags).items()
             for part in [measured.real if name.startswith("acf") else measured.imag]
         }
     )

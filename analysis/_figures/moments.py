@@ -4,11 +4,12 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from .._checks.stationarity import Changes
-from .._uncertain import Uncertain, interval, missing
+from .._options import Options
+from .._uncertain import Uncertain, combine, interval, mapped, missing
 from ..models import corner_frequency, inflection_time, level_drop
 from ..result import Estimate
-from .k_factor import Share
+from .k_factor import UnstirredShare
+from .stationarity import Unevenness
 
 Moments = list[Uncertain]
 """λ₀ to λ₆."""
@@ -26,34 +27,50 @@ class MomentEstimator:
     """Turns the input's own moments into estimates for the field."""
 
     measured: Moments
-    share: Share | None
+    share: UnstirredShare | None
     """For power input, the unstirred share on which the conversion rests."""
-    changes: Changes
+    unevenness: Unevenness
     z: float
-    highest: int
+    highest: int = 6
     """Moments beyond this order are withheld."""
-    why_not_higher: str
+    why_not_higher: str = ""
+
+    def figures(self, options: Options) -> dict[str, Estimate]:
+        """Return the moments and every figure that follows from them alone."""
+        figures = {f"lambda{order}": self.moment(order) for order in range(1, 7)}
+        lambda2, kappa = figures["lambda2"], self.deviation(2)
+        corner_estimate = corner(lambda2, kappa, options.frequency_text)
+        return figures | {
+            "kappa": kappa,
+            "kappa3": self.deviation(3),
+            "kappa_cross": self.cross_deviation(),
+            "stir_bandwidth": mapped(lambda2, lambda value: math.sqrt(value) / math.tau),
+            "corner_frequency": corner_estimate,
+            "corner_time": mapped(corner_estimate, lambda omega: math.tau / omega),
+            "inflection_time": inflection(lambda2, kappa),
+            "level_drop": drop(kappa, corner_estimate),
+        }
 
     def moment(self, order: int) -> Estimate:
         """Return λ of an order from 1 to 6."""
         if order % 2 and self.share:
             return missing(_UNSEEN_IN_POWER)
         if order % 2:
-            return self._within(order) or self.measured[order].estimate(self.z)
-        drift = order / 2 * self.changes.lambda2
-        return self._within(order) or self._positive(lambda moments: moments[order], drift)
+            return self._withheld(order) or self.measured[order].estimate(self.z)
+        drift = order / 2 * self.unevenness.lambda2
+        return self._withheld(order) or self._positive(lambda moments: moments[order], drift)
 
     def own_moment(self, order: int) -> Estimate:
         """Return an even moment of the input itself."""
-        drift = order / 2 * self.changes.lambda2
-        return self._within(order) or _positive_estimate(self.measured[order], drift, self.z)
+        drift = order / 2 * self.unevenness.lambda2
+        return self._withheld(order) or _positive_estimate(self.measured[order], drift, self.z)
 
     def deviation(self, rank: int) -> Estimate:
         """Return κ′ of rank 2 or 3."""
         ideal = math.factorial(2 * rank) / 2**rank
         # A mixture of bandwidths has a heavier tail than any one of them.
-        drift = math.comb(rank, 2) * self.changes.lambda2**2
-        ratio = self._within(2 * rank) or self._positive(
+        drift = math.comb(rank, 2) * self.unevenness.lambda2**2
+        ratio = self._withheld(2 * rank) or self._positive(
             lambda moments: moments[2 * rank] / moments[2] ** rank / ideal, drift
         )
         least = 1 / ideal  # That of a single tone.
@@ -67,10 +84,10 @@ class MomentEstimator:
             return missing(_UNSEEN_IN_POWER)
         first, third, fifth = self.measured[1::2]
         if max(first.relative, third.relative) > 0.28 or first.value * third.value <= 0:
-            return self._within(5) or missing(_SYMMETRIC)
-        return self._within(5) or (first * fifth / third**2 * 0.3 - 1).estimate(self.z)
+            return self._withheld(5) or missing(_SYMMETRIC)
+        return self._withheld(5) or (first * fifth / third**2 * 0.3 - 1).estimate(self.z)
 
-    def _within(self, order: int) -> Estimate | None:
+    def _withheld(self, order: int) -> Estimate | None:
         return missing(self.why_not_higher) if order > self.highest else None
 
     def _positive(self, figure: Callable[[Moments], Uncertain], drift: float) -> Estimate:
@@ -94,7 +111,7 @@ class MomentEstimator:
 
 
 def _jointly(from_spectrum: float, from_share: float) -> float:
-    """Both errors stem in part from the power's variance, so they tend to add."""
+    """Add two errors that are correlated, since both stem in part from the power's variance."""
     return math.sqrt(from_spectrum**2 + from_share**2 + 1.7 * from_spectrum * from_share)
 
 
@@ -114,22 +131,6 @@ def _field_moments(of_power: Moments, share: float) -> Moments:
     return moments
 
 
-def mapped(estimate: Estimate, function: Callable[[float], float]) -> Estimate:
-    """Pass an estimate through a monotonic function."""
-    return estimate if estimate.value is None else interval(*map(function, estimate.limits()))
-
-
-def combined(function: Callable[[float, float], float], a: Estimate, b: Estimate) -> Estimate:
-    """Pass two estimates, whose errors are nearly independent, through a positive function."""
-    if a.value is None or b.value is None:
-        return a if a.value is None else b
-    value = function(a.value, b.value)
-    from_a = [0.0, *(math.log(function(limit, b.value) / value) for limit in a.limits()[1:])]
-    from_b = [0.0, *(math.log(function(a.value, limit) / value) for limit in b.limits()[1:])]
-    below, above = math.hypot(min(from_a), min(from_b)), math.hypot(max(from_a), max(from_b))
-    return interval(value, value * math.exp(-below), value * math.exp(above))
-
-
 def corner(lambda2: Estimate, kappa: Estimate, text: Callable[[float], str]) -> Estimate:
     """Return ϖc, or say why there is none. `text` writes a frequency for people."""
     if lambda2.value is None or kappa.value is None:
@@ -142,7 +143,7 @@ def corner(lambda2: Estimate, kappa: Estimate, text: Callable[[float], str]) -> 
         return missing(
             f"κ's interval includes 0, so there may be no corner. Any corner is above {lowest}."
         )
-    return combined(corner_frequency, lambda2, kappa)
+    return combine(corner_frequency, lambda2, kappa)
 
 
 def inflection(lambda2: Estimate, kappa: Estimate) -> Estimate:
@@ -150,7 +151,7 @@ def inflection(lambda2: Estimate, kappa: Estimate) -> Estimate:
     if kappa.value is None:
         return lambda2 if lambda2.value is None else kappa
     at_unit_lambda2 = interval(*inflection_time(1.0, kappa.limits()))
-    return combined(lambda moment, time: time / math.sqrt(moment), lambda2, at_unit_lambda2)
+    return combine(lambda moment, time: time / math.sqrt(moment), lambda2, at_unit_lambda2)
 
 
 def drop(kappa: Estimate, corner_estimate: Estimate) -> Estimate:

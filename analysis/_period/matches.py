@@ -21,9 +21,9 @@ _TAPER = np.hanning(_BANDS).astype(np.float32)
 class Searched:
     """A signal, made ready to be correlated with stretches of itself."""
 
-    def __init__(self, slopes: NDArray[np.complex64], bulk: float) -> None:
-        """`bulk` is where the stirring lies, in rad per sample of the slopes."""
-        self._slopes = slopes = _without_lines(slopes, bulk)
+    def __init__(self, slopes: NDArray[np.complex64], dominant: float) -> None:
+        """`dominant` is where the stirring lies, in rad per sample of the slopes."""
+        self._slopes = slopes = _without_lines(slopes, dominant)
         # Overlapping blocks transform several times quicker than one long row.
         blocks = -(-len(slopes) // _HOP)
         padded = np.zeros(blocks * _HOP + LONGEST, np.complex64)
@@ -58,10 +58,10 @@ class Searched:
         return (peaks + shifts)[~overshadowed & (heights > np.log(least))], independent
 
 
-def _without_lines(slopes: NDArray[np.complex64], bulk: float) -> NDArray[np.complex64]:
+def _without_lines(slopes: NDArray[np.complex64], dominant: float) -> NDArray[np.complex64]:
     """Blank the few lines, such as the mains, that would repeat sooner than the stirrer does."""
     rows, bands = len(slopes) // _BANDS, np.arange(_BANDS)
-    outside = np.minimum(bands, _BANDS - bands) > 2 + 3 * bulk * _BANDS / (2 * np.pi)
+    outside = np.minimum(bands, _BANDS - bands) > 2 + 3 * dominant * _BANDS / (2 * np.pi)
     if rows < 4 or not outside.any():
         return slopes
     spectra = fft(slopes[: rows * _BANDS].reshape(rows, _BANDS) * _TAPER)

@@ -46,18 +46,18 @@ class Repetition:
         return cls(missing(reason), missing(reason))
 
 
-def find_repetition(snapshot: Snapshot, bulk: float) -> Repetition:
+def find_repetition(snapshot: Snapshot, dominant: float) -> Repetition:
     """Look for the latest stretch of signal in the past, further back with each slower stage."""
     views = [view for view in snapshot.stages if view.periodogram.blur < 5] or snapshot.stages[:1]
     strides = [view.periodogram.stride for view in views]
     ample = [view.periodogram.stride for view in views if view.periodogram.blur < 2]
-    first = max((stride for stride in ample if stride * bulk <= 0.5), default=strides[0])
+    first = max((stride for stride in ample if stride * dominant <= 0.5), default=strides[0])
     best = Repetition.none(_NOT_YET)
     strides = [stride for stride in strides if stride >= first]
     # Without gaps, every third stage covers all periods.
     for stride in strides[:4] if snapshot.gapped else sorted({*strides[::3], strides[-1]}):
         trace = snapshot.trace(stride)
-        for found in _searches(trace, snapshot, bulk):
+        for found in _searches(trace, snapshot, dominant):
             best = _better(best, found)
             if best.period.value and (best.likeness.value or 0) > _STEADY_LIKENESS:
                 break
@@ -81,7 +81,7 @@ def _is_timed(trace: Trace, snapshot: Snapshot) -> bool:
     return bool(snapshot.last_untimed_gap <= trace.index[0])
 
 
-def _searches(trace: Trace, snapshot: Snapshot, bulk: float) -> Iterator[Repetition]:
+def _searches(trace: Trace, snapshot: Snapshot, dominant: float) -> Iterator[Repetition]:
     """Look for one recent stretch after another, since a gap may have hidden the repeat of one."""
     runs = trace.runs()
     longest = max(run.stop - run.start for run in runs) - 2 * _MARGIN
@@ -91,12 +91,12 @@ def _searches(trace: Trace, snapshot: Snapshot, bulk: float) -> Iterator[Repetit
         return
     # Slopes are blind to a drifting mean, and hold more independent values than the samples.
     # Those of the amplitude are Gaussian, unlike those of the power.
-    slopes = (trace if snapshot.field else _amplitude(trace, snapshot.plain.mean.real)).slopes()
+    slopes = (trace if snapshot.field else _amplitude(trace, snapshot.raw.mean.real)).slopes()
     slopes = (slopes * (1 / math.sqrt(np.vdot(slopes, slopes).real + 1e-300))).astype(np.complex64)
     # Smoothed, they match even when the period falls between two samples.
     slopes[1:-1] += (slopes[:-2] + slopes[2:]) * np.float32(0.5)
-    searched = Searched(slopes, bulk * trace.stride)
-    for start, length in _stretches(runs, size, wobbles=bulk * trace.stride < 2):
+    searched = Searched(slopes, dominant * trace.stride)
+    for start, length in _stretches(runs, size, wobbles=dominant * trace.stride < 2):
         places, independent = searched.matches(start, length, snapshot.field)
         if len(places):
             yield _of_matches(trace, snapshot, (start, length), places, independent)
@@ -173,7 +173,7 @@ def _likeness(trace: Trace, start: int, size: int, places: Floats, independent: 
 
 def repeat_count(snapshot: Snapshot, period: float | None, distinct: float) -> float:
     """Return by what factor repeats of the field overstate the length of the record."""
-    count = snapshot.plain.count
+    count = snapshot.raw.count
     if period is None:
         return max(count / distinct, 1.0)
     duty = 1.0
@@ -181,7 +181,7 @@ def repeat_count(snapshot: Snapshot, period: float | None, distinct: float) -> f
         trace = snapshot.trace(snapshot.stages[0].periodogram.stride)
         if snapshot.last_untimed_gap > snapshot.start:
             return max(1 + count / period * min(count / period, 1), count / distinct / 2)
-        duty = len(trace) / (len(trace) + trace.dead[-1] - trace.dead[0])
+        duty = len(trace) / (len(trace) + trace.paused[-1] - trace.paused[0])
     turns, part = divmod(count / duty / period, 1)
     unbroken = (turns**2 * (1 - part) + (turns + 1) ** 2 * part) / (turns + part)
     # Sweeps in step with the stirrer see the same sector every time.

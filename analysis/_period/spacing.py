@@ -13,7 +13,7 @@ _MOST_UNSEEN = 48  # revolutions, between the stretch and its latest repeat
 
 def find_period(trace: Trace, start: int, size: int, places: Floats) -> Estimate | None:
     """Return the period in input samples, or None while the gaps leave more than one possible."""
-    time = trace.index + trace.dead
+    time = trace.index + trace.paused
     middle = start + size // 2
     # A match that is cut in half by a gap does not say on which side it lies.
     places = places[trace.unbroken(places.astype(int) + size // 5, size * 3 // 5)] + size // 2
@@ -40,7 +40,7 @@ def _within_run(distances: Floats, stride: int) -> Estimate:
 
 
 def _across_gaps(trace: Trace, middle: int, size: int, distances: Floats) -> Estimate | None:
-    time = trace.index + trace.dead
+    time = trace.index + trace.paused
     sweep = len(trace) / len(trace.runs()) * trace.stride
     slack = _CLOCK_ERROR * sweep + trace.stride
     possible = []

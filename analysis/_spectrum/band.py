@@ -1,4 +1,4 @@
-"""Find where the stir content ends, the floor beside it, and the tail that sinks under it."""
+"""Find where the stirred spectrum ends, the noise floor beside it, and the tail under the floor."""
 
 import math
 from collections.abc import Iterator
@@ -12,14 +12,14 @@ from numpy.typing import ArrayLike, NDArray
 from .._stream.periodogram import BINS, MIRROR, Floats, Periodogram
 
 _DYNAMIC_RANGE = 1e-9  # Below this share of the power, the stages' own leakage shows.
-_STEEP = -3.0  # Stir content falls faster than ϖ⁻³ in the end, and floors do not.
+_STEEP = -3.0  # Stirred power falls faster than ϖ⁻³ in the end, and floors do not.
 _CLIFF = -7.0
 _STEP = 2 ** (1 / 12)
 _ROOT2 = math.sqrt(2)
 
 
 @dataclass(frozen=True)
-class Profile:
+class CombinedSpectrum:
     """All the stages as one spectrum over positive frequency: the mean of both sides."""
 
     edges: Floats
@@ -27,13 +27,13 @@ class Profile:
     odd: Floats
     """Half the difference of the two sides."""
     pseudo: NDArray[np.complex128]
-    cells: Floats
+    averages: Floats
     """How many independent values each bin adds."""
 
     @classmethod
-    def of(cls, stages: list[Periodogram], field: bool) -> "Profile":
+    def of(cls, stages: list[Periodogram], field: bool) -> "CombinedSpectrum":
         """Take each frequency from the stage that resolves it best."""
-        edges, level, odd, pseudo, cells = [np.zeros(1)], [], [], [], []
+        edges, level, odd, pseudo, averages = [np.zeros(1)], [], [], [], []
         for stage in reversed(stages):
             last = min(int(stage.passband / stage.bin_width + 1e-6), BINS // 2)
             bins = np.arange(int(edges[-1][-1] / stage.bin_width + 0.5), last + 1)
@@ -44,8 +44,8 @@ class Profile:
             level.append((positive + negative) / 2)
             odd.append((positive - negative) / 2)
             pseudo.append(stage.pseudo[bins])
-            cells.append(widths * stage.length / (2 * np.pi) * (1 + field))
-        columns: list[list[NDArray[Any]]] = [edges, level, odd, pseudo, cells]
+            averages.append(widths * stage.length / (2 * np.pi) * (1 + field))
+        columns: list[list[NDArray[Any]]] = [edges, level, odd, pseudo, averages]
         return cls(*(np.concatenate(column) for column in columns))
 
     @cached_property
@@ -67,8 +67,8 @@ class Profile:
         return _sum_above(self.level * self.widths)
 
     @cached_property
-    def _cells_above(self) -> Floats:
-        return _sum_above(self.cells)
+    def _averages_above(self) -> Floats:
+        return _sum_above(self.averages)
 
     def area(self, low: ArrayLike, high: ArrayLike) -> Floats:
         """Integrate the level between frequencies."""
@@ -80,7 +80,7 @@ class Profile:
 
     def scatter(self, low: ArrayLike, high: ArrayLike) -> Floats:
         """Return the relative standard deviation of `mean`."""
-        return np.asarray(np.maximum(self._between(self._cells_above, low, high), 1) ** -0.5)
+        return np.asarray(np.maximum(self._between(self._averages_above, low, high), 1) ** -0.5)
 
     def share_above(self, omega: float, order: int, floor: float = 0.0) -> float:
         """Return the share of a moment that lies above a frequency."""
@@ -106,16 +106,16 @@ def _sum_above(terms: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Band:
-    """The stir content. Frequencies are in rad per input sample; levels are two-sided."""
+    """Where the stirring lies. Frequencies are in rad per input sample; levels are two-sided."""
 
-    bulk: float
-    """Where there is most power per octave."""
+    dominant: float
+    """The frequency with most power per octave."""
     cut: float
-    """The measured spectrum counts up to here; beyond, the tail does."""
+    """The moments use the measured spectrum up to here, and the extrapolated tail beyond."""
     floor: float
     floor_error: float
     has_floor: bool
-    """Whether the floor shows by itself, beyond the stir content."""
+    """Whether pure noise is visible beyond the stirred spectrum."""
     tail_level: float = 0.0
     """The tail is this times exp((cut − ϖ)/tail_length)."""
     tail_length: float = 1.0
@@ -123,28 +123,28 @@ class Band:
     """From −1 for a tail only at negative frequencies, to 1 for one only at positive ones."""
 
     def widened(self, reach: float) -> "Band":
-        """Move the cut outwards, for a spectrum that is more blurred than the profile."""
+        """Move the cut outwards, for a spectrum that is more blurred than the combined one."""
         cut = min(self.cut + reach, np.pi)
         level = self.tail_level * math.exp((self.cut - cut) / self.tail_length)
         return replace(self, cut=cut, tail_level=level)
 
 
-def find_band(profile: Profile, bulk: float) -> Band:
-    """Go up from the bulk of the power to the floor."""
-    top = profile.top
-    unseen = _DYNAMIC_RANGE * float(profile.area(0, np.pi)) / np.pi
-    grid = bulk * _STEP ** np.arange(max(math.log(top / bulk / 1.1, _STEP), 1))
-    for knee in _knees(profile, grid, top, unseen):
-        if band := _with_floor(profile, grid, knee, top, unseen):
+def find_band(combined: CombinedSpectrum, dominant: float) -> Band:
+    """Follow the spectrum upwards from the dominant frequency until it meets a floor."""
+    top = combined.top
+    unseen = _DYNAMIC_RANGE * float(combined.area(0, np.pi)) / np.pi
+    grid = dominant * _STEP ** np.arange(max(math.log(top / dominant / 1.1, _STEP), 1))
+    for knee in _knees(combined, grid, top, unseen):
+        if band := _with_floor(combined, grid, knee, top, unseen):
             return band
-    return Band(bulk, np.pi, *_hidden_floor(profile, bulk, top), has_floor=False)
+    return Band(dominant, np.pi, *_hidden_floor(combined, dominant, top), has_floor=False)
 
 
-def _hidden_floor(profile: Profile, bulk: float, top: float) -> tuple[float, float]:
+def _hidden_floor(combined: CombinedSpectrum, dominant: float, top: float) -> tuple[float, float]:
     """Fit a floor beneath an exponential tail that folds at Nyquist. Return it and its error."""
-    edges = np.linspace(min(max(2 * bulk, top / 2), 0.6 * top), top, 11)
-    levels, middles = profile.mean(edges[:-1], edges[1:]), (edges[:-1] + edges[1:]) / 2
-    scatter = np.hypot(profile.scatter(edges[:-1], edges[1:]), 0.02)
+    edges = np.linspace(min(max(2 * dominant, top / 2), 0.6 * top), top, 11)
+    levels, middles = combined.mean(edges[:-1], edges[1:]), (edges[:-1] + edges[1:]) / 2
+    scatter = np.hypot(combined.scatter(edges[:-1], edges[1:]), 0.02)
     tails = np.cosh((np.pi - middles) / np.geomspace(0.08, 3, 120)[:, None])
     terms = np.stack([tails / tails[:, :1], np.ones_like(tails)], axis=2)
     terms *= (levels[-1] / levels / scatter)[:, None]
@@ -158,32 +158,36 @@ def _hidden_floor(profile: Profile, bulk: float, top: float) -> tuple[float, flo
     return float(floors[best] * levels[-1]), float(error * levels[-1])
 
 
-def find_bulk(profile: Profile, repeats: float) -> float | None:
+def find_dominant_frequency(combined: CombinedSpectrum, repeats: float) -> float | None:
     """Return the frequency with most power per octave above the noise, if any stands out."""
-    top = profile.top
-    lowest = min(profile.edges[1], top / 8)
+    top = combined.top
+    lowest = min(combined.edges[1], top / 8)
     grid = lowest * _STEP ** np.arange(0, math.log(top / 1.5 / lowest, _STEP), 2)
     low, high = grid / _ROOT2, grid * _ROOT2
     beyond = np.linspace(top / 2, top, 5)
-    noise = float(np.sort(profile.mean(beyond[:-1], beyond[1:]))[1])
-    level = profile.mean(low, high)
-    scatter = np.minimum(profile.scatter(low, high) * math.sqrt(repeats), 1.0)
-    scatter = np.hypot(scatter, 2 * profile.scatter(top / 2, top))
+    noise = float(np.sort(combined.mean(beyond[:-1], beyond[1:]))[1])
+    level = combined.mean(low, high)
+    scatter = np.minimum(combined.scatter(low, high) * math.sqrt(repeats), 1.0)
+    scatter = np.hypot(scatter, 2 * combined.scatter(top / 2, top))
     stands_out = level > noise * np.maximum(2.0, (1 + 1.6 * scatter) ** 3)
     if not stands_out.any():
         return None
     return float(grid[np.argmax(np.where(stands_out, (level - noise) * grid, 0))])
 
 
-def _knees(profile: Profile, grid: Floats, top: float, unseen: float) -> Iterator[float]:
-    """Offer the end of the last steep fall before the first plateau, then the foot of a cliff."""
+def _knees(combined: CombinedSpectrum, grid: Floats, top: float, unseen: float) -> Iterator[float]:
+    """Yield frequencies at which the floor may begin, the likeliest first.
+
+    That is the end of the last steep fall before the first plateau. If no floor fits there, the
+    next is the foot of the steepest fall.
+    """
     half_octave = np.minimum(grid * _ROOT2, top)
-    behind = profile.mean(grid / _ROOT2, grid) + unseen
-    here = profile.mean(grid, half_octave) + unseen
-    ahead = profile.mean(np.minimum(half_octave, top / 1.1), np.minimum(2 * half_octave, top))
+    behind = combined.mean(grid / _ROOT2, grid) + unseen
+    here = combined.mean(grid, half_octave) + unseen
+    ahead = combined.mean(np.minimum(half_octave, top / 1.1), np.minimum(2 * half_octave, top))
     peak = np.maximum.accumulate(behind)
-    # A shoulder near the peak is stir content, unless it is as low as the spectrum gets.
-    lowest = here < 4 * profile.mean(top / 2, top)
+    # A shoulder near the peak is stirring, unless it is as low as the spectrum gets.
+    lowest = here < 4 * combined.mean(top / 2, top)
     plateau = (peak > np.where(lowest, 4, 100) * here) & (here < 1.3 * (ahead + unseen))
     # Far down, a gentle slope is a floor too: an IF filter colours the noise.
     following = np.interp(grid * _ROOT2, grid, here, right=0)
@@ -200,15 +204,16 @@ def _knees(profile: Profile, grid: Floats, top: float, unseen: float) -> Iterato
 
 
 def _with_floor(
-    profile: Profile, grid: Floats, knee: float, top: float, unseen: float
+    combined: CombinedSpectrum, grid: Floats, knee: float, top: float, unseen: float
 ) -> Band | None:
+    """Measure the floor just above the knee. Return None if what lies there is not a floor."""
     start = min(1.15 * knee, knee + 0.2)
     end = min(2.6 * start, top)
     if end < 1.12 * start:
         return None
     edges = start * (end / start) ** np.linspace(0, 1, 5)
     low, high = edges[:-1], edges[1:]
-    levels, scatter = profile.mean(low, high), profile.scatter(low, high)
+    levels, scatter = combined.mean(low, high), combined.scatter(low, high)
     cuts = grid[grid < start]
     tail = np.zeros(len(levels))
     # A tail must show in the first stretch of floor, or the spectrum has ended more abruptly.
@@ -216,7 +221,7 @@ def _with_floor(
     room = max(levels[0] * (1 + 2 * math.hypot(*scatter[:2])) - levels[1:].min(), 0.0)
     for _ in range(3):  # The tail reaches into the floor, and the floor defines the tail.
         floor, error = _floor(np.maximum(levels - tail, levels / 4), scatter)
-        band = _with_tail(profile, cuts, start, floor, math.hypot(error, tail[-1]), unseen)
+        band = _with_tail(combined, cuts, start, floor, math.hypot(error, tail[-1]), unseen)
         fall = np.exp((band.cut - edges) / band.tail_length)
         tail = band.tail_level * band.tail_length * (fall[:-1] - fall[1:]) / (high - low)
         if tail[0] - tail[-1] > 1.5 * room:
@@ -226,9 +231,9 @@ def _with_floor(
             return None
     if np.pi - band.cut < 3.4 * band.tail_length and band.tail_level > 0.2 * band.floor:
         return None  # This floor could be the tail itself, folded back at Nyquist.
-    last = (profile.omega > 0.6 * band.cut) & (profile.omega < band.cut)
-    excess = (profile.level[last] - band.floor) @ profile.widths[last]
-    skew = profile.odd[last] @ profile.widths[last] / excess if excess > 0 else 0.0
+    last = (combined.omega > 0.6 * band.cut) & (combined.omega < band.cut)
+    excess = (combined.level[last] - band.floor) @ combined.widths[last]
+    skew = combined.odd[last] @ combined.widths[last] / excess if excess > 0 else 0.0
     return replace(band, tail_skew=float(np.clip(skew, -1, 1)))
 
 
@@ -246,17 +251,23 @@ def _floor(levels: Floats, scatter: Floats) -> tuple[float, float]:
 
 
 def _with_tail(
-    profile: Profile, grid: Floats, start: float, floor: float, error: float, unseen: float
+    combined: CombinedSpectrum,
+    grid: Floats,
+    start: float,
+    floor: float,
+    error: float,
+    unseen: float,
 ) -> Band:
+    """Cut where the spectrum sinks into the floor, and fit an exponential to its last part."""
     cuts = np.append(grid, start)
     width = cuts / 6
-    excess = profile.mean(cuts - width, cuts) - floor
-    lost = floor * np.maximum(0.6, 3 * profile.scatter(cuts - width, cuts)) + unseen
+    excess = combined.mean(cuts - width, cuts) - floor
+    lost = floor * np.maximum(0.6, 3 * combined.scatter(cuts - width, cuts)) + unseen
     # The first dip may be chance; the cut follows the last stretch that stands out.
     standing = np.flatnonzero(excess > lost)
     last = min(standing[-1] + 1, len(cuts) - 1) if len(standing) else len(cuts) - 1
     cut, span, outer = float(cuts[last]), float(width[last]), float(excess[last])
-    inner = float(profile.mean(cut - 2.5 * span, cut - span)) - floor
+    inner = float(combined.mean(cut - 2.5 * span, cut - span)) - floor
     if outer <= 0 or inner <= 0:
         return Band(float(cuts[0]), cut, floor, error, has_floor=True)
     length = cut / 3

@@ -1,89 +1,82 @@
-"""Sort the spectrum into stir content, floor and lines."""
+"""Split the measured spectrum into the stirred part, the noise floor and narrow lines."""
 
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._options import Options
 from .._period.repetition import Repetition, find_repetition, repeat_count
-from .._setup import Setup
 from .._stream.centring import Centred
 from .._stream.periodogram import BINS, Periodogram, periodogram_sums
 from .._stream.snapshot import Snapshot
-from .band import Band, Profile, find_band, find_bulk
+from .band import Band, CombinedSpectrum, find_band, find_dominant_frequency
 from .line_removal import without_tones
 from .lines import Tone, find_tones
-from .scatter import Record, batch_errors, repeats_from_roughness
-from .stirred import Content
+from .scatter import ScatterModel, batch_errors, repeats_from_roughness
+from .stirred import StirredSpectrum
 
 _FEW_RUNS = 8
 
 
 @dataclass(frozen=True)
-class Stir:
-    """The stir content, and where it lies."""
-
-    band: Band
-    content: Content
-    rate: float
-    """A first figure for √λ₂."""
-
-
-@dataclass(frozen=True)
-class Survey:
-    """Frequencies are in rad per input sample, and lengths in input samples."""
+class Decomposition:
+    """The parts of a spectrum. Frequencies are in rad per input sample, lengths in samples."""
 
     snapshot: Snapshot
     stages: list[Periodogram]
     """As measured, lines included."""
-    profile: Profile
+    combined: CombinedSpectrum
     """With the lines taken out."""
     tones: list[Tone]
     repetition: Repetition
     period: float | None
     repeats: float
-    stir: Stir | None
+    """By what factor repeats of the field overstate the length of the record."""
+    stirred: StirredSpectrum | None
 
 
-def survey(snapshot: Snapshot, setup: Setup) -> Survey:
-    """Survey a snapshot that has at least one stage."""
-    if setup.copies > 1:
-        snapshot = _as_one_copy(snapshot, setup.copies)
-    stages = _usable(snapshot, setup.period)
-    profile = Profile.of(stages, snapshot.field)
-    bulk = find_bulk(profile, 1.0)
-    repetition = _repetition(snapshot, bulk, setup)
-    period, found = setup.period, repetition.period.value
+def decompose(
+    snapshot: Snapshot, options: Options, repetition: Repetition | None = None
+) -> Decomposition:
+    """Decompose a snapshot that has at least one stage. `repetition` saves the period search."""
+    if options.copies > 1:
+        snapshot = _as_one_copy(snapshot, options.copies)
+    stages = _usable(snapshot, options.period)
+    combined = CombinedSpectrum.of(stages, snapshot.field)
+    dominant = find_dominant_frequency(combined, 1.0)
+    repetition = repetition or _repetition(snapshot, dominant, options)
+    period, found = options.period, repetition.period.value
     # A symmetric stirrer repeats within its revolution.
     if found and (period is None or found < 0.9 * period):
         period = found
         stages = _usable(snapshot, period)
     repeats = repeat_count(snapshot, period, repetition.distinct)
-    if bulk and repeats == 1 and period is None:
-        repeats = repeats_from_roughness(stages, bulk)
+    if dominant and repeats == 1 and period is None:
+        repeats = repeats_from_roughness(stages, dominant)
     tones = find_tones(stages, repeats)
-    mean = snapshot.plain.mean
+    mean = snapshot.raw.mean
     if (
         snapshot.field
         and mean
-        and setup.copies == 1
+        and options.copies == 1
         and any(_mixes_with_mean(tone, mean) for tone in tones)
     ):
-        return survey(snapshot.about_zero(), setup)
+        return decompose(snapshot.about_zero(), options, repetition)
     if tones:  # A strong line hides its weaker neighbours.
         tones = find_tones(without_tones(stages, tones), repeats, tones)
     cleaned = without_tones(stages, tones) if tones else stages
-    if tones or period != setup.period:
-        profile = Profile.of(cleaned, snapshot.field)
-    if tones or repeats != 1 or period != setup.period:
-        bulk = find_bulk(profile, repeats)
-    band = find_band(profile, bulk) if bulk else None
-    stir = _stir(snapshot, cleaned, profile, band, tones, repeats) if band else None
-    return Survey(snapshot, stages, profile, tones, repetition, period, repeats, stir)
+    if tones or period != options.period:
+        combined = CombinedSpectrum.of(cleaned, snapshot.field)
+    if tones or repeats != 1 or period != options.period:
+        dominant = find_dominant_frequency(combined, repeats)
+    band = find_band(combined, dominant) if dominant else None
+    stirred = _stirred_spectrum(snapshot, cleaned, combined, band, tones, repeats) if band else None
+    return Decomposition(snapshot, stages, combined, tones, repetition, period, repeats, stirred)
 
 
 def _mixes_with_mean(tone: Tone, mean: complex) -> bool:
-    """A line this near DC is the unstirred part on the move, and the mean is just a piece of it."""
+    """Tell whether a line is a turning unstirred part, of which the mean is only a remnant."""
     return abs(tone.omega) < 2.5 * tone.resolution and abs(mean) ** 2 < 1e3 * tone.power
 
 
@@ -93,13 +86,11 @@ def _as_one_copy(snapshot: Snapshot, copies: int) -> Snapshot:
         replace(view, periodogram=replace(view.periodogram, length=snapshot.end / copies))
         for view in snapshot.stages
     ]
-    return replace(
-        snapshot, plain=replace(snapshot.plain, count=snapshot.end // copies), stages=views
-    )
+    return replace(snapshot, raw=replace(snapshot.raw, count=snapshot.end // copies), stages=views)
 
 
 def _usable(snapshot: Snapshot, period: float | None) -> list[Periodogram]:
-    """Keep each stage that resolves more than the one before, short of resolving the comb."""
+    """Keep each stage that is finer than the one before, but none that resolves the harmonics."""
     stages: list[Periodogram] = []
     for view in snapshot.stages:
         stage = view.periodogram.smoothed(period) if period else view.periodogram
@@ -111,26 +102,27 @@ def _usable(snapshot: Snapshot, period: float | None) -> list[Periodogram]:
     return stages
 
 
-def _repetition(snapshot: Snapshot, bulk: float | None, setup: Setup) -> Repetition:
-    if setup.copies > 1:
+def _repetition(snapshot: Snapshot, dominant: float | None, options: Options) -> Repetition:
+    if options.copies > 1:
         return Repetition.none("The record is a single revolution.")
-    return find_repetition(snapshot, bulk or 1.0)
+    return find_repetition(snapshot, dominant or 1.0)
 
 
-def _stir(
+def _stirred_spectrum(
     snapshot: Snapshot,
     stages: list[Periodogram],
-    profile: Profile,
+    combined: CombinedSpectrum,
     band: Band,
     tones: list[Tone],
     repeats: float,
-) -> Stir | None:
-    inside = profile.omega < band.cut
-    omega, mass = profile.omega[inside], ((profile.level - band.floor) * profile.widths)[inside]
+) -> StirredSpectrum | None:
+    """Take the band from the stage that holds all of it and resolves it best."""
+    inside = combined.omega < band.cut
+    omega, mass = combined.omega[inside], ((combined.level - band.floor) * combined.widths)[inside]
     if not mass.sum() > 0 < mass @ omega**2:
         return None
     blurred_lambda2 = float(mass @ omega**2 / mass.sum())
-    rate = math.sqrt(max(blurred_lambda2 - stages[-1].window_lambda2, 0.05 * blurred_lambda2))
+    bandwidth = math.sqrt(max(blurred_lambda2 - stages[-1].window_lambda2, 0.05 * blurred_lambda2))
     fourth = np.cumsum(mass * omega**4)
 
     def worth(depth: int) -> float:
@@ -139,30 +131,27 @@ def _stir(
         least = 0.85 if stages[depth - 1].length < 0.7 * stage.length else 0.99
         seen = np.interp(stage.passband, omega, fourth) / fourth[-1]
         holds = seen >= least and stages[depth - 1].passband >= band.cut
-        blur = (stage.resolution / rate) ** 2
+        blur = (stage.resolution / bandwidth) ** 2
         return stage.length / (1 + 4 * blur + 16 * blur**2) if holds or not depth else 0.0
 
     depth = max(range(len(stages)), key=worth)
     stage = stages[depth]
     if not any(stage.holds(tone.omega) for tone in tones):
-        stage = _evenly_weighted(snapshot, stage, rate)
+        stage = _evenly_weighted(snapshot, stage, bandwidth)
     # Where the window is as wide as the stir band, the model of the scatter is far too cautious.
-    blurred = stage.window_lambda2 > 0.15 * rate**2 and repeats < 1.2
+    blurred = stage.window_lambda2 > 0.15 * bandwidth**2 and repeats < 1.2
     batches = batch_errors(snapshot, stage.stride) if blurred and stage is stages[depth] else None
-    content = Content.of(
-        stage,
-        stages[depth - 1] if depth else None,
-        band if stage is stages[depth] else band.widened(3 * stage.resolution),
-        tones,
-        Record(snapshot.field, snapshot.plain, repeats, rate, batches, stages[depth]),
+    model = ScatterModel(
+        snapshot.field, snapshot.raw, repeats, bandwidth, band, batches, stages[depth]
     )
-    return Stir(band, content, rate) if content.power.value > 0 else None
+    stirred = StirredSpectrum.of(stage, stages[depth - 1] if depth else None, tones, model)
+    return stirred if stirred.power.value > 0 else None
 
 
-def _evenly_weighted(snapshot: Snapshot, stage: Periodogram, rate: float) -> Periodogram:
-    """Go over a short record again with a shorter window, which wastes less of its ends."""
-    length = round(min(max(8 * math.pi / (rate * stage.stride), 48), BINS))
-    if stage.length > 0.9 * snapshot.plain.count or length > 0.7 * BINS / stage.blur:
+def _evenly_weighted(snapshot: Snapshot, stage: Periodogram, bandwidth: float) -> Periodogram:
+    """Transform a short record again with a shorter window, which wastes less of its ends."""
+    length = round(min(max(8 * math.pi / (bandwidth * stage.stride), 48), BINS))
+    if stage.length > 0.9 * snapshot.raw.count or length > 0.7 * BINS / stage.blur:
         return stage
     trace = snapshot.trace(stage.stride).since(snapshot.start)
     runs = [run for run in trace.runs() if run.stop - run.start >= length]

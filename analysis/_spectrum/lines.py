@@ -26,7 +26,7 @@ class Tone:
     power: float
     power_error: float
     hidden_error: float
-    """Of the stirred power that lies beneath the line."""
+    """The error of the stirred power that lies beneath the line."""
     omega_error: float
     stride: int
     resolution: float
@@ -121,15 +121,15 @@ def _is_sharp(stage: Periodogram, index: int) -> bool:
 
 
 def _measured(stage: Periodogram, index: int) -> Tone:
-    offsets, background, doubt = bridge(stage, stage.density, index, math.ceil(3 * stage.blur))
+    offsets, background, relative = bridge(stage, stage.density, index, math.ceil(3 * stage.blur))
     excess = np.maximum(stage.density[(index + offsets) % BINS] - background, 1e-300)
     power = float(excess.sum()) * stage.bin_width
     omega = (BIN_NUMBERS[index] + excess @ offsets / excess.sum()) * stage.bin_width
     # The line beats with the spectrum beneath it, and that spectrum scatters.
     beneath = float(background.sum()) * stage.bin_width
-    cells = max(stage.length * stage.bin_width * len(offsets) / (2 * np.pi), 1.0)
-    hidden = beneath * math.sqrt(1 / cells + doubt**2)
-    error = math.sqrt(2 * power * beneath / cells + 2 * hidden**2)
+    averages = max(stage.length * stage.bin_width * len(offsets) / (2 * np.pi), 1.0)
+    hidden = beneath * math.sqrt(1 / averages + relative**2)
+    error = math.sqrt(2 * power * beneath / averages + 2 * hidden**2)
     omega_error = stage.resolution * min(0.01 + 2 * error / power, 1.0)
     return Tone(float(omega), power, error, hidden, omega_error, stage.stride, stage.resolution)
 
@@ -137,13 +137,16 @@ def _measured(stage: Periodogram, index: int) -> Tone:
 def bridge(
     stage: Periodogram, density: Floats, index: int, reach: int
 ) -> tuple[NDArray[np.int64], Floats, float]:
-    """Guess the density within `reach` bins of one. Return offsets, guess and relative doubt."""
-    left, right = (_Bank.of(stage, density, index, reach, sign) for sign in (-1, 1))
+    """Interpolate the density beneath a line, over `reach` bins on each side of bin `index`.
+
+    Returns the bins' offsets, the density at them, and its relative error.
+    """
+    left, right = (_Side.of(stage, density, index, reach, sign) for sign in (-1, 1))
     offsets = np.arange(-left.reach, right.reach + 1)
     level = np.interp(offsets, [-left.distance, right.distance], [left.level, right.level])
-    for bank, inwards in (left, offsets + left.distance), (right, right.distance - offsets):
-        if bank.ends_in_valley:  # The slope that runs into the valley goes on beneath the line.
-            sloping = np.maximum(bank.level + bank.rise * inwards, min(left.level, right.level))
+    for side, inwards in (left, offsets + left.distance), (right, right.distance - offsets):
+        if side.ends_in_valley:  # The slope that runs into the valley goes on beneath the line.
+            sloping = np.maximum(side.level + side.rise * inwards, min(left.level, right.level))
             level = np.minimum(level, sloping)
     # Where both sides rise towards the line, the spectrum's own peak is beneath it.
     # On a straight slope they cancel.
@@ -153,8 +156,8 @@ def bridge(
     return offsets, np.exp(level + peak), 0.04 + 0.7 * abs(float(peak.mean()))
 
 
-class _Bank(NamedTuple):
-    """One end of a bridge. Distances are in bins from the line, and levels are logarithms."""
+class _Side(NamedTuple):
+    """The spectrum on one side of a line. Distances are in bins, and levels are logarithms."""
 
     reach: int
     distance: float
@@ -164,7 +167,7 @@ class _Bank(NamedTuple):
     ends_in_valley: bool = False
 
     @classmethod
-    def of(cls, stage: Periodogram, density: Floats, index: int, reach: int, sign: int) -> "_Bank":
+    def of(cls, stage: Periodogram, density: Floats, index: int, reach: int, sign: int) -> "_Side":
         width, lobe = round(3 * stage.blur), round(1.5 * stage.blur)
         outwards = density[(index + sign * np.arange(reach + 1 + 2 * width)) % BINS]
         near, far = outwards[reach + 1 : -width].mean(), outwards[-width:].mean()

@@ -3,10 +3,11 @@
 import math
 from dataclasses import dataclass, field
 
-from .._setup import Setup
-from .decomposition import Stir, Survey
+from .._options import Options
+from .decomposition import Decomposition
 from .lines import Tone
 from .mains import mains_name
+from .stirred import StirredSpectrum
 
 
 @dataclass(frozen=True)
@@ -27,20 +28,20 @@ class Offset:
         return [*self.wander, *([self.line] if self.line else [])]
 
 
-def find_offset(survey: Survey, stir: Stir, setup: Setup) -> Offset:
+def find_offset(parts: Decomposition, stirred: StirredSpectrum, options: Options) -> Offset:
     """Look for a line at the centre of the stir spectrum, or a spectrum that is far off centre."""
-    wander = [tone for tone in survey.tones if tone.is_at_dc]
-    if not survey.snapshot.field:
+    wander = [tone for tone in parts.tones if tone.is_at_dc]
+    if not parts.snapshot.field:
         return Offset(wander=wander)
-    _, centroid, second, *_ = stir.content.moments
-    width = math.sqrt(max(second.value - centroid.value**2, 1e-4 * stir.rate**2))
-    steady = abs(survey.snapshot.plain.mean) ** 2 + sum(tone.power for tone in wander)
-    for tone in survey.tones:
+    _, centroid, second, *_ = stirred.moments
+    width = math.sqrt(max(second.value - centroid.value**2, 1e-4 * stirred.bandwidth**2))
+    steady = abs(parts.snapshot.raw.mean) ** 2 + sum(tone.power for tone in wander)
+    for tone in parts.tones:
         apart = abs(tone.omega - centroid.value)
         if tone in wander or apart > 0.4 * width + 3 * centroid.deviation:
             continue
         stays = abs(centroid.value) < 3 * centroid.deviation < apart - centroid.deviation
-        named = not setup.mixed and mains_name(tone, survey.tones, setup)
+        named = not options.mixed and mains_name(tone, parts.tones, options)
         mains = named and abs(centroid.value) < apart
         if not (stays or mains) and steady < tone.power:
             return Offset(tone.omega, tone.omega_error, tone, wander, abs(tone.omega) / width)
@@ -49,19 +50,19 @@ def find_offset(survey: Survey, stir: Stir, setup: Setup) -> Offset:
     return Offset(wander=wander)
 
 
-def dominant_tone(survey: Survey) -> Tone | None:
-    """Return the line, if one holds nearly all of a field that shows no stir content."""
-    if survey.snapshot.field and survey.tones and not survey.tones[0].is_at_dc:
-        strongest = survey.tones[0]
-        rest = survey.stir.content.power.value if survey.stir else 0.0
-        if strongest.power > max(0.5 * survey.snapshot.plain.variance, 1e3 * rest):
+def dominant_tone(parts: Decomposition) -> Tone | None:
+    """Return the line, if one holds nearly all of a field that shows no stirred spectrum."""
+    if parts.snapshot.field and parts.tones and not parts.tones[0].is_at_dc:
+        strongest = parts.tones[0]
+        rest = parts.stirred.power.value if parts.stirred else 0.0
+        if strongest.power > max(0.5 * parts.snapshot.raw.variance, 1e3 * rest):
             return strongest
     return None
 
 
-def offset_to_mix(survey: Survey, setup: Setup) -> float:
+def offset_to_mix(parts: Decomposition, options: Options) -> float:
     """Return the offset if it is too large for the cascade to resolve the band around it."""
-    if tone := dominant_tone(survey):
+    if tone := dominant_tone(parts):
         return tone.omega
-    offset = find_offset(survey, survey.stir, setup) if survey.stir else Offset()
+    offset = find_offset(parts, parts.stirred, options) if parts.stirred else Offset()
     return offset.omega if offset.widths > 0.5 else 0.0

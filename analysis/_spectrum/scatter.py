@@ -8,24 +8,26 @@ import numpy as np
 from .._stream.differences import Differences
 from .._stream.periodogram import BINS, Floats, Periodogram, shifted_power, weight_of
 from .._stream.snapshot import Snapshot
+from .band import Band
 
 _FEWEST_BATCHES = 12
 _BURSTS = 1.3  # Fitted to simulated Rayleigh and Rice power.
 
 
 @dataclass(frozen=True)
-class Record:
+class ScatterModel:
     """What the scatter depends on, beside the spectrum itself."""
 
     field: bool
-    plain: Differences
+    raw: Differences
     repeats: float
     """By what factor repeats of the field overstate the length of the record."""
-    rate: float
-    """A first figure for √λ₂."""
-    batches: Floats | None = None
+    bandwidth: float
+    """A first estimate of √λ₂."""
+    band: Band
+    batches: Floats | None
     """Rows of errors of the density, where they are measured and not modelled."""
-    sharpest: Periodogram | None = None
+    sharpest: Periodogram
     """The stage before a shorter window blurred it, which shows the scatter better."""
 
 
@@ -43,17 +45,19 @@ def stirred_squares(stage: Periodogram, floor: float, repeats: float) -> Floats:
     return np.asarray(repeats * (stirred**2 / (1 + chance) - 1.5 * math.log(chance) * sharp))
 
 
-def repeats_from_roughness(stages: list[Periodogram], bulk: float) -> float:
+def repeats_from_roughness(stages: list[Periodogram], dominant: float) -> float:
     """Count repeats that were not recognised, by how much rougher the spectrum is than chance."""
-    fit = [s for s in stages if s.blur < 4 and s.averages > 16 and s.passband > 1.5 * bulk]
+    fit = [s for s in stages if s.blur < 4 and s.averages > 16 and s.passband > 1.5 * dominant]
     if not fit:
         return 1.0
     stage = fit[-1]
     apart, size, level = math.ceil(2.5 * stage.blur), np.abs(stage.omega), np.log(stage.density)
-    stirred = (size > 4 * stage.resolution) & (size < min(stage.passband, 3 * bulk))
+    stirred = (size > 4 * stage.resolution) & (size < min(stage.passband, 3 * dominant))
     before, after = np.roll(level, apart), np.roll(level, -apart)
     # The edge of a band bends far more than any roughness.
-    stirred &= np.minimum(before, after) > np.percentile(level[size < 3 * bulk], 90) - math.log(50)
+    stirred &= np.minimum(before, after) > np.percentile(level[size < 3 * dominant], 90) - math.log(
+        50
+    )
     bends = (before + after - 2 * level)[stirred]
     if len(bends) < 16 * stage.blur:
         return 1.0
@@ -62,11 +66,11 @@ def repeats_from_roughness(stages: list[Periodogram], bulk: float) -> float:
     return repeats if repeats > 5 and variance > 0.04**2 else 1.0
 
 
-def power_bursts(omega: Floats, mass: Floats, record: Record, independent: float) -> Floats:
+def power_bursts(omega: Floats, mass: Floats, record: ScatterModel, independent: float) -> Floats:
     """Return the error from power's rare high peaks, which move its low frequencies together."""
     power = max(float(mass.sum()), 0.0)
-    skewness = power / max(abs(record.plain.mean) ** 2, power, 1e-300)
-    low = np.maximum(mass, 0) * np.exp(-((omega / record.rate) ** 2))
+    skewness = power / max(abs(record.raw.mean) ** 2, power, 1e-300)
+    low = np.maximum(mass, 0) * np.exp(-((omega / record.bandwidth) ** 2))
     size = _BURSTS * power * math.sqrt(skewness / independent)
     return np.asarray(low * size / max(float(low.sum()), 1e-300))
 
@@ -77,7 +81,7 @@ def batch_errors(snapshot: Snapshot, stride: int) -> Floats | None:
     if len(batches) < _FEWEST_BATCHES:
         return None
     weights = np.array([weight_of(batch.sums) for batch in batches])
-    shift = snapshot.reference - snapshot.plain.mean
+    shift = snapshot.reference - snapshot.raw.mean
     power = shifted_power(np.array([batch.sums for batch in batches]), shift)
     # Successive differences leave a slow drift out, so that it can still be told from chance.
     steps = np.diff(power / weights[:, None], axis=0)

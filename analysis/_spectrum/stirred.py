@@ -1,4 +1,4 @@
-"""The stirred part of the spectrum, as something to integrate with errors."""
+"""The stirred part of the spectrum, less floor and lines, with the errors of its integrals."""
 
 import math
 from dataclasses import dataclass
@@ -11,21 +11,27 @@ from .._stream.periodogram import Floats, Periodogram
 from .._uncertain import Uncertain
 from .band import Band
 from .lines import Tone
-from .scatter import Record, power_bursts, stirred_squares
+from .scatter import ScatterModel, power_bursts, stirred_squares
 
 _TAIL_NODES, _TAIL_WEIGHTS = laggauss(4)
 _TAIL_ERROR = 0.35
 
 
 @dataclass(frozen=True)
-class Content:
-    """Masses of power at frequencies, still blurred by the window. Per input sample."""
+class StirredSpectrum:
+    """The stirred power, as a `mass` at each frequency `omega` in rad per input sample.
+
+    The masses are still blurred by the window. `moments` corrects for that.
+    """
 
     stage: Periodogram
+    band: Band
+    bandwidth: float
+    """A first estimate of √λ₂, for choosing scales."""
     omega: Floats
     mass: Floats
     scatter: Floats
-    """Of each mass by itself."""
+    """The standard deviation of each mass, independent of the others."""
     shared: Floats
     """A row for each error that moves many masses at once: floor, tail and lines."""
     kernel: Floats
@@ -42,11 +48,13 @@ class Content:
         cls,
         stage: Periodogram,
         wider: Periodogram | None,
-        band: Band,
         tones: list[Tone],
-        record: Record,
-    ) -> "Content":
+        record: ScatterModel,
+    ) -> "StirredSpectrum":
         """Take the band from one stage, and what lies beyond its pass band from the wider one."""
+        band = record.band
+        if stage is not record.sharpest:
+            band = band.widened(3 * stage.resolution)
         split = min(band.cut, stage.passband) if wider else band.cut
         parts = [_bins(stage, 0.0, split, band.floor, record)]
         if wider and split < band.cut:
@@ -56,7 +64,7 @@ class Content:
         power = max(float(mass.sum()), 1e-300)
         independent = max(power**2 / max(float(stir_variance.sum()), 1e-300), 1.0)
         if record.batches is not None:  # Blur makes a spectrum look wider than it is.
-            independent /= math.sqrt(1 + stage.window_lambda2 / record.rate**2)
+            independent /= math.sqrt(1 + stage.window_lambda2 / record.bandwidth**2)
         mean_variance = _mean_variance(stage, band, record, power)
         # The record's mean took this much of the stirred power with it.
         mass[: first.sum()] += power * mean_variance / (1 - mean_variance) * stage.kernel[first]
@@ -76,6 +84,8 @@ class Content:
         extra = len(tail) - len(mass)
         return cls(
             stage,
+            record.band,
+            record.bandwidth,
             np.concatenate([omega, tail_omega, [tone.omega for tone in lines]]),
             np.append(mass, np.zeros(extra)) + tail,
             np.concatenate([scatter, 0 * tail_omega, [tone.hidden_error for tone in lines]]),
@@ -125,7 +135,9 @@ class Content:
         return (0.5 if self.stage.blur > 1.5 else 0.4) * 2 * np.pi / self.stage.resolution
 
 
-def _bins(stage: Periodogram, low: float, high: float, floor: float, record: Record) -> Floats:
+def _bins(
+    stage: Periodogram, low: float, high: float, floor: float, record: ScatterModel
+) -> Floats:
     """Return rows of frequency, width, mass, and the mass's variance from stirring and noise."""
     size, half = np.abs(stage.omega), stage.bin_width / 2
     top = high + half * (high >= np.pi)
@@ -133,7 +145,7 @@ def _bins(stage: Periodogram, low: float, high: float, floor: float, record: Rec
     width = np.maximum(width, 0.0)
     per_square = width * 2 * np.pi / stage.length
     stirred = np.maximum(stage.density - floor, 0.0)
-    sharp = record.sharpest if record.sharpest and record.sharpest.stride == stage.stride else stage
+    sharp = record.sharpest if record.sharpest.stride == stage.stride else stage
     rows = [
         stage.omega,
         width,
@@ -144,16 +156,16 @@ def _bins(stage: Periodogram, low: float, high: float, floor: float, record: Rec
     return np.array(rows)[:, (size < high + half) & (size > low - half)]
 
 
-def _mean_variance(stage: Periodogram, band: Band, record: Record, power: float) -> float:
-    reach = max(0.25 * band.bulk, 2.5 * 2 * np.pi * record.repeats / stage.length)
+def _mean_variance(stage: Periodogram, band: Band, record: ScatterModel, power: float) -> float:
+    reach = max(0.25 * band.dominant, 2.5 * 2 * np.pi * record.repeats / stage.length)
     at_zero = float(np.maximum(stage.density[np.abs(stage.omega) <= reach] - band.floor, 0).mean())
-    modelled = 2 * np.pi * at_zero * record.repeats / record.plain.count / power
+    modelled = 2 * np.pi * at_zero * record.repeats / record.raw.count / power
     # The window flattens a peak that it does not resolve, by this factor if it is exponential.
-    flattened = (1 + stage.window_lambda2 / record.rate**2) ** 0.8
+    flattened = (1 + stage.window_lambda2 / record.bandwidth**2) ** 0.8
     if record.batches is None:
         return float(min(modelled * flattened, 0.5))
     # A moving unstirred part scatters the batches' means too, so the model sets limits.
-    measured = 1.2 * record.plain.mean_scatter / power
+    measured = 1.2 * record.raw.mean_scatter / power
     return float(min(max(measured, modelled / 2), modelled * flattened * 1.3, 0.5))
 
 

@@ -19,8 +19,8 @@ class Batch:
     sums: NDArray[Any]
 
 
-class Ledger:
-    """Between one and three times `BATCHES` batches, however long the run."""
+class BatchedSums:
+    """Keeps between one and three times `BATCHES` batches, by merging neighbours."""
 
     def __init__(self) -> None:
         self._batches: list[Batch] = []

@@ -1,7 +1,8 @@
 """The streaming part of the estimator: stages of short FFTs, each at a quarter of the last's rate.
 
 A stage works in chunks whose ends depend only on the count of samples, so the sums are the same
-to the last bit however the stream was cut. A snapshot digests what is pending on the side.
+to the last bit however the stream was cut into blocks. A snapshot also sums the unfinished
+chunks, but does not keep those sums.
 """
 
 import math
@@ -12,13 +13,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .batches import BATCHES, Batch, Ledger
+from .batches import BATCHES, Batch, BatchedSums
 from .centring import Centred
 from .decimator import FACTOR, PASSBAND, TAPS, decimate
 from .differences import Differences, difference_sums
 from .periodogram import BINS, SHORTEST_WINDOW, Floats, Periodogram, periodogram_sums, weight_of
 from .snapshot import Snapshot, StageView
-from .trace import KEPT, History, Piece
+from .trace import KEPT, Piece, RecentPieces
 
 _DENSE_HOP, _LONG_RUN_HOP, _TAIL_HOP, _FLOOR_HOP = BINS // 4, BINS // 2, 2 * BINS, 8 * BINS
 _LONG_RUN = 1 << 20
@@ -30,12 +31,14 @@ _HANDOVER = round(PASSBAND / FACTOR / (2 * np.pi) * BINS)
 
 
 @dataclass
-class Clock:
-    """What all the stages share. Lengths are in input samples."""
+class Timeline:
+    """Where the stream stands, shared by all stages. Lengths are in input samples."""
 
     memory: float = math.inf
-    dead: float = 0.0
+    paused: float = 0.0
+    """The total length of the gaps so far, as far as it is known."""
     run: int = 0
+    """The number of the present run. A run is a stretch of samples with no gap."""
     last_gap: int = 0
     last_untimed_gap: int = 0
     reference: complex | None = None
@@ -43,7 +46,9 @@ class Clock:
 
 
 @dataclass
-class _Digest:
+class _ChunkSums:
+    """What one chunk adds to its stage, and the decimated samples for the next stage."""
+
     piece: Piece
     decimated: NDArray[Any]
     decimated_first: float
@@ -54,50 +59,55 @@ class _Digest:
 
 @dataclass
 class _Stage:
+    """One sample rate of the cascade. `stride` is the input samples per sample of this stage."""
+
     stride: int
-    clock: Clock
+    timeline: Timeline
     buffer: NDArray[Any]
     filled: int = 0
     carried: int = 0
-    """How many samples at the buffer's start have been digested before."""
+    """How many samples at the buffer's start have been processed before."""
     first: float = 0.0
     """The input sample number of the buffer's start."""
-    digested: int = 0
+    processed: int = 0
     hop: int = _DENSE_HOP
     unreviewed: int = 0
     """Chunks since the hop was chosen."""
     recent_power: Floats = field(default_factory=lambda: np.zeros(BINS))
     # Short windows leak far, so each octave of window length is summed apart.
-    spectra: defaultdict[int, Ledger] = field(default_factory=lambda: defaultdict(Ledger))
-    history: History = field(default_factory=History)
+    spectra: defaultdict[int, BatchedSums] = field(default_factory=lambda: defaultdict(BatchedSums))
+    recent: RecentPieces = field(default_factory=RecentPieces)
 
     def room(self) -> int:
         """Return how many more samples complete the chunk."""
-        span = min(max(self.digested, 1 << 14), self.clock.memory / self.stride) / BATCHES
+        span = min(max(self.processed, 1 << 14), self.timeline.memory / self.stride) / BATCHES
         chunk = min(1 << max(int(span), _DENSE_HOP).bit_length() - 1, len(self.buffer) - BINS)
         return max(BINS + chunk - self.filled, -self.filled % FACTOR)
 
     @property
     def averaged(self) -> float:
         """How many of its samples are within the memory."""
-        return min(self.digested, self.clock.memory / self.stride)
+        return min(self.processed, self.timeline.memory / self.stride)
 
-    def digest(
+    def sum_chunk(
         self, samples: NDArray[Any], first: float, reference: complex, least: float = 0
-    ) -> _Digest:
-        """Work out what a run of samples adds, with no change to the stage.
+    ) -> _ChunkSums:
+        """Compute a chunk's sums without changing the stage.
 
-        No more than `least` new samples are passed on without a spectrum.
+        The spectrum is skipped unless there are more than `least` new samples.
         """
         centred = Centred.of(samples)
         carried, count = self.carried, len(samples)
         new, end = first + carried * self.stride, first + count * self.stride
         skipped = max(carried, count - KEPT)
         piece = Piece(
-            samples[skipped:].copy(), first + skipped * self.stride, self.clock.dead, self.clock.run
+            samples[skipped:].copy(),
+            first + skipped * self.stride,
+            self.timeline.paused,
+            self.timeline.run,
         )
         start = carried and carried - TAPS + FACTOR
-        digest = _Digest(
+        chunk = _ChunkSums(
             piece,
             centred.restore(decimate(centred.values[start:])),
             first + (start + (TAPS - 1) / 2) * self.stride,
@@ -105,26 +115,26 @@ class _Stage:
         if count >= SHORTEST_WINDOW and count - carried > least:
             length = min(count, BINS)
             sums = periodogram_sums(centred, length, self.hop, carried > 0, reference)
-            digest.spectrum = Batch(first + carried / 2 * self.stride, end, sums)
-            digest.window_class = length.bit_length()
+            chunk.spectrum = Batch(first + carried / 2 * self.stride, end, sums)
+            chunk.window_class = length.bit_length()
         if self.stride == 1:
-            digest.differences = Batch(new, end, difference_sums(centred, carried, reference))
-        return digest
+            chunk.differences = Batch(new, end, difference_sums(centred, carried, reference))
+        return chunk
 
-    def commit(self, digest: _Digest) -> None:
-        """Add a digest of the buffer, and keep the buffer's end for the next chunk."""
-        self.history.add(digest.piece)
-        self.digested += self.filled - self.carried
-        if digest.spectrum:
-            self.spectra[digest.window_class].add(digest.spectrum, self.clock.memory)
-            self.hop = self._next_hop(digest.spectrum)
+    def commit(self, chunk: _ChunkSums) -> None:
+        """Add the sums of the buffer, and keep the buffer's end to overlap the next chunk."""
+        self.recent.add(chunk.piece)
+        self.processed += self.filled - self.carried
+        if chunk.spectrum:
+            self.spectra[chunk.window_class].add(chunk.spectrum, self.timeline.memory)
+            self.hop = self._next_hop(chunk.spectrum)
         if self.filled >= BINS:
             self.buffer[:BINS] = self.buffer[self.filled - BINS : self.filled]
             self.first += (self.filled - BINS) * self.stride
             self.filled = self.carried = BINS
 
     def _next_hop(self, latest: Batch) -> int:
-        """Spend fewer transforms once the run is long, and fewer still on a mere tail or floor."""
+        """Space the windows further apart in a long run, and where a stage sees mostly noise."""
         averaged = self.averaged
         long_run = averaged * self.stride >= _LONG_RUN
         if averaged >= _LONG_RUN / 8 and self.stride <= _DEEPEST_THINNED:
@@ -157,28 +167,28 @@ class Cascade:
         # Once it has freed a block this large, glibc stops giving back the pages of temporaries.
         np.empty(1 << 23, np.uint8)
         self.dtype = dtype
-        self.clock = Clock(memory)
+        self.timeline = Timeline(memory)
         self.count = 0
         self._untimed = False
-        self._differences = Ledger()
+        self._differences = BatchedSums()
         self._stages = [self._new_stage(0)]
 
     def _new_stage(self, depth: int) -> _Stage:
         chunk = _CHUNKS[min(depth, len(_CHUNKS) - 1)]
-        return _Stage(FACTOR**depth, self.clock, np.empty(BINS + chunk, self.dtype))
+        return _Stage(FACTOR**depth, self.timeline, np.empty(BINS + chunk, self.dtype))
 
     def widen(self, dtype: np.dtype[Any]) -> None:
-        """Go on in a wider type."""
+        """Switch the buffers to a type of higher precision."""
         self.dtype = dtype
         for stage in self._stages:
             stage.buffer = stage.buffer.astype(dtype)
 
     def update(self, samples: NDArray[Any]) -> None:
-        """Continue the run."""
+        """Add samples to the present run."""
         if not self._stages[0].filled:
-            self.clock.last_gap = self.count
+            self.timeline.last_gap = self.count
             if self._untimed:
-                self.clock.last_untimed_gap, self._untimed = self.count, False
+                self.timeline.last_untimed_gap, self._untimed = self.count, False
         self._feed(0, samples, self.count)
         self.count += len(samples)
 
@@ -189,11 +199,11 @@ class Cascade:
                 if stage.filled > stage.carried:
                     self._process(depth)
                 stage.filled = stage.carried = 0
-            self.clock.run += 1
+            self.timeline.run += 1
         if length is None:
             self._untimed = True
         else:
-            self.clock.dead += length
+            self.timeline.paused += length
 
     def _feed(self, depth: int, samples: NDArray[Any], first: float) -> None:
         if depth == len(self._stages):
@@ -213,42 +223,42 @@ class Cascade:
     def _process(self, depth: int) -> None:
         stage = self._stages[depth]
         samples = stage.buffer[: stage.filled]
-        self.clock.reference = self._reference()
-        digest = stage.digest(samples, stage.first, self.clock.reference)
-        stage.commit(digest)
-        if digest.differences:
-            self._differences.add(digest.differences, self.clock.memory)
-        if len(digest.decimated):
-            self._feed(depth + 1, digest.decimated, digest.decimated_first)
+        self.timeline.reference = self._reference()
+        chunk = stage.sum_chunk(samples, stage.first, self.timeline.reference)
+        stage.commit(chunk)
+        if chunk.differences:
+            self._differences.add(chunk.differences, self.timeline.memory)
+        if len(chunk.decimated):
+            self._feed(depth + 1, chunk.decimated, chunk.decimated_first)
 
     def _reference(self) -> complex:
         top = self._stages[0]
-        if self.clock.reference is None:
+        if self.timeline.reference is None:
             return Centred.of(top.buffer[: top.filled]).offset if top.filled else 0j
-        return self.clock.reference
+        return self.timeline.reference
 
     def snapshot(self) -> Snapshot:
         """Gather everything within the memory, pending samples included."""
-        reference, oldest = self._reference(), self.count - self.clock.memory
-        digests = self._pending(reference)
+        reference, oldest = self._reference(), self.count - self.timeline.memory
+        chunks = self._pending(reference)
         batches = self._differences.since(oldest)
-        if digests[0][1] and digests[0][1].differences:
-            batches.append(digests[0][1].differences)
+        if chunks[0][1] and chunks[0][1].differences:
+            batches.append(chunks[0][1].differences)
         plain = Differences.of([batch.sums for batch in batches], reference)
-        views = [_view(*pair, oldest, plain.mean - reference) for pair in digests]
+        views = [_view(*pair, oldest, plain.mean - reference) for pair in chunks]
         return Snapshot(
             plain,
             [view for view in views if view],
             field=self.dtype.kind == "c",
             reference=reference,
             end=self.count,
-            last_gap=self.clock.last_gap,
-            last_untimed_gap=self.clock.last_untimed_gap,
+            last_gap=self.timeline.last_gap,
+            last_untimed_gap=self.timeline.last_untimed_gap,
         )
 
-    def _pending(self, reference: complex) -> list[tuple[_Stage, _Digest | None]]:
-        pending: list[tuple[_Stage, _Digest | None]] = []
-        above: _Digest | None = None
+    def _pending(self, reference: complex) -> list[tuple[_Stage, _ChunkSums | None]]:
+        pending: list[tuple[_Stage, _ChunkSums | None]] = []
+        above: _ChunkSums | None = None
         while len(pending) < len(self._stages) or (above and len(above.decimated)):
             depth = len(pending)
             stage = self._stages[depth] if depth < len(self._stages) else self._new_stage(depth)
@@ -260,17 +270,21 @@ class Cascade:
             if len(samples) > stage.carried:
                 # In a long run the few pending samples can wait for their chunk.
                 least = stage.averaged / 100 if stage.carried else 0
-                above = stage.digest(samples, first, reference, least)
+                above = stage.sum_chunk(samples, first, reference, least)
             pending.append((stage, above))
         return pending
 
 
-def _view(stage: _Stage, digest: _Digest | None, oldest: float, mean: complex) -> StageView | None:
-    classes = {key: held for key, ledger in stage.spectra.items() if (held := ledger.since(oldest))}
+def _view(
+    stage: _Stage, chunk: _ChunkSums | None, oldest: float, mean: complex
+) -> StageView | None:
+    classes = {
+        key: held for key, batched in stage.spectra.items() if (held := batched.since(oldest))
+    }
     totals = {key: stage.spectra[key].total(len(held)) for key, held in classes.items()}
-    if digest and digest.spectrum and (digest.spectrum.first >= oldest or stage.stride == 1):
-        classes.setdefault(digest.window_class, []).append(digest.spectrum)
-        totals[digest.window_class] = totals.get(digest.window_class, 0) + digest.spectrum.sums
+    if chunk and chunk.spectrum and (chunk.spectrum.first >= oldest or stage.stride == 1):
+        classes.setdefault(chunk.window_class, []).append(chunk.spectrum)
+        totals[chunk.window_class] = totals.get(chunk.window_class, 0) + chunk.spectrum.sums
     weights = {key: weight_of(total) for key, total in totals.items()}
     used: list[int] = []
     for key in sorted(weights, reverse=True):
@@ -284,5 +298,5 @@ def _view(stage: _Stage, digest: _Digest | None, oldest: float, mean: complex) -
         Periodogram.of(total, mean, stage.stride),
         total,
         classes[max(used, key=weights.__getitem__)],
-        [*stage.history.pieces, *([digest.piece] if digest else [])],
+        [*stage.recent.pieces, *([chunk.piece] if chunk else [])],
     )

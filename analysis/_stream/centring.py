@@ -1,4 +1,4 @@
-"""Samples brought near zero mean and unit size, where single precision is safe."""
+"""Shift and scale samples to about zero mean and unit size, where single precision is safe."""
 
 import math
 from dataclasses import dataclass
@@ -28,7 +28,7 @@ class Centred:
         values = samples - offset if offset else samples
         squares, exponent = float(np.vdot(values, values).real), 0
         if not 1e-16 < squares / len(values) < 1e16:
-            # A power of two changes no digit.
+            # Scaling by a power of two adds no rounding error.
             exponent = max(math.frexp(float(np.abs(values).max()))[1], -120)
             values = values * 2.0**-exponent
             squares = float(np.vdot(values, values).real)

@@ -1,4 +1,4 @@
-"""The mean, the variance and the finite-difference moments of the input as it is."""
+"""The mean, the variance and the finite-difference moments, with no correction for noise."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -73,7 +73,7 @@ def _shifted(sums: NDArray[np.complex128], shift: complex) -> NDArray[np.complex
 
 @dataclass(frozen=True)
 class Differences:
-    """Plain statistics of the samples within the memory."""
+    """Uncorrected statistics of the samples within the memory."""
 
     count: int
     mean: complex

@@ -28,7 +28,7 @@ _WINDOW_WORTH = 0.42  # the share of its samples that a lone window makes full u
 class _Window:
     values: Floats
     conjugate: NDArray[np.complex128]
-    """Of its transform."""
+    """The complex conjugate of the window's transform."""
     kernel: Floats
     overlap: Floats
     """Autocorrelation of the squared window."""
@@ -171,17 +171,17 @@ class Periodogram:
         return np.pi if self.stride == 1 else PASSBAND / self.stride
 
     def holds(self, omega: float) -> bool:
-        """Tell whether a line at this frequency gets into the stage's samples, perhaps folded."""
+        """Tell whether a line at this frequency reaches the stage's samples, even as an alias."""
         return abs(omega) * self.stride <= 2 * np.pi - PASSBAND
 
     @cached_property
     def blur(self) -> float:
-        """The kernel's width, relative to that of a full window."""
+        """How many times coarser the resolution is than a full window's. Short sweeps raise it."""
         return math.sqrt(self.kernel @ BIN_NUMBERS**2 / _WINDOW_VARIANCE)
 
     @property
     def resolution(self) -> float:
-        """2π over the window's length."""
+        """2π over the window's length, in rad per input sample."""
         return self.blur * self.bin_width
 
     @property
@@ -201,7 +201,7 @@ class Periodogram:
         return replace(self, density=self.density - extra / 2 * curvature) if extra < 1 else self
 
     def smoothed(self, period: float) -> "Periodogram":
-        """Blur the comb of a signal that repeats every `period` input samples."""
+        """Lower the resolution until the harmonics of a period, in input samples, merge."""
         length = max(int(period / self.stride), 4)
         if length >= BINS / self.blur:
             return self

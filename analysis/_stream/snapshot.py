@@ -1,4 +1,4 @@
-"""What the cascade holds at one moment: the input to all inference."""
+"""A copy of the cascade's sums at one moment. All later steps work from it."""
 
 from dataclasses import dataclass, field, replace
 
@@ -23,9 +23,9 @@ class StageView:
 
 @dataclass(frozen=True)
 class Snapshot:
-    """Positions count input samples from the start."""
+    """The sums within the memory. Positions count input samples from the start of the stream."""
 
-    plain: Differences
+    raw: Differences
     stages: list[StageView]
     """From the full rate downwards."""
     _traces: dict[int, Trace] = field(default_factory=dict, init=False)
@@ -38,22 +38,20 @@ class Snapshot:
     @property
     def start(self) -> int:
         """The first sample within the memory."""
-        return self.end - self.plain.count
+        return self.end - self.raw.count
 
     @property
     def gapped(self) -> bool:
         return self.last_gap > self.start
 
     def about_zero(self) -> "Snapshot":
-        """Return the same with the mean left in."""
-        plain = replace(
-            self.plain, mean=0j, variance=self.plain.variance + abs(self.plain.mean) ** 2
-        )
+        """Return a snapshot whose spectra still include the mean."""
+        raw = replace(self.raw, mean=0j, variance=self.raw.variance + abs(self.raw.mean) ** 2)
         views = [
             replace(v, periodogram=Periodogram.of(v.sums, -self.reference, v.periodogram.stride))
             for v in self.stages
         ]
-        return replace(self, plain=plain, stages=views)
+        return replace(self, raw=raw, stages=views)
 
     def stage(self, stride: int) -> StageView:
         """Return the stage that has this stride."""
@@ -62,5 +60,5 @@ class Snapshot:
     def trace(self, stride: int) -> Trace:
         """Return a stage's latest samples, which may reach back beyond the memory."""
         if stride not in self._traces:
-            self._traces[stride] = Trace.of(self.stage(stride).pieces, stride, self.plain.mean)
+            self._traces[stride] = Trace.of(self.stage(stride).pieces, stride, self.raw.mean)
         return self._traces[stride]

@@ -18,15 +18,15 @@ def squared(values: NDArray[Any]) -> NDArray[Any]:
 
 @dataclass(frozen=True)
 class Piece:
-    """Successive samples. `first` counts input samples; `dead` is the gaps' length before it."""
+    """Successive samples of one run. `first` and `paused` are as in `Trace`, for the first one."""
 
     samples: NDArray[Any]
     first: float
-    dead: float
+    paused: float
     run: int
 
 
-class History:
+class RecentPieces:
     """A bounded queue of the latest pieces."""
 
     def __init__(self) -> None:
@@ -49,7 +49,7 @@ class Trace:
     values: NDArray[Any]
     index: NDArray[np.float64]
     """How many input samples came before each value."""
-    dead: NDArray[np.float64]
+    paused: NDArray[np.float64]
     """The length of the gaps before each value, as far as it is known."""
     run: NDArray[np.int64]
     """Values with the same number have no gap between them."""
@@ -59,7 +59,9 @@ class Trace:
         """Join pieces, of which there must be at least one."""
         sizes = [len(piece.samples) for piece in pieces]
         samples = np.concatenate([piece.samples for piece in pieces])[-KEPT:]
-        first, dead, run = np.array([(piece.first, piece.dead, piece.run) for piece in pieces]).T
+        first, paused, run = np.array(
+            [(piece.first, piece.paused, piece.run) for piece in pieces]
+        ).T
         first -= stride * (np.cumsum(sizes) - sizes)
 
         def spread(values: NDArray[Any]) -> NDArray[Any]:
@@ -69,11 +71,11 @@ class Trace:
 
         index = spread(first) + stride * np.arange(sum(sizes) - len(samples), sum(sizes))
         centre = np.complex128(mean) if np.iscomplexobj(samples) else np.float64(mean.real)
-        return cls(stride, samples - centre, index, spread(dead), spread(run.astype(np.int64)))
+        return cls(stride, samples - centre, index, spread(paused), spread(run.astype(np.int64)))
 
     def __getitem__(self, part: slice) -> "Trace":
         return Trace(
-            self.stride, self.values[part], self.index[part], self.dead[part], self.run[part]
+            self.stride, self.values[part], self.index[part], self.paused[part], self.run[part]
         )
 
     def __len__(self) -> int:

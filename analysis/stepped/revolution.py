@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._assessment import FEWEST_SAMPLES, assess
+from .._analysis import analyze_snapshot, raw_moments
+from .._checks.signal import FEWEST_SAMPLES
 from .._figures.correlation import WITHIN_ONE_STEP
 from .._figures.k_factor import k_factor_of_mean, power_share
-from .._figures.moments import mapped
-from .._setup import Setup
+from .._options import Options
 from .._stream.cascade import Cascade
+from .._stream.centring import Centred
+from .._stream.differences import Differences, difference_sums
 from .._stream.periodogram import BINS
-from .._uncertain import Z95, interval, missing, widened_z
+from .._uncertain import Z95, interval, mapped, missing, widened_z
 from ..estimator import LARGEST, StirEstimator
 from ..result import AxisUnit, Estimate, Result
 
@@ -35,18 +37,19 @@ def analyze_revolution(
     The correlation lag is the conventional cyclic one, interpolated between positions, with the
     noise left in. It and the K-factor are given even where the steps are too coarse for moments.
     """
-    samples = np.asarray(values).reshape(-1)
     estimator = StirEstimator(step, axis_unit=axis_unit, period=period, threshold=threshold)
-    estimator.update(values)
-    result = plain = estimator.result()
+    estimator.update(values)  # This also checks the arguments.
+    given = np.asanyarray(values)
+    samples = np.ma.filled(given.astype(complex if np.iscomplexobj(given) else float), np.nan)
+    samples = samples.reshape(-1)
     valid = np.abs(samples) < LARGEST
-    if plain.samples < _FEWEST_POSITIONS or plain.raw.lambda2 is None:
-        return plain
-    samples = samples.astype(complex if plain.input == "field" else float)
     if valid.all() and FEWEST_SAMPLES <= len(samples) <= _LONGEST_CYCLED:
-        cycled = _cycled(samples, Setup(step, axis_unit, len(samples), threshold))
-        result = replace(cycled, raw=plain.raw, averaged_samples=plain.samples)
-    power = np.abs(samples) ** 2 if plain.input == "field" else samples
+        result = _cycled(samples, Options(step, axis_unit, len(samples), threshold))
+    else:
+        result = estimator.result()
+    if result.samples < _FEWEST_POSITIONS or result.raw.lambda2 is None:
+        return result
+    power = np.abs(samples) ** 2 if result.input == "field" else samples
     lag = _cyclic_lag(np.where(valid, power - power[valid].mean(), 0), valid, threshold)
     positions = period / step
     most = len(samples) if len(samples) > 0.9 * positions else math.inf
@@ -63,12 +66,18 @@ def analyze_revolution(
     )
 
 
-def _cycled(samples: NDArray[Any], setup: Setup) -> Result:
-    """Go round several times, so that the windows weigh all positions alike."""
+def _cycled(samples: NDArray[Any], options: Options) -> Result:
+    """Analyse many copies of the revolution in a row, so that all positions get equal weight."""
     copies = max(32 * BINS // len(samples), 16)
     cascade = Cascade(samples.dtype, math.inf)
     cascade.update(np.tile(samples, copies))
-    return assess(cascade.snapshot(), replace(setup, copies=copies), len(samples), 0).result
+    analysis = analyze_snapshot(
+        cascade.snapshot(), replace(options, copies=copies), len(samples), 0
+    )
+    # The raw moments are those of the record itself, with no difference across its ends.
+    once = Differences.of([difference_sums(Centred.of(samples), 0, samples.mean())], samples.mean())
+    raw = raw_moments(once, np.iscomplexobj(samples), options.step)
+    return replace(analysis.result, raw=raw, averaged_samples=len(samples))
 
 
 def _cyclic_lag(deviations: NDArray[Any], valid: NDArray[np.bool_], threshold: float) -> Estimate:

@@ -15,11 +15,11 @@ from .revolution import analyze_revolution
 
 _TURN = 360.0
 _NEARLY_WHOLE = 0.9
-"""The share of a turn from which the correlation is taken as cyclic."""
+"""An arc that covers at least this share of a turn is correlated as if it were cyclic."""
 _LEAST_LAGS = 5
-"""A shorter arc reads the correlation lag too low."""
+"""An arc of fewer correlation lags than this reads the lag too low."""
 _FEWEST_STEPS = 3
-"""Within the correlation lag. With fewer, the step is why a turn gives no κ."""
+"""With fewer steps than this in a correlation lag, a missing κ is blamed on the step."""
 _SAME_FIELD = 0.5
 """The correlation of the power above which two frequencies count as one in the fit."""
 _ROUNDING = 1 - 1e-9
@@ -40,8 +40,8 @@ class Turn:
 
 
 @dataclass(frozen=True)
-class Trend:
-    """How a stepped measurement's results go with frequency."""
+class FrequencyTrend:
+    """How a stepped measurement's results depend on the carrier frequency."""
 
     slope: Estimate
     """√λ₂ over frequency, in rad/deg/Hz."""
@@ -103,7 +103,7 @@ def _of_arc(values: NDArray[Any], step: float, threshold: float, cyclic: Result)
     return replace(result, warnings=[*result.warnings, partial])
 
 
-def find_trend(turns: Sequence[Turn], required_samples: float) -> Trend:
+def find_trend(turns: Sequence[Turn], required_samples: float) -> FrequencyTrend:
     """Fit √λ₂ against frequency, and find where the independent samples suffice."""
     turns = sorted(turns, key=lambda turn: turn.frequency)
     telling = [turn for turn in turns if _TURN / turn.result.step >= required_samples * _ROUNDING]
@@ -113,7 +113,7 @@ def find_trend(turns: Sequence[Turn], required_samples: float) -> Trend:
         if (turn.result.independent_samples.value or 0) < required_samples * _ROUNDING:
             break
         lowest = turn.frequency
-    return Trend(*_fit(_distinct(_resolved(turns))), required_samples, lowest, highest)
+    return FrequencyTrend(*_fit(_distinct(_resolved(turns))), required_samples, lowest, highest)
 
 
 def _resolved(turns: Sequence[Turn]) -> list[Turn]:
@@ -184,3 +184,6 @@ def _lines(frequencies: NDArray[Any], logs: NDArray[Any]) -> list[NDArray[Any]]:
         with_limits(weights @ (logs - np.log(frequencies)), weights @ (y - x) ** 2, count - 1),
         with_limits(power, weights @ (y - power * x) ** 2 / spread, count - 2),
     ]
+
+
+Trend = FrequencyTrend

@@ -82,3 +82,11 @@ def test_the_ends_of_an_arc_are_not_joined():
     assert result.kappa.value == pytest.approx(0, abs=0.1)
     assert "partial_revolution" in codes(result)
     assert "partial_revolution" not in codes(analyze_turn(field, 0.01, THRESHOLD))
+
+
+def test_a_masked_position_is_left_out():
+    values = stirred(720, 0.1)
+    spoilt = np.where(np.arange(720) == 100, 1e3, values)
+    masked = analyze_turn(np.ma.masked_equal(spoilt, 1e3), 0.5, THRESHOLD)
+    assert masked == analyze_turn(np.where(spoilt == 1e3, np.nan, values), 0.5, THRESHOLD)
+    assert masked.samples == 719

@@ -1,4 +1,4 @@
-"""What the caller told the estimator, and how its figures are put into the caller's units."""
+"""The estimator's options, and the conversion of frequencies into the caller's units."""
 
 import math
 from dataclasses import dataclass
@@ -9,8 +9,8 @@ _FREQUENCY_UNITS = {"s": "Hz", "deg": "cycles/deg", "sample": "cycles/sample"}
 
 
 @dataclass(frozen=True)
-class Setup:
-    """`step` is in axis units; everything else is per input sample."""
+class Options:
+    """The options of one analysis. `step` is in axis units; the rest is in input samples."""
 
     step: float
     axis_unit: AxisUnit
@@ -18,9 +18,9 @@ class Setup:
     threshold: float
     remove_carrier_offset: bool = False
     mixed: float = 0.0
-    """The part of the carrier offset that was taken out of the samples as they came."""
+    """The carrier offset that was mixed out of the samples on arrival, in rad per sample."""
     copies: int = 1
-    """How often the samples were fed in, to make a revolution cyclic."""
+    """How many copies of one revolution were fed in, to join its end to its start."""
 
     def cycles(self, omega: float) -> float:
         """Convert rad per sample to cycles per axis unit."""

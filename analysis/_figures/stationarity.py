@@ -7,7 +7,8 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import chdtri, fdtri
 
-from .._spectrum.decomposition import Stir, Survey
+from .._spectrum.decomposition import Decomposition
+from .._spectrum.stirred import StirredSpectrum
 from .._stream.periodogram import Floats, shifted_power, weight_of
 from .._stream.trace import Trace, squared
 
@@ -19,7 +20,7 @@ _RECENT = 64.0  # radians
 
 
 @dataclass(frozen=True)
-class Changes:
+class Unevenness:
     """RMS changes beyond chance, as natural logarithms; 0 where none is evident."""
 
     lambda2: float = 0.0
@@ -29,48 +30,50 @@ class Changes:
         return bool(self.lambda2 or self.power)
 
 
-def find_changes(survey: Survey, stir: Stir) -> Changes:
+def find_unevenness(parts: Decomposition, stirred: StirredSpectrum) -> Unevenness:
     """Compare parts of the whole memory, then parts of the latest revolution."""
-    slow, quick = _across_memory(survey, stir), _within_revolution(survey, stir)
-    rate, level = (max(pair) for pair in zip(slow, quick, strict=True))
-    level /= 1 if survey.snapshot.field else 2  # The variance of power goes with its square.
-    return Changes(rate * (rate > _LEAST_RATE_CHANGE), level * (level > _LEAST_LEVEL_CHANGE))
+    slow, quick = _across_memory(parts, stirred), _within_revolution(parts, stirred)
+    bandwidth, level = (max(pair) for pair in zip(slow, quick, strict=True))
+    level /= 1 if parts.snapshot.field else 2  # The variance of power goes with its square.
+    return Unevenness(
+        bandwidth * (bandwidth > _LEAST_RATE_CHANGE), level * (level > _LEAST_LEVEL_CHANGE)
+    )
 
 
-def has_stopped(survey: Survey, stir: Stir) -> bool:
+def has_stopped(parts: Decomposition, stirred: StirredSpectrum) -> bool:
     """Tell whether the latest samples hold nothing but noise and lines."""
-    trace = _stir_trace(survey, stir)
-    count = max(math.ceil(_RECENT / (stir.rate * trace.stride)), 32)
+    trace = _stir_trace(parts, stirred)
+    count = max(math.ceil(_RECENT / (stirred.bandwidth * trace.stride)), 32)
     if count > len(trace) / 2:
         return False
     recent = trace[-count:]
     slopes = float(np.mean(np.abs(recent.slopes()) ** 2))
-    stirred = stir.content.power.value * min(stir.rate * trace.stride, 1) ** 2
-    noise = 2 * math.tau * stir.band.floor / trace.stride
+    expected = stirred.power.value * min(stirred.bandwidth * trace.stride, 1) ** 2
+    noise = 2 * math.tau * stirred.band.floor / trace.stride
     lines = sum(
         tone.power * (2 * math.sin(tone.omega * trace.stride / 2)) ** 2
-        for tone in survey.tones
+        for tone in parts.tones
         if abs(tone.omega) * trace.stride < math.pi
     )
     rest = noise + lines
-    return slopes < 0.03 * stirred + 1.5 * rest and stirred > 3 * rest
+    return slopes < 0.03 * expected + 1.5 * rest and expected > 3 * rest
 
 
-def _stir_trace(survey: Survey, stir: Stir) -> Trace:
+def _stir_trace(parts: Decomposition, stirred: StirredSpectrum) -> Trace:
     """Return the slowest stage's samples that still follow the bulk of the stirring."""
-    strides = [stage.stride for stage in survey.stages if stage.stride * stir.rate <= 0.7]
-    return survey.snapshot.trace(max(strides, default=survey.stages[0].stride)).since(
-        survey.snapshot.start
+    strides = [stage.stride for stage in parts.stages if stage.stride * stirred.bandwidth <= 0.7]
+    return parts.snapshot.trace(max(strides, default=parts.stages[0].stride)).since(
+        parts.snapshot.start
     )
 
 
-def _across_memory(survey: Survey, stir: Stir) -> tuple[float, float]:
-    content, snapshot = stir.content, survey.snapshot
-    stage = content.stage
+def _across_memory(parts: Decomposition, stirred: StirredSpectrum) -> tuple[float, float]:
+    snapshot = parts.snapshot
+    stage = stirred.stage
     batches = snapshot.stage(stage.stride).batches
     weights = np.array([weight_of(batch.sums) for batch in batches])
     groups = min(
-        int(weights.sum() * stage.stride * stir.rate / (10 * _LEAST_PART)), len(batches), 8
+        int(weights.sum() * stage.stride * stirred.bandwidth / (10 * _LEAST_PART)), len(batches), 8
     )
     if groups < 3:
         return 0.0, 0.0
@@ -78,28 +81,28 @@ def _across_memory(survey: Survey, stir: Stir) -> tuple[float, float]:
     starts = np.flatnonzero(np.diff((middles * groups).astype(int), prepend=-1))
     sums = np.array([sum(b.sums for b in batches[i:j]) for i, j in pairwise([*starts, None])])
     weights = np.add.reduceat(weights, starts)
-    density = shifted_power(sums, snapshot.reference - snapshot.plain.mean)
+    density = shifted_power(sums, snapshot.reference - snapshot.raw.mean)
     density *= stage.stride / (math.tau * weights[:, None])
-    inside = np.abs(stage.omega) <= min(stir.band.cut, stage.passband)
-    for tone in survey.tones:
+    inside = np.abs(stage.omega) <= min(stirred.band.cut, stage.passband)
+    for tone in parts.tones:
         inside &= np.abs(stage.omega - tone.omega) > 3.5 * stage.resolution
-    excess = density[:, inside] - stir.band.floor
+    excess = density[:, inside] - stirred.band.floor
     power, second = excess.sum(axis=1), excess @ stage.omega[inside] ** 2
     if len(starts) < 3 or not (power.sum() > 0 < second.sum()):
         return 0.0, 0.0
     power, second = (np.log(np.maximum(x, 1e-3 * x.mean())) for x in (power, second))
 
-    kept = np.interp(content.omega, np.fft.fftshift(stage.omega), np.fft.fftshift(inside) * 1.0)
-    whole, moment = content.integral(kept), content.integral(kept * content.omega**2)
+    kept = np.interp(stirred.omega, np.fft.fftshift(stage.omega), np.fft.fftshift(inside) * 1.0)
+    whole, moment = stirred.integral(kept), stirred.integral(kept * stirred.omega**2)
     if not whole.value > 0 < moment.value:
         return 0.0, 0.0
     # A group that spans revolutions scatters no less than one revolution does.
-    shortfall = np.maximum(weights.sum() / weights / survey.repeats, 1.0)
-    freedom = max((len(starts) - 1) / survey.repeats, 2.0)
+    shortfall = np.maximum(weights.sum() / weights / parts.repeats, 1.0)
+    freedom = max((len(starts) - 1) / parts.repeats, 2.0)
     of_level = whole.relative**2
     if not snapshot.field:
-        skewness = whole.value / max(abs(snapshot.plain.mean) ** 2, whole.value)
-        of_level = 1.3 * (of_level + 4 * skewness * content.mean_variance)
+        skewness = whole.value / max(abs(snapshot.raw.mean) ** 2, whole.value)
+        of_level = 1.3 * (of_level + 4 * skewness * stirred.mean_variance)
     return (
         _beyond_chance(second - power, (moment / whole).relative ** 2 * shortfall, freedom),
         _beyond_chance(power, of_level * shortfall, freedom),
@@ -114,12 +117,12 @@ def _beyond_chance(values: Floats, variances: Floats, freedom: float) -> float:
     return math.sqrt((dispersion - 1) / float(np.mean(1 / variances)))
 
 
-def _within_revolution(survey: Survey, stir: Stir) -> tuple[float, float]:
+def _within_revolution(parts: Decomposition, stirred: StirredSpectrum) -> tuple[float, float]:
     """Analyse the variance between and within stretches of the latest samples."""
-    trace = _stir_trace(survey, stir)
-    span = min(survey.period or math.inf, survey.snapshot.plain.count / survey.repeats)
+    trace = _stir_trace(parts, stirred)
+    span = min(parts.period or math.inf, parts.snapshot.raw.count / parts.repeats)
     size = int(min(len(trace), span / trace.stride) / (_GROUPS * _PARTS))
-    if size * trace.stride * stir.rate < _LEAST_PART or size < 8:
+    if size * trace.stride * stirred.bandwidth < _LEAST_PART or size < 8:
         return 0.0, 0.0
     trace = trace[-size * _GROUPS * _PARTS :]
     power, slopes = (

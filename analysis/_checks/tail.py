@@ -1,0 +1,63 @@
+"""Checks that the record shows the end of the stir spectrum, on which high moments depend."""
+
+import math
+from collections.abc import Iterator
+
+from .._figures.stirring import NO_FLOOR, Stirring
+from .problem import Problem
+
+_ORDERS = 6, 4, 2
+_GOOD_BANDWIDTH = 0.1  # √λ₂·Δτ at the sample rate that the advice gives
+
+
+def undersampled(stirring: Stirring) -> Iterator[Problem]:
+    """Warn that the spectrum folds at Nyquist, and say how much finer the steps must be."""
+    if not stirring.is_aliased:
+        return
+    options, stirred = stirring.options, stirring.stirred
+    factor = max(2, math.ceil(stirred.bandwidth / _GOOD_BANDWIDTH))
+    remedy = {
+        "s": f"Sample at {factor / options.step:.3g} Hz or more, or slow the stirrer.",
+        "deg": f"Use steps of {options.step / factor:.2g}° or less.",
+        "sample": f"Sample at least {factor} times as fast, or slow the stirrer.",
+    }[options.axis_unit]
+    if stirred.band.has_floor:
+        spoils_lambda2 = stirring.is_buried or stirred.tail_share(2) > 0.5
+    else:
+        spoils_lambda2 = stirring.parts.combined.share_above(0.7 * math.pi, 2) > 0.12
+    message = f"The stir spectrum reaches half the sample rate, and folds back. {remedy}"
+    yield Problem("undersampled", message, highest_order=0 if spoils_lambda2 else 2)
+
+
+def hidden_tail(stirring: Stirring) -> Iterator[Problem]:
+    """Withhold each moment that lies mostly under the noise floor, or near Nyquist."""
+    stirred, combined = stirring.stirred, stirring.parts.combined
+    if not stirred.band.has_floor:
+        if combined.share_above(0.7 * math.pi, 2) > 0.12:
+            yield Problem(None, NO_FLOOR, highest_order=0)
+        if combined.share_above(0.7 * math.pi, 6, stirred.band.floor) > 0.1:
+            yield Problem(None, NO_FLOOR, highest_order=4)
+        return
+    message = (
+        "Most of this moment lies in the tail that the noise hides. "
+        "Raise the signal-to-noise ratio."
+    )
+    for order in _ORDERS:
+        if stirred.tail_share(order) > 0.5:
+            yield Problem(None, message, highest_order=order - 2)
+
+
+def diverging_moments(stirring: Stirring) -> Iterator[Problem]:
+    """Withhold each moment that has no limit, because the spectrum ends as a power law."""
+    band = stirring.stirred.band
+    if not band.has_floor:
+        return
+    exponent = stirring.parts.combined.power_law(band.cut, band.floor)
+    message = (
+        f"The spectrum falls only as frequency to the power −{exponent:.1f} until the noise hides "
+        "it, so this moment has no limit. Look for jumps, such as sweeps that were joined or a "
+        "stepping stirrer."
+    )
+    for order in _ORDERS:
+        if exponent < order + 1.2:
+            yield Problem(None, message, highest_order=order - 2)

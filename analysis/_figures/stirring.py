@@ -1,0 +1,234 @@
+"""All the figures of a record that shows a stir spectrum, per input sample."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._options import Options
+from .._spectrum.decomposition import Decomposition
+from .._spectrum.offset import Offset, find_offset
+from .._spectrum.stirred import StirredSpectrum
+from .._uncertain import Uncertain, combine, interval, missing, widened_z
+from ..result import DistributionTest, Estimate, Line, PowerMoments
+from .correlation import Correlation, direct_acf
+from .distribution import judge_distribution, recent_power
+from .k_factor import UnstirredShare, field_k_factor, power_share
+from .lines import list_lines
+from .moments import MomentEstimator
+from .stationarity import Unevenness, find_unevenness
+
+NOT_LINEAR = (
+    "Real samples must be linear power, and the mean of these is not above their noise. "
+    "Convert dBm to watts first."
+)
+NO_FLOOR = "No noise floor shows beside the stir spectrum. Sample more finely to see it."
+_HIGHEST_SNR_DB = 75.0  # Beyond this the floor is the estimator's own leakage and rounding.
+_LEAST_NON_CIRCULARITY = 0.05
+_NO_NOISE = f"The noise is more than {_HIGHEST_SNR_DB:.0f} dB down, too low to measure."
+_NO_PHASE = "Power has no phase."
+_NO_PERIOD = "The revolution period is not known yet."
+_NO_OFFSET = "None was found. A small one shows only with an unstirred part."
+
+
+@dataclass(frozen=True)
+class Stirring:
+    """Computes each figure when it is first needed. The checks decide which are reported."""
+
+    parts: Decomposition
+    stirred: StirredSpectrum
+    options: Options
+
+    def figures(self, highest_order: int, why_not_higher: str) -> dict[str, Any]:
+        """Return the fields of a result, with the moments beyond `highest_order` withheld."""
+        stirred = self.stirred
+        moments = stirred.moments_about(self.centre) if self.centre else stirred.moments
+        estimator = MomentEstimator(
+            moments, self.share, self.unevenness, self._wide_z, highest_order, why_not_higher
+        )
+        own = None if self.field else PowerMoments(estimator.own_moment(2), estimator.own_moment(4))
+        return estimator.figures(self.options) | {
+            "k_factor": self.k_factor,
+            "snr_db": self.snr_db,
+            "noise_floor": self._noise_floor(),
+            "correlation_lag": self.lag,
+            "independent_samples": self._independent_samples(),
+            "circularity": self.circularity,
+            "revolution_period": self.period,
+            "repeatability": self.parts.repetition.likeness,
+            "carrier_offset": self._carrier_offset(),
+            "power": own,
+            "lines": self.lines,
+            "distribution": self._distribution(),
+        }
+
+    @property
+    def field(self) -> bool:
+        return self.parts.snapshot.field
+
+    @property
+    def z(self) -> float:
+        """The half-width of a 95 % interval, in standard deviations."""
+        return widened_z(self.stirred.independent)
+
+    @property
+    def _wide_z(self) -> float:
+        return self.z * math.hypot(1, self.circularity.limits()[0] if self.is_non_circular else 0)
+
+    @cached_property
+    def offset(self) -> Offset:
+        return find_offset(self.parts, self.stirred, self.options)
+
+    @property
+    def centre(self) -> float:
+        """The frequency about which the moments are taken."""
+        return self.offset.omega if self.options.remove_carrier_offset else 0.0
+
+    @cached_property
+    def lines(self) -> list[Line]:
+        return list_lines(self.parts, self.options, self.stirred.power.value, self.offset.unstirred)
+
+    @cached_property
+    def unevenness(self) -> Unevenness:
+        if self.options.copies > 1:
+            return Unevenness()
+        return find_unevenness(self.parts, self.stirred)
+
+    @cached_property
+    def correlation(self) -> Correlation:
+        return Correlation(self.stirred, self.centre, direct_acf(self.parts, self.stirred))
+
+    @cached_property
+    def is_aliased(self) -> bool:
+        """Whether the stir spectrum reaches Nyquist and folds back."""
+        band = self.stirred.band
+        if not band.has_floor:
+            return self.parts.combined.share_above(0.7 * math.pi, 4, band.floor) > 0.04
+        return self.is_buried or (band.cut > 0.5 * math.pi and self.stirred.tail_share(4) > 0.25)
+
+    @property
+    def is_buried(self) -> bool:
+        """Whether the spectrum is a wide, low hump on a high floor, as after heavy aliasing."""
+        stirred = self.stirred
+        return stirred.bandwidth > 0.3 and math.tau * stirred.band.floor > 0.3 * stirred.power.value
+
+    @cached_property
+    def _detected(self) -> tuple[float, float, float] | None:
+        """For power input, the mean of the signal, its variance and the mean of the noise."""
+        mean, variance = self.parts.snapshot.raw.mean.real, self.stirred.power.value
+        # Noise N beside a signal P puts 2PN + N² on the floor, and N on the mean.
+        floor = math.tau * self.stirred.band.floor
+        if self.field or mean <= 0 or mean**2 <= max(floor, 0.02 * variance):
+            return None
+        if self.is_aliased:  # What looks like a floor is stirring.
+            variance, floor = variance + floor, 0.0
+        signal = math.sqrt(mean**2 - floor)
+        return signal, variance, floor / (mean + signal)
+
+    @property
+    def power_ratio(self) -> float | None:
+        """For power input, var(U)/⟨U⟩² without the noise. None if the input is no linear power."""
+        return self._detected[1] / self._detected[0] ** 2 if self._detected else None
+
+    @cached_property
+    def share(self) -> UnstirredShare | None:
+        """For power input, the unstirred share that its variance implies."""
+        if self.power_ratio is None:
+            return None
+        return power_share(self.power_ratio, self.stirred.independent, self.z)
+
+    @cached_property
+    def k_factor(self) -> Estimate:
+        if self.field:
+            mean = self.parts.snapshot.raw.mean
+            return field_k_factor(mean, self.offset.unstirred, self.stirred, self.z)
+        return self.share.k_factor if self.share else missing(NOT_LINEAR)
+
+    @cached_property
+    def snr_db(self) -> Estimate:
+        power, share = self.stirred.power, self.share
+        if self.field:
+            return self._snr_db(power.value, math.tau * self.stirred.band.floor, power.relative)
+        if not (share and self._detected):
+            return missing(NO_FLOOR)
+        signal, _, noise = self._detected
+        snr_db = self._snr_db(signal * (1 - share.value), noise, 0.0)
+        if snr_db.value is None:
+            return snr_db
+        value, low, high = snr_db.limits()
+        below, above = (
+            10 * math.log10((1 - limit) / (1 - share.value)) for limit in (share.high, share.low)
+        )
+        return interval(value, low + below, high + above)
+
+    def _snr_db(self, stirred: float, noise: float, relative: float) -> Estimate:
+        band = self.stirred.band
+        if self.is_aliased or not band.has_floor:
+            return missing(NO_FLOOR)
+        if noise < stirred * 10 ** (-_HIGHEST_SNR_DB / 10):
+            return missing(_NO_NOISE)
+        value = 10 * math.log10(stirred / noise)
+        reach = self.z * 10 / math.log(10) * math.hypot(relative, band.floor_error / band.floor)
+        return interval(value, value - reach, value + reach)
+
+    def _noise_floor(self) -> Estimate:
+        if self.snr_db.value is None:
+            return self.snr_db
+        band, power = self.stirred.band, self.stirred.power
+        errors = np.array([band.floor_error / band.floor, power.relative])
+        floor = Uncertain(1.0, errors) * (2 * band.floor / power.value)
+        return floor.positive_estimate(self._wide_z)
+
+    @cached_property
+    def _raw_circularity(self) -> float:
+        return float(abs(self.correlation.pseudo_at(np.zeros(1), self.stirred.band.cut)[0]))
+
+    @property
+    def is_non_circular(self) -> bool:
+        least = max(3.9 * self.stirred.independent**-0.5, _LEAST_NON_CIRCULARITY)
+        return self.field and self._raw_circularity > least
+
+    @cached_property
+    def circularity(self) -> Estimate:
+        if not self.field:
+            return missing(_NO_PHASE)
+        raw, scatter = self._raw_circularity, self.stirred.independent**-0.5
+        value = min(math.sqrt(max(raw**2 - 2 * scatter**2, 0.0)), 1.0)
+        low = raw - self.z * scatter if raw > 2.5 * scatter else 0.0
+        return interval(value, max(low, 0.0), min(raw + self.z * scatter, 1.0))
+
+    @cached_property
+    def lag(self) -> Estimate:
+        """The lag at which the power's correlation falls to the threshold."""
+        k_factor = self.k_factor.value if self.field else None
+        return self.correlation.power_lag(
+            k_factor, self.options.threshold, self.stirred.bandwidth, self._wide_z
+        )
+
+    @property
+    def period(self) -> Estimate:
+        measured, period = self.parts.repetition.period, self.parts.period
+        if period is None or (measured.value and measured.value < 1.5 * period):
+            return measured
+        return interval(period)
+
+    def _independent_samples(self) -> Estimate:
+        if self.period.value is None:
+            return missing(f"{_NO_PERIOD} {self.period.reason}")
+        return combine(lambda period, lag: period / lag, self.period, self.lag)
+
+    def _distribution(self) -> DistributionTest:
+        if self.k_factor.value is None:
+            return DistributionTest(reason=self.k_factor.reason)
+        power, stride = recent_power(self.parts, self.stirred)
+        lag = max(self.lag.value or 0, 1 / self.stirred.bandwidth)
+        return judge_distribution(power, lag / stride, self.k_factor.value)
+
+    def _carrier_offset(self) -> Estimate:
+        omega = self.offset.omega + self.options.mixed
+        if not omega:
+            return missing(_NO_OFFSET if self.field else _NO_PHASE)
+        error = self.offset.error or self.stirred.moments[1].deviation
+        return (Uncertain(omega, np.array([error])) / math.tau).estimate()
