@@ -1,4 +1,4 @@
-"""The daemon: threads that read the hardware, and one loop that analyses, publishes and obeys."""
+"""The daemon: threads read the hardware, and one loop analyses, publishes and answers requests."""
 
 import threading
 import time
@@ -18,29 +18,29 @@ from ..drivers.source import Block, Notice, Source
 from .crashes import describe_crash
 from .health import InstrumentHealth
 from .log.writer import LogWriter
-from .pace import Pace
 from .pipeline import Pipeline, verdict_change
-from .readers import Readers
+from .readers import ReaderThreads
 from .recording import Recorder
 from .ring import Ring
+from .schedule import Schedule
 from .wire.control import (
+    ControlReply,
     ControlServer,
     FrequencyRequest,
     HistoryRequest,
     MarkRequest,
     RecordRequest,
     RefusedError,
-    Reply,
     Request,
 )
-from .wire.history import History
+from .wire.history import MessageHistory
 from .wire.messages import Counters, Judgement, Level, Packet, StatusMessage, Verdict
 from .wire.publisher import Publisher
 from .wire.sockets import AllowedClients
 
 _STATUS_SECONDS = 1.0
-_CHORE_SECONDS = 0.05
-# Subscribers that wait for a daemon try its port every 0.1 to 0.2 s.
+_UPKEEP_SECONDS = 0.05
+# A replay lasts long enough for waiting subscribers, which try the port every 0.1 to 0.2 s.
 _SHORTEST_REPLAY_SECONDS = 0.6
 _BACKLOG_SECONDS = 0.7
 _SOURCE_STOP_SECONDS = 1.3
@@ -49,15 +49,15 @@ _FATAL_NOTICES = ("replay_failed", "stirrer_stop_failed")
 
 
 class DaemonError(RuntimeError):
-    """The daemon ended, and not well."""
+    """The daemon ended with a failure."""
 
 
 class Daemon:
     """Runs in the background from entering to leaving, or until `stop` is set or the data end.
 
     Entering raises ValueError, before anything is sent to the hardware, if the settings cannot
-    work. Leaving waits for the end, and raises DaemonError if that was bad. `listeners` get every
-    message on the daemon's own thread, so they must not block.
+    work. Leaving waits for the end, and raises DaemonError after a failure. `listeners` get
+    every message on the daemon's own thread, so they must not block.
     """
 
     def __init__(
@@ -73,12 +73,12 @@ class Daemon:
         self._listeners = listeners
         self._counters = Counters()
         self._ring = Ring(settings.buffer_bytes)
-        self._readers = Readers(settings, self._ring, self.stop, source)
-        self._health = InstrumentHealth(self._counters, settings.instrument.sweep_time)
-        self._history = History(
+        self._readers = ReaderThreads(settings, self._ring, self.stop, source)
+        self._health = InstrumentHealth(self._counters, settings.instrument)
+        self._history = MessageHistory(
             settings.publish.history, (settings.log or LogSettings()).spectrum_interval
         )
-        self._status_pace = Pace(_STATUS_SECONDS)
+        self._status_schedule = Schedule(_STATUS_SECONDS)
         self._constant_status = {
             "started": datetime.now(UTC),
             "software": version("stirscope"),
@@ -90,18 +90,18 @@ class Daemon:
 
     @property
     def address(self) -> str:
-        """Where it publishes, with the port that was chosen."""
+        """The address at which the daemon publishes, with the port that was chosen."""
         return str(self._publisher.endpoint.address)
 
     @property
     def control_address(self) -> str:
-        """Where it takes requests."""
+        """The address at which the daemon takes requests."""
         return str(self._control.endpoint.address)
 
     def __enter__(self) -> Self:
         settings, publish = self._settings, self._settings.publish
         with ExitStack() as stack:
-            # Threads gain nothing on the estimator's small products, and spin between them.
+            # The estimator's matrices are small, so more BLAS threads would only waste CPU time.
             stack.enter_context(threadpool_limits(1))
             context = stack.enter_context(zmq.Context())
             if publish.keys:
@@ -111,7 +111,7 @@ class Daemon:
             self._control = ControlServer(context, publish)
             stack.callback(self._control.endpoint.close, _LINGER_SECONDS)
             self._publisher.listeners += [self._history.add, *self._listeners]
-            self._log = LogWriter(settings.log, self._tell) if settings.log else None
+            self._log = LogWriter(settings.log, self._notify) if settings.log else None
             if self._log:
                 stack.callback(self._close_log, self._log)
                 self._publisher.listeners.append(self._log.add)
@@ -146,16 +146,16 @@ class Daemon:
     def _serve(self) -> None:
         text = f"Publishing on {self.address}, with control on {self.control_address}"
         self._publisher.event(Notice("started", text, "info"))
-        chores, began = Pace(_CHORE_SECONDS), time.monotonic()
+        upkeep, began = Schedule(_UPKEEP_SECONDS), time.monotonic()
         while not self.stop.is_set():
             ended = not self._readers.reading
-            if item := self._ring.get(max(0.0, chores.next - time.monotonic())):
-                self._take(item)
+            if item := self._ring.get(max(0.0, upkeep.next - time.monotonic())):
+                self._process(item)
             elif ended and time.monotonic() - began > _SHORTEST_REPLAY_SECONDS:
-                self._pipeline.renew()  # For those who joined too late for a quick replay.
+                self._pipeline.repeat_results()  # Subscribers may have missed a quick replay.
                 self.stop.set()
-            if chores.due():
-                self._do_chores()
+            if upkeep.due(time.monotonic()):
+                self._do_upkeep()
 
     def _drain(self) -> None:
         """Analyse the backlog for a moment, while the source puts its settings back."""
@@ -165,14 +165,14 @@ class Daemon:
             if elapsed > _BACKLOG_SECONDS:
                 self._ring.drop_blocks()
             if item := self._ring.get(0.01):
-                self._take(item)
+                self._process(item)
             elif ended:
                 break
 
     def _finish(self) -> None:
         for notice in self._ring.close():
-            self._take(notice)
-        self._pipeline.publish_news()
+            self._process(notice)
+        self._pipeline.publish_pending()
         self._publisher.flush(everything=True)
         self._publish_status()
         self._failures += self._readers.failures
@@ -182,7 +182,7 @@ class Daemon:
         else:
             self._publisher.event(Notice("stopped", "Stopped.", "info"))
 
-    def _tell(self, code: str, message: str, level: Level) -> None:
+    def _notify(self, code: str, message: str, level: Level) -> None:
         self._ring.notify(Notice(code, message, level))
 
     def _close_log(self, log: LogWriter) -> None:
@@ -190,12 +190,12 @@ class Daemon:
         if log.waiting:
             self._failures.append(f"the last {log.waiting} messages could not be logged")
 
-    def _take(self, item: Block | Notice) -> None:
+    def _process(self, item: Block | Notice) -> None:
         if isinstance(item, Block):
             self._recorder.write(item)
             if self._pipeline.feed(item):
                 self._health.see_block(item)
-            self._pipeline.publish_due(behind=self._ring.fill > 0)
+            self._pipeline.publish_due(backlog=self._ring.fill > 0)
         else:
             self._health.see_notice(item)
             self._publisher.report(item)
@@ -205,15 +205,16 @@ class Daemon:
         if self._judgement().verdict != self._verdict:
             self._publish_status()
 
-    def _do_chores(self) -> None:
-        self._control.serve(self._obey)
+    def _do_upkeep(self) -> None:
+        self._control.serve(self._handle_request)
         self._publisher.flush()
         self._pipeline.period = self._readers.period
         self._pipeline.publish_overdue()
         self._control.endpoint.refresh()
         # A newcomer gets a status at once, which tells it that it is connected.
         greet = self._publisher.has_newcomers()
-        if self._status_pace.due() or greet or self._judgement().verdict != self._verdict:
+        due = self._status_schedule.due(time.monotonic())
+        if due or greet or self._judgement().verdict != self._verdict:
             self._publish_status()
 
     def _judgement(self) -> Judgement:
@@ -222,7 +223,7 @@ class Daemon:
         return self._pipeline.judgement()
 
     def _announce(self, judgement: Judgement) -> None:
-        """Publish a change of the chamber's verdict. One to fail is an alarm."""
+        """Publish a change of the chamber's verdict. A change to fail is also an alarm."""
         previous, self._verdict = self._verdict, judgement.verdict
         if previous != judgement.verdict:
             notice = verdict_change(previous, judgement)
@@ -269,19 +270,21 @@ class Daemon:
             control_port=self._control.endpoint.address.port,
         )
 
-    def _obey(self, request: Request) -> Reply:
+    def _handle_request(self, request: Request) -> ControlReply:
         if isinstance(request, HistoryRequest):
             if request.run != self._publisher.run:
                 raise RefusedError("that run is over, and its history is gone")
             frames, last = self._history.page(request.first, request.last)
-            return Reply({"complete_from": self._history.complete_from, "last": last}, frames)
+            return ControlReply(
+                {"complete_from": self._history.complete_from, "last": last}, frames
+            )
         if isinstance(request, MarkRequest):
             self._publisher.event(Notice("mark", request.text, "info"))
-            return Reply({"message": "Marked."})
+            return ControlReply({"message": "Marked."})
         if isinstance(request, RecordRequest):
             folder = self._recorder.start() if request.on else self._recorder.stop()
             text = f"Recording to {folder}." if request.on else f"Stopped recording to {folder}."
-            return Reply({"message": text if folder else "No recording was under way."})
+            return ControlReply({"message": text if folder else "No recording was under way."})
         if isinstance(request, FrequencyRequest):
             self._readers.source.tune(request.frequency)
             self._pipeline.tuning = True
@@ -292,8 +295,8 @@ class Daemon:
             notice = Notice("reset", "The averages start afresh.", "info")
         elif request.command == "stop":
             self.stop.set()
-            return Reply({"message": "Stopping."})
+            return ControlReply({"message": "Stopping."})
         else:
-            return Reply({"status": self._publish_status().to_dict()})
+            return ControlReply({"status": self._publish_status().to_dict()})
         self._publisher.event(notice)
-        return Reply({"message": notice.message})
+        return ControlReply({"message": notice.message})

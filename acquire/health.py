@@ -1,7 +1,8 @@
-"""What is known of the instrument, from its blocks and notices."""
+"""Follows the state of the instrument, from its blocks and notices."""
 
 import time
 
+from ..config.instrument import InstrumentSettings
 from ..drivers.source import Block, Notice
 from .wire.messages import Counters
 
@@ -11,12 +12,13 @@ _PATIENCE_SECONDS = 5.0
 class InstrumentHealth:
     """Tells whether the instrument answers, and whether its next block is overdue."""
 
-    def __init__(self, counters: Counters, sweep_time: float | None) -> None:
+    def __init__(self, counters: Counters, instrument: InstrumentSettings) -> None:
         self.connected = False
         self.identity: str | None = None
         self.driver: str | None = None
         self._counters = counters
-        self._sweep_time = sweep_time or 0.0
+        self._live = not instrument.is_recording
+        self._sweep_time = instrument.sweep_time or 0.0
         self._block_time = 0.0
         self._arrival: float | None = None
         self._started = time.monotonic()
@@ -29,23 +31,25 @@ class InstrumentHealth:
 
     @property
     def stale(self) -> bool:
-        """Whether results have stopped describing the present."""
+        """Whether samples are overdue, so that the last results no longer hold."""
+        if not self._live:
+            return False  # Otherwise the verdicts of a replay would depend on its speed.
         measuring = 2 * max(self._sweep_time, self._block_time) if self.connected else 0
         return time.monotonic() - (self._arrival or self._started) > _PATIENCE_SECONDS + measuring
 
     @property
     def stale_reason(self) -> str:
-        """Why, as far as the instrument has said."""
+        """Why the results are stale, with the instrument's last complaint."""
         return f"No usable samples are arriving. {self._trouble}".strip()
 
     def see_block(self, block: Block) -> None:
         """Note a block's arrival."""
         self._arrival, self._trouble = time.monotonic(), ""
         if block.stream.axis_unit == "s":
-            self._block_time = max(self._block_time, len(block.samples) * block.stream.step)
+            self._block_time = max(self._block_time, block.length)
 
     def see_notice(self, notice: Notice) -> None:
-        """Note what the source, or the ring after it, says."""
+        """Note a change of the connection, and remember the latest complaint."""
         if notice.code == "connected":
             self.connected = True
             self.identity = str(notice.details.get("identity", "")) or None

@@ -1,17 +1,23 @@
-"""From blocks to published results, spectra and verdicts."""
+"""Turns blocks into published results, spectra and verdicts, separately for each stream."""
 
+import logging
+import math
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..config.settings import Settings
+from ..config.stream_key import StreamKey
+from ..drivers.clock import SampleClock
 from ..drivers.source import Block, Notice, Stream
 from .crashes import describe_crash
-from .pace import Pace
-from .track import Track
+from .schedule import Schedule
+from .stream_analysis import StreamAnalysis
+from .verdict import Judge
 from .wire.messages import (
     Counters,
     Judgement,
@@ -23,7 +29,8 @@ from .wire.messages import (
 )
 from .wire.publisher import Publisher
 
-_MAX_RECORDED_CARRIERS = 256
+_log = logging.getLogger(__name__)
+_MAX_REPLAYED_STREAMS = 256
 _MAX_REASONS = 20
 _RETUNING_SECONDS = 5.0
 _LEVELS: dict[Verdict, Level] = {
@@ -34,216 +41,295 @@ _LEVELS: dict[Verdict, Level] = {
 }
 
 
+@dataclass(eq=False)
+class _Monitor:
+    """The analysis and the verdict of one stream."""
+
+    key: StreamKey
+    analysis: StreamAnalysis
+    judge: Judge
+    sample_time: float = 0.0
+    """The end of the newest block, on the sample clock."""
+    arrival: float = field(default_factory=time.monotonic)
+    """When the newest usable samples came. It serves only to notice a silent instrument."""
+    longest_block: float = 0.0
+
+
 @dataclass
 class _Topic:
-    """One kind of message, and the tracks that have news for it."""
+    """One kind of message, and the streams whose newest samples it has yet to report."""
 
-    pace: Pace
-    publish: Callable[[Track], None]
-    waiting: list[Track] = field(default_factory=list)
+    interval: float
+    publish: Callable[[_Monitor], None]
+    pending: dict[_Monitor, bool] = field(default_factory=dict)
+    """True for the streams that are due."""
+    schedules: dict[str | None, Schedule] = field(default_factory=dict)
+    """One for each channel, on its sample clock."""
+    published: dict[str | None, float] = field(default_factory=dict)
+    """When each channel was last published, on the wall clock."""
 
-    def flush(self) -> None:
-        while self.waiting:
-            self.publish(self.waiting.pop(0))
+    def advance(self, channel: str | None, sample_time: float) -> None:
+        """Mark a channel's pending streams as due if an interval has passed on its clock."""
+        monitors = [monitor for monitor in self.pending if monitor.key.channel == channel]
+        schedule = self.schedules.setdefault(channel, Schedule(self.interval))
+        if monitors and schedule.due(sample_time):
+            self.pending |= dict.fromkeys(monitors, True)
+
+    def mark_overdue(self) -> None:
+        """Mark the streams as due whose channel has not been published for two intervals."""
+        limit = time.monotonic() - 2 * self.interval
+        for monitor in self.pending:
+            self.pending[monitor] |= self.published.get(monitor.key.channel, -math.inf) <= limit
+
+    def flush(self, *, everything: bool = False) -> bool:
+        """Publish the streams that are due, or all that are pending. Return whether any were."""
+        monitors = [monitor for monitor, due in self.pending.items() if due or everything]
+        for monitor in monitors:
+            del self.pending[monitor]
+            self.published[monitor.key.channel] = time.monotonic()
+            self.publish(monitor)
+        return bool(monitors)
 
 
 class Pipeline:
-    """Keeps a track for each carrier, and publishes those with new data. For one thread.
+    """Analyses and judges each stream, and publishes its results. Use it from one thread.
 
-    A result goes out straight after a block, so that it is as fresh as it can be.
+    A result is due after the block that completes an interval on the sample clock. In a replay
+    nothing else decides, so its speed changes no result and no verdict. An instrument does not
+    wait, so its results are put off during a backlog, and sent anyway if the next block is late.
     """
 
     def __init__(self, settings: Settings, publisher: Publisher, counters: Counters) -> None:
         self.stream: Stream | None = None
-        """That of the newest block."""
+        """The stream of the newest block."""
         self.period = settings.stirrer.period if settings.stirrer else None
-        """Seconds per revolution, where known without the data."""
+        """Seconds per revolution, if the settings or the stirrer's controller give them."""
         self.tuning = False
         """Whether another carrier has been asked for, and the instrument has yet to answer."""
         self._settings = settings
         self._publisher = publisher
         self._counters = counters
-        self._replays = settings.instrument.is_recording
-        self._carriers = 1 if self._replays else len(set(settings.instrument.frequency))
-        self._tracks: dict[float | None, Track] = {}
+        self._live = not settings.instrument.is_recording
+        self._carriers = len(set(settings.instrument.frequency)) if self._live else 1
+        self._clock = SampleClock()
+        self._monitors: dict[StreamKey, _Monitor] = {}
         """The one that was fed longest ago comes first."""
-        self._overloaded: set[float | None] = set()
-        self._results = _Topic(Pace(settings.publish.result_interval), self._publish_result)
-        self._spectra = _Topic(Pace(settings.publish.spectrum_interval), self._publish_spectrum)
+        self._overloads: dict[StreamKey, set[StreamKey]] = {}
+        """For each reported overload, the streams that have had a block since."""
+        self._results = _Topic(settings.publish.result_interval, self._publish_result)
+        self._spectra = _Topic(settings.publish.spectrum_interval, self._publish_spectrum)
         self._topics = (self._results, self._spectra)
-        self._resting_until = 0.0
+        self._deferred_until = 0.0
 
     @property
     def frequencies(self) -> list[float | None]:
-        """The carriers that have a track, in ascending order."""
-        return sorted(self._tracks, key=lambda frequency: frequency or 0)
+        """The carriers that are being analysed, in ascending order."""
+        return sorted({key.frequency for key in self._monitors}, key=lambda hertz: hertz or 0)
 
     def feed(self, block: Block) -> bool:
-        """Analyse a block. Returns whether it held any usable sample, and so any news."""
-        if block.stream != self.stream:
-            block = replace(block, continues=False)
-        self._counters.gaps += not block.continues and self.stream is not None
+        """Analyse a block, and return whether it held any usable sample."""
+        timing, key = self._clock.place(block), block.stream.key(self._settings.name)
+        self._counters.gaps += timing.after_gap
         self.stream = block.stream
         valid = 0
-        with self._surviving(block.stream):
-            track = self._track(block.stream)
-            track.set_period(self.period)
-            track.feed(block)
+        with self._surviving_faults(key):
+            monitor = self._monitor_for(key, block.stream)
+            monitor.analysis.set_period(self.period)
+            monitor.analysis.feed(block, timing)
+            monitor.sample_time = timing.end
+            monitor.longest_block = max(monitor.longest_block, block.length)
             valid = _count_finite(block)
-            if track.stream.frequency in self._overloaded:
-                self._overloaded.remove(track.stream.frequency)
-                track.overload()
+            for overloaded, marked in self._overloads.items():
+                if key not in marked and _covers(overloaded, key):
+                    marked.add(key)
+                    monitor.analysis.mark_overload()
             if valid:
-                track.fed = time.monotonic()
-                self._touch(track)
+                monitor.arrival = time.monotonic()
+                self._mark_pending(monitor)
+        for topic in self._topics:
+            topic.advance(key.channel, timing.end)
         self._counters.analysed_samples += valid
         self._counters.invalid_samples += len(block.samples) - valid
         return valid > 0
 
     def see_notice(self, notice: Notice) -> None:
-        """Note what the source says."""
+        """React to a change of carrier or an overload that the source reports."""
         if notice.code == "tuned":
             self.tuning, self._carriers = False, 1
-            for frequency in self._tracks.keys() - {notice.details.get("frequency")}:
-                self._retire(self._tracks[frequency])
+            for key, monitor in list(self._monitors.items()):
+                if key.frequency != notice.details.get("frequency"):
+                    self._retire(monitor)
         elif notice.code == "tune_failed":
             self.tuning = False
         elif notice.code == "overload":
-            stated = notice.details.get("frequency")
-            frequency = float(stated) if stated else self.stream.frequency if self.stream else None
-            # Also at the next block, as the carrier may have no track yet.
-            self._overloaded.add(frequency)
-            if track := self._tracks.get(frequency):
-                track.overload()
-                self._touch(track)
+            self._see_overload(notice)
 
     def reset(self) -> None:
         """Forget all averages."""
-        self._overloaded.clear()
-        for track in list(self._tracks.values()):
-            self._retire(track)
+        self._overloads.clear()
+        for monitor in list(self._monitors.values()):
+            self._retire(monitor)
 
-    def publish_due(self, *, behind: bool) -> None:
-        """Publish what is due after a block. While more are `behind` it, they get most time."""
+    def publish_due(self, *, backlog: bool) -> None:
+        """Publish what is due. While live blocks wait, this takes at most a third of the time."""
         began = time.monotonic()
-        if behind and began < self._resting_until:
+        if self._live and backlog and began < self._deferred_until:
             return
-        # Decided at once, so that a result and its spectrum share one assessment of the samples.
-        for topic in [one for one in self._topics if one.waiting and one.pace.due()]:
-            topic.flush()
-            self._resting_until = began + 3 * (time.monotonic() - began)
+        if sum(topic.flush() for topic in self._topics):
+            self._deferred_until = began + 3 * (time.monotonic() - began)
 
     def publish_overdue(self) -> None:
-        """Publish news that has waited in vain for another block."""
-        if any(topic.waiting and topic.pace.overdue for topic in self._topics):
-            self.publish_due(behind=True)
+        """Publish the results of an instrument whose next block is slow to come."""
+        if self._live:
+            for topic in self._topics:
+                topic.mark_overdue()
+            self.publish_due(backlog=True)
 
-    def renew(self) -> None:
-        """Count every carrier's result and spectrum as news."""
-        for track in self._tracks.values():
-            self._touch(track)
+    def repeat_results(self) -> None:
+        """Have every stream's result and spectrum published once more."""
+        for monitor in self._monitors.values():
+            self._mark_pending(monitor)
 
-    def publish_news(self) -> None:
-        """Publish what waits, now."""
-        self._spectra.flush()
-        self._results.flush()
+    def publish_pending(self) -> None:
+        """Publish every stream that has unreported samples, whether or not it is due."""
+        self._spectra.flush(everything=True)
+        self._results.flush(everything=True)
 
     def judgement(self) -> Judgement:
-        """Return the worst verdict over the carriers. One that is yet to come is unknown."""
+        """Return the worst verdict of all streams. A carrier not yet measured counts as unknown."""
         if self.tuning:
             return Judgement("unknown", ["The carrier is being changed."])
-        judgements = [self._judgement_of(track) for track in self._tracks.values()]
-        if len(judgements) < self._carriers:
+        judgements = [self._judgement_of(monitor) for monitor in self._monitors.values()]
+        carriers = Counter(key.channel for key in self._monitors)
+        if min(carriers.values(), default=0) < self._carriers:
             reason = "Not every carrier has been measured" if judgements else "There is no result"
             judgements.append(Judgement("unknown", [f"{reason} yet."]))
         verdict, reasons = worst(judgements)
         return Judgement(verdict, reasons[:_MAX_REASONS])
 
-    def _judgement_of(self, track: Track) -> Judgement:
-        verdict, reasons = track.judge.judgement
-        if len(self._tracks) == 1:
+    def _judgement_of(self, monitor: _Monitor) -> Judgement:
+        verdict, reasons = monitor.judge.judgement
+        if len(self._monitors) == 1:
             return Judgement(verdict, reasons)
-        longest = max(other.longest_block for other in self._tracks.values())
+        longest = max(other.longest_block for other in self._monitors.values())
         visit = self._settings.instrument.dwell + longest + _RETUNING_SECONDS
-        if not self._replays and time.monotonic() - track.fed > 2 * self._carriers * visit:
-            verdict, reasons = "unknown", ["No samples have come for two rounds of the list."]
-        place = _megahertz(track.stream.frequency or 0)
-        return Judgement(verdict, [f"{place}: {reason}" for reason in reasons])
+        if self._live and time.monotonic() - monitor.arrival > 2 * self._carriers * visit:
+            silence = "two rounds of the list" if self._carriers > 1 else "too long"
+            verdict, reasons = "unknown", [f"No samples have come for {silence}."]
+        return Judgement(verdict, [f"{self._label(monitor.key)}: {reason}" for reason in reasons])
 
-    def _track(self, stream: Stream) -> Track:
-        """Return the stream's track, in place of one with other settings at the same carrier."""
-        track = self._tracks.get(stream.frequency)
-        if track and track.stream != stream:
-            self._retire(track)
+    def _label(self, key: StreamKey) -> str:
+        """Name a stream by its carrier, and by its channel if there are several."""
+        several = any(other.channel != key.channel for other in self._monitors)
+        parts = [key.frequency and f"{key.frequency / 1e6:.9g} MHz", several and key.channel]
+        return ", ".join(part for part in parts if isinstance(part, str)) or "an unknown carrier"
+
+    def _see_overload(self, notice: Notice) -> None:
+        stated, channel = notice.details.get("frequency"), notice.details.get("channel")
+        frequency = float(stated) if stated else self.stream.frequency if self.stream else None
+        overloaded = StreamKey(self._settings.name, frequency, str(channel) if channel else None)
+        # The next block is marked too, because the stream may have had none yet.
+        self._overloads[overloaded] = set()
+        for key, monitor in self._monitors.items():
+            if _covers(overloaded, key):
+                monitor.analysis.mark_overload()
+                self._mark_pending(monitor)
+
+    def _monitor_for(self, key: StreamKey, stream: Stream) -> _Monitor:
+        """Return the stream's monitor, which is new if the instrument's settings have changed."""
+        monitor = self._monitors.get(key)
+        if monitor and monitor.analysis.stream != stream:
+            self._retire(monitor)
             text = "The instrument's settings have changed, so the averages start afresh."
-            details = {"frequency": stream.frequency} if stream.frequency else {}
-            self._publisher.report(Notice("stream_changed", text, "info", details=details))
-        track = self._tracks.pop(stream.frequency, None) or Track(stream, self._settings)
-        self._tracks[stream.frequency] = track
-        while len(self._tracks) > (_MAX_RECORDED_CARRIERS if self._replays else self._carriers):
-            self._retire(next(iter(self._tracks.values())))
-        return track
+            self._publisher.report(Notice("stream_changed", text, "info", details=_details(key)))
+        monitor = self._monitors.pop(key, None)
+        if monitor is None:
+            _log.debug("Starting the averages of %s.", stream)
+            self._make_room(key)
+            analysis = StreamAnalysis(stream, self._settings.analysis)
+            monitor = _Monitor(key, analysis, Judge(self._settings.verdict))
+        self._monitors[key] = monitor
+        return monitor
 
-    def _touch(self, track: Track) -> None:
+    def _make_room(self, key: StreamKey) -> None:
+        """Retire the stream that was fed longest ago, if a new one would be one too many."""
+        monitors, most = list(self._monitors.values()), _MAX_REPLAYED_STREAMS
+        if self._live:
+            monitors = [monitor for monitor in monitors if monitor.key.channel == key.channel]
+            most = self._carriers
+        while monitors and len(monitors) >= most:
+            self._retire(monitors.pop(0))
+
+    def _mark_pending(self, monitor: _Monitor) -> None:
         for topic in self._topics:
-            if track not in topic.waiting:
-                topic.waiting.append(track)
+            topic.pending.setdefault(monitor, False)
 
-    def _retire(self, track: Track) -> None:
-        if track in self._results.waiting:
-            self._publish_result(track)
-        self._forget(track.stream)
+    def _retire(self, monitor: _Monitor) -> None:
+        """Publish a stream's last result, and forget the stream."""
+        if monitor in self._results.pending:
+            self._publish_result(monitor)
+        self._forget(monitor.key)
 
-    def _forget(self, stream: Stream) -> None:
-        track = self._tracks.pop(stream.frequency, None)
-        for topic in self._topics:
-            if track in topic.waiting:
-                topic.waiting.remove(track)
+    def _forget(self, key: StreamKey) -> None:
+        if monitor := self._monitors.pop(key, None):
+            for topic in self._topics:
+                topic.pending.pop(monitor, None)
 
     @contextmanager
-    def _surviving(self, stream: Stream) -> Iterator[None]:
-        """Let a fault in the analysis cost one set of averages, and not the days that follow."""
+    def _surviving_faults(self, key: StreamKey) -> Iterator[None]:
+        """Restart one stream's averages if its analysis raises, so that the daemon goes on."""
         try:
             yield
         except Exception as error:
-            self._forget(stream)
+            self._forget(key)
             message = f"The averages start afresh, because {describe_crash('the analysis', error)}"
             self._publisher.report(Notice("analysis_failed", message, "error"))
 
-    def _publish_result(self, track: Track) -> None:
-        with self._surviving(track.stream):
-            result, previous = track.result(), track.judge.judgement.verdict
-            judgement = track.judge.update(result, track.clock)
-            frequency = track.stream.frequency
+    def _publish_result(self, monitor: _Monitor) -> None:
+        key = monitor.key
+        with self._surviving_faults(key):
+            result, previous = monitor.analysis.result(), monitor.judge.judgement.verdict
+            judgement = monitor.judge.update(result, monitor.sample_time)
             self._publisher.send(
                 ResultMessage,
                 **vars(result),
-                frequency=frequency,
-                memory=track.estimator.memory,
+                frequency=key.frequency,
+                channel=key.channel,
+                memory=monitor.analysis.estimator.memory,
                 verdict=judgement.verdict,
                 verdict_reasons=judgement.reasons,
             )
-            if judgement.verdict != previous and max(self._carriers, len(self._tracks)) > 1:
-                self._publisher.event(verdict_change(previous, judgement, frequency))
+            if judgement.verdict != previous and max(self._carriers, len(self._monitors)) > 1:
+                self._publisher.event(verdict_change(previous, judgement, key, self._label(key)))
 
-    def _publish_spectrum(self, track: Track) -> None:
-        with self._surviving(track.stream):
-            spectrum = vars(track.estimator.spectrum())
-            self._publisher.send(SpectrumMessage, **spectrum, frequency=track.stream.frequency)
+    def _publish_spectrum(self, monitor: _Monitor) -> None:
+        key = monitor.key
+        with self._surviving_faults(key):
+            curves = vars(monitor.analysis.estimator.spectrum())
+            self._publisher.send(
+                SpectrumMessage, **curves, frequency=key.frequency, channel=key.channel
+            )
 
 
-def verdict_change(previous: Verdict, now: Judgement, frequency: float | None = None) -> Notice:
-    """Return the event for a new verdict, of one carrier in a list or else of the whole chamber."""
-    place = f" at {_megahertz(frequency)}" if frequency else ""
+def verdict_change(
+    previous: Verdict, now: Judgement, key: StreamKey | None = None, label: str = ""
+) -> Notice:
+    """Return the event for a new verdict of one stream, or without a key of the whole chamber."""
+    place = f" at {label}" if label else ""
     text = " ".join([f"The verdict{place} changed from {previous} to {now.verdict}.", *now.reasons])
-    details: dict[str, str | float] = {"verdict": now.verdict, "previous": previous}
-    if frequency:
-        details["frequency"] = frequency
+    details = {"verdict": now.verdict, "previous": previous, **(_details(key) if key else {})}
     return Notice("verdict", text, _LEVELS[now.verdict], details=details)
 
 
-def _megahertz(frequency: float) -> str:
-    return f"{frequency / 1e6:.9g} MHz"
+def _details(key: StreamKey) -> dict[str, str | float]:
+    """Return the details by which an event names a stream."""
+    known = {"frequency": key.frequency, "channel": key.channel}
+    return {name: value for name, value in known.items() if value}
+
+
+def _covers(overloaded: StreamKey, key: StreamKey) -> bool:
+    """Whether an overload concerns a stream. One that names no channel concerns them all."""
+    return overloaded in (key, key._replace(channel=None))
 
 
 def _count_finite(block: Block) -> int:

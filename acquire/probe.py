@@ -9,8 +9,11 @@ from typing import Literal
 
 from ..analysis import StirEstimator
 from ..analysis.result import Result
+from ..config.daemon import AnalysisSettings
 from ..config.stirrer import StirrerSettings
 from ..drivers import Block, Notice, Source, Stirrer, StirrerReading, Stream
+from ..drivers.clock import SampleClock
+from .stream_analysis import StreamAnalysis
 
 SUITABLE_STEPS = (0.01, 0.1)
 """The range of √λ₂·Δτ in which the estimator works best."""
@@ -24,20 +27,33 @@ Suitability = Literal["suits", "too_low", "too_high", "unknown"]
 
 @dataclass
 class Trial:
-    """What a source delivered."""
+    """What a source delivered during a trial."""
 
     notices: list[Notice] = field(default_factory=list)
     failure: Notice | None = None
     """Why the trial was given up, if it was."""
-    estimator: StirEstimator | None = None
-    stream: Stream | None = None
-    samples: int = 0
+    analysis: StreamAnalysis | None = None
     sweeps: int = 0
-    """Stretches of samples without a gap."""
+    """The number of stretches of samples without a gap."""
     blocks: int = 0
     pauses: list[float] = field(default_factory=list)
     """The gaps between sweeps in axis units, where the source tells them."""
-    _end: float | None = None
+    _clock: SampleClock = field(default_factory=SampleClock)
+
+    @property
+    def stream(self) -> Stream | None:
+        """The stream that was tried, once it has had a block."""
+        return self.analysis.stream if self.analysis else None
+
+    @property
+    def estimator(self) -> StirEstimator | None:
+        """The estimator of that stream."""
+        return self.analysis.estimator if self.analysis else None
+
+    @property
+    def samples(self) -> int:
+        """How many samples that stream delivered."""
+        return self.analysis.samples if self.analysis else 0
 
     @property
     def duty_cycle(self) -> float | None:
@@ -50,26 +66,23 @@ class Trial:
         return sweep / (sweep + sum(self.pauses) / len(self.pauses))
 
     def add(self, block: Block) -> None:
-        """Take a block. One of another stream starts the trial afresh."""
-        if self.estimator is None or block.stream != self.stream:
-            self.estimator = StirEstimator(block.stream.step, axis_unit=block.stream.axis_unit)
-            self.stream, self.samples, self.sweeps, self.blocks = block.stream, 0, 1, 0
-            self.pauses = []
-        elif not block.continues:
+        """Take a block of the first channel. A change of stream starts the trial afresh."""
+        if self.stream and block.stream.channel != self.stream.channel:
+            return
+        timing = self._clock.place(block)
+        if self.analysis is None or block.stream != self.stream:
+            self.analysis = StreamAnalysis(block.stream, AnalysisSettings(memory="all"))
+            self.sweeps, self.blocks, self.pauses = 1, 0, []
+        elif timing.after_gap:
             self.sweeps += 1
-            pause = None
-            if block.start is not None and self._end is not None:
-                self.pauses.append(pause := max(0.0, block.start - self._end))
-            self.estimator.gap(pause)
-        self.estimator.update(block.samples)
-        self.samples += len(block.samples)
+            if timing.pause is not None:
+                self.pauses.append(timing.pause)
+        self.analysis.feed(block, timing)
         self.blocks += 1
-        length = len(block.samples) * block.stream.step
-        self._end = None if block.start is None else block.start + length
 
 
 def try_source(source: Source, seconds: float, stop: threading.Event) -> Trial:
-    """Read `seconds` of samples, in two blocks at least. Gives up where the daemon would retry."""
+    """Read `seconds` of samples, in at least two blocks. Give up where the daemon would retry."""
     trial, done = Trial(), threading.Event()
     troubles = 0
     watcher = threading.Thread(target=_relay, args=(stop.is_set, done), daemon=True)
@@ -80,7 +93,8 @@ def try_source(source: Source, seconds: float, stop: threading.Event) -> Trial:
                 trial.notices.append(item)
                 troubles += item.level != "info" and item.code not in _HARMLESS
                 hopeless = item.level == "error" or troubles >= _MOST_TROUBLES
-                hopeless |= item.code == "timeout" and len(trial.notices) == 1  # Not even *IDN?.
+                # A timeout as the first notice means that not even *IDN? was answered.
+                hopeless |= item.code == "timeout" and len(trial.notices) == 1
                 if hopeless and not done.is_set():
                     trial.failure = item
                     done.set()

@@ -14,24 +14,24 @@ from .ring import Ring
 from .wire.messages import StirrerStatus
 
 
-class Readers:
-    """Fills the ring from entering until `stop`. Leaving waits until the stirrer is stopped."""
+class ReaderThreads:
+    """Fills the ring until `stop` is set. Leaving the context waits for the stirrer to stop."""
 
     def __init__(
         self, settings: Settings, ring: Ring, stop: threading.Event, source: Source | None
     ) -> None:
         self.source = source or _open_source(settings.instrument)
         self.failures: list[str] = []
-        """What ended a reader other than `stop` or the end of its data."""
+        """A description of each exception that ended one of the threads."""
         self._ring = ring
         self._stop = stop
         self._controller = open_stirrer(settings.stirrer) if settings.stirrer else None
         self.stirrer = StirrerStatus() if self._controller else None
         self._set_period = settings.stirrer.period if settings.stirrer else None
         self._read_period: float | None = None
-        # A recording at full speed can wait for room in the ring; an instrument cannot.
-        self._waits = settings.instrument.is_recording and not settings.instrument.realtime
-        # Nobody waits for an instrument that hangs. For the stirrer, even the interpreter does.
+        # A recording waits for room in the ring, and so loses nothing. An instrument cannot wait.
+        self._waits = settings.instrument.is_recording
+        # The process may exit while an instrument hangs, but not before the stirrer has stopped.
         self._instrument_thread = self._thread(self._read_source, "instrument", daemon=True)
         self._stirrer_thread = self._thread(self._read_stirrer, "stirrer", daemon=False)
 

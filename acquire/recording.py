@@ -1,21 +1,23 @@
 """Records raw samples on a thread of its own, so that no disk can hold up acquisition."""
 
 import errno
+import logging
 import re
 import shutil
 import threading
 import time
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
 from ..config.record import RecordSettings
+from ..drivers.clock import Continuity
 from ..drivers.files.formats.sigmf_writer import SigmfWriter
 from ..drivers.source import Block, Notice
 
+_log = logging.getLogger(__name__)
 _RETRY_SECONDS = 1.0
 _CLOSE_SECONDS = 1.0
 _BLOCK_OVERHEAD = 500
@@ -23,7 +25,7 @@ _BLOCK_OVERHEAD = 500
 
 
 @dataclass(frozen=True)
-class _Take:
+class _Recording:
     """One recording, from its start to its stop."""
 
     folder: Path
@@ -32,6 +34,8 @@ class _Take:
 
 @dataclass(frozen=True)
 class _Entry:
+    """A block with its Unix time of arrival, and the text of an annotation if it has one."""
+
     block: Block
     time: float
     label: str | None = None
@@ -39,10 +43,6 @@ class _Entry:
     @property
     def size(self) -> int:
         return self.block.samples.nbytes + _BLOCK_OVERHEAD
-
-    @property
-    def seconds(self) -> float:
-        return len(self.block.samples) * self.block.stream.step
 
 
 class Recorder:
@@ -62,15 +62,17 @@ class Recorder:
         self._name = name
         self._notify = notify
         self._changed = threading.Condition()
-        self._take: _Take | None = None
+        self._current: _Recording | None = None
         self._last_start = 0
         self._label: str | None = None
-        self._queue: deque[tuple[_Take, _Entry]] = deque()
+        self._queue: deque[tuple[_Recording, _Entry]] = deque()
         self._queued_bytes = 0
         self._history: deque[_Entry] = deque()
         self._history_bytes = 0
-        self._history_seconds = 0.0
-        self._skipped = self._overflowing = self._failing = self._closed = False
+        self._history_seconds: dict[str | None, float] = defaultdict(float)
+        """For each channel, the seconds of samples that are held for an alarm."""
+        self._continuity = Continuity()
+        self._overflowing = self._failing = self._closed = False
         self._retry_at = self._checked_until = 0.0
         self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
         self._thread.start()
@@ -80,53 +82,53 @@ class Recorder:
     @property
     def folder(self) -> Path | None:
         """The folder of the recording under way, if there is one."""
-        take = self._take
-        return take.folder if take else None
+        recording = self._current
+        return recording.folder if recording else None
 
     def start(self) -> Path:
         """Start recording, unless that is under way, and return the recording's folder."""
         with self._changed:
-            if self._take:
-                return self._take.folder
-            take = self._take = self._new_take("", self._name)
+            if self._current:
+                return self._current.folder
+            recording = self._current = self._new_recording("", self._name)
             self._drain_history()
-        self._tell("recording_started", f"Recording to {take.folder}.", take)
-        return take.folder
+        self._announce("recording_started", f"Recording to {recording.folder}.", recording)
+        return recording.folder
 
     def stop(self) -> Path | None:
         """Stop recording and return the recording's folder, or None if there was none."""
         with self._changed:
-            take, self._take, self._label = self._take, None, None
+            recording, self._current, self._label = self._current, None, None
             self._changed.notify()
-        if not take:
+        if not recording:
             return None
-        self._tell("recording_stopped", f"Stopped recording to {take.folder}.", take)
-        return take.folder
+        self._announce("recording_stopped", f"Stopped recording to {recording.folder}.", recording)
+        return recording.folder
 
     def alarm(self, reason: str) -> None:
         """Save the samples before this moment, or annotate the recording under way."""
         with self._changed:
-            if self._take:
+            if self._current:
                 self._label = f"Alarm: {reason}"
             if not self._history:
                 return
-            take = self._new_take("-alarm", f"{self._name}, before an alarm: {reason}")
-            seconds = self._history_seconds
+            recording = self._new_recording("-alarm", f"{self._name}, before an alarm: {reason}")
+            seconds = max(self._history_seconds.values())
             for entry in self._drain_history():
-                self._enqueue(take, entry)
-        message = f"Saving the {seconds:.3g} s before the alarm to {take.folder}."
-        self._tell("alarm_recorded", message, take)
+                self._enqueue(recording, entry)
+        message = f"Saving the {seconds:.3g} s before the alarm to {recording.folder}."
+        self._announce("alarm_recorded", message, recording)
 
     def write(self, block: Block) -> None:
         """Take a block. Its samples are copied if they are wanted."""
-        if not (self._take or self._settings.before_alarm) or not len(block.samples):
+        if not (self._current or self._settings.before_alarm) or not len(block.samples):
             return
         block = replace(block, samples=block.samples.copy())
         with self._changed:
             entry, self._label = _Entry(block, time.time(), self._label), None
             overflowed = self._overflowing
-            if self._take:
-                self._enqueue(self._take, entry)
+            if self._current:
+                self._enqueue(self._current, entry)
             else:
                 self._remember(entry)
             overflows = self._overflowing and not overflowed
@@ -149,70 +151,75 @@ class Recorder:
             message = f"The disk is too slow: the last {unwritten} samples are not recorded."
             self._notify(Notice("recording_overrun", message))
 
-    def _tell(self, code: str, message: str, take: _Take) -> None:
-        self._notify(Notice(code, message, "info", details={"path": str(take.folder)}))
+    def _announce(self, code: str, message: str, recording: _Recording) -> None:
+        self._notify(Notice(code, message, "info", details={"path": str(recording.folder)}))
 
-    def _new_take(self, suffix: str, description: str) -> _Take:
+    def _new_recording(self, suffix: str, description: str) -> _Recording:
         # Never the same millisecond twice, so that each recording has its own folder.
         self._last_start = max(time.time_ns() // 1_000_000, self._last_start + 1)
         seconds, milliseconds = divmod(self._last_start, 1000)
         stamp = f"{datetime.fromtimestamp(seconds, UTC):%Y%m%dT%H%M%S}{milliseconds:03d}Z"
         name = re.sub(r"[^\w-]+", "_", self._name)[:60]
-        return _Take(self._settings.path.absolute() / f"{name}-{stamp}{suffix}", description)
+        return _Recording(self._settings.path.absolute() / f"{name}-{stamp}{suffix}", description)
 
     def _remember(self, entry: _Entry) -> None:
         self._history.append(entry)
         self._history_bytes += entry.size
-        self._history_seconds += entry.seconds
-        while self._history and (
-            self._history_seconds - self._history[0].seconds >= self._settings.before_alarm
-            or self._history_bytes > self._settings.buffer_size / 2
-        ):
-            oldest = self._history.popleft()
-            self._history_bytes -= oldest.size
-            self._history_seconds -= oldest.seconds
+        self._history_seconds[entry.block.stream.channel] += entry.block.length
+        while self._history:
+            oldest = self._history[0].block
+            rest = self._history_seconds[oldest.stream.channel] - oldest.length
+            fits = self._history_bytes <= self._settings.buffer_size / 2
+            if fits and rest < self._settings.before_alarm:
+                break
+            self._history_bytes -= self._history.popleft().size
+            self._history_seconds[oldest.stream.channel] = rest
 
     def _drain_history(self) -> deque[_Entry]:
         history, self._history = self._history, deque()
-        self._history_bytes, self._history_seconds = 0, 0.0
+        self._history_bytes = 0
+        self._history_seconds.clear()
         return history
 
-    def _enqueue(self, take: _Take, entry: _Entry) -> None:
+    def _enqueue(self, recording: _Recording, entry: _Entry) -> None:
         if self._queue and self._queued_bytes + entry.size > self._settings.buffer_size:
             self.dropped_samples += len(entry.block.samples)
-            self._skipped = self._overflowing = True
+            self._continuity.drop(entry.block)
+            self._overflowing = True
             return
-        if self._skipped:
-            entry = replace(entry, block=replace(entry.block, continues=False))
-        self._skipped = False
+        entry = replace(entry, block=self._continuity.checked(entry.block))
         self._overflowing &= bool(self._queue)
-        self._queue.append((take, entry))
+        self._queue.append((recording, entry))
         self._queued_bytes += entry.size
         self._changed.notify()
 
-    def _next(self, current: _Take | None) -> tuple[_Take, _Entry] | None:
+    def _next(self, current: _Recording | None) -> tuple[_Recording, _Entry] | None:
         """Wait for a block to write; return None once `current` or the recorder has ended."""
         with self._changed:
             self._changed.wait_for(
-                lambda: self._queue or self._closed or (current and current is not self._take)
+                lambda: self._queue or self._closed or (current and current is not self._current)
             )
             if not self._queue:
                 return None
-            take, entry = self._queue.popleft()
+            recording, entry = self._queue.popleft()
             self._queued_bytes -= entry.size
-            return take, entry
+            return recording, entry
 
     def _run(self) -> None:
-        current: _Take | None = None
+        current: _Recording | None = None
         writer: SigmfWriter | None = None
         while current or self._queue or not self._closed:
-            take, entry = self._next(current) or (None, None)
-            if take is not current:
+            recording, entry = self._next(current) or (None, None)
+            if recording is not current:
                 if writer:
                     _finish(writer)
                 size = self._settings.rotate_size
-                writer = SigmfWriter(take.folder, take.description, size) if take else None
-                current = take
+                writer = (
+                    SigmfWriter(recording.folder, recording.description, size)
+                    if recording
+                    else None
+                )
+                current = recording
             if writer and entry:
                 written = time.monotonic() >= self._retry_at and self._store(writer, entry)
                 with self._changed:
@@ -251,6 +258,7 @@ class Recorder:
 
 
 def _finish(writer: SigmfWriter) -> None:
-    # Closing only tidies: the files are valid without it.
-    with suppress(OSError):
+    try:
         writer.close()
+    except OSError as error:
+        _log.debug("A recording was not closed, but its files are valid: %s", error)

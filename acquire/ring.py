@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..drivers.source import Block, Notice
+from ..drivers.clock import Continuity
+from ..drivers.source import Block, Notice, split_block
 
 _MAX_ENTRIES = 8192
 _MAX_NOTICES = 1024
@@ -22,7 +23,7 @@ class _Slot(NamedTuple):
     block: Block
     """Its samples are a view of the ring."""
     begin: int
-    """Counts bytes since the start, without wrapping."""
+    """The offset of its first byte, counted from the start without wrapping round."""
 
 
 @dataclass
@@ -32,27 +33,21 @@ class _Overrun:
 
 @dataclass
 class RingCounts:
-    """Samples and notices, by their fate."""
+    """How many samples and notices came in, still wait, or were lost."""
 
     input_samples: int = 0
     overrun_samples: int = 0
     buffered_samples: int = 0
     discarded_samples: int = 0
-    """Those that notices say were lost before the ring."""
+    """Samples that the source reported as lost before they reached the ring."""
     dropped_notices: int = 0
 
 
-def cut(block: Block, begin: int, end: int | None = None) -> Block:
-    """Return the part of a block from sample `begin` to `end`, without copying."""
-    start = None if block.start is None else block.start + begin * block.stream.step
-    return Block(block.samples[begin:end], block.stream, block.continues or begin > 0, start)
-
-
 class Ring:
-    """A queue of blocks and notices, in their order. Any thread may notify; one puts blocks.
+    """A queue of blocks and notices, in their order. Only one thread may put blocks.
 
     A block that does not fit is dropped and counted. The reader of the ring then gets an `overrun`
-    notice in its place, and the next block is marked as not continuing.
+    notice in its place, and the next block of that channel is marked as not continuing.
     """
 
     def __init__(self, capacity: int) -> None:
@@ -67,7 +62,7 @@ class Ring:
         self._unread: deque[_Slot] = deque()
         self._notices = 0
         self._end = 0
-        self._broken = False
+        self._continuity = Continuity()
         self._counts = RingCounts()
 
     @property
@@ -82,10 +77,9 @@ class Ring:
             return replace(self._counts)
 
     def put(self, block: Block, wait_until: threading.Event | None = None) -> None:
-        """Copy a block in. Never waits for room, unless given an event that ends the wait."""
+        """Copy a block in. With `wait_until`, wait for room until that event is set."""
         length = min(_MAX_PIECE_BYTES, self._capacity // 4) // block.samples.itemsize
-        for begin in range(0, len(block.samples), length):
-            piece = cut(block, begin, begin + length)
+        for piece in split_block(block, length):
             with self._changed:
                 while (place := self._room(piece.samples.nbytes)) is None:
                     if wait_until is None or wait_until.is_set():
@@ -93,7 +87,7 @@ class Ring:
                     self._changed.wait(0.1)
                 self._counts.input_samples += len(piece.samples)
                 if place is None:
-                    self._drop(len(piece.samples))
+                    self._drop(piece)
                 else:
                     self._store(piece, place)
                 self._changed.notify_all()
@@ -128,11 +122,10 @@ class Ring:
     def drop_blocks(self) -> None:
         """Count the blocks that wait as an overrun, and keep the notices."""
         with self._changed:
-            if self._unread:
-                self._queue = deque(item for item in self._queue if not isinstance(item, _Slot))
-                self._unread.clear()
-                self._drop(self._counts.buffered_samples)
-                self._counts.buffered_samples = 0
+            self._queue = deque(item for item in self._queue if not isinstance(item, _Slot))
+            while self._unread:
+                self._drop(self._unread.popleft().block)
+            self._counts.buffered_samples = 0
 
     def close(self) -> list[Notice]:
         """Return the notices that are left. Blocks that are left count as an overrun."""
@@ -141,7 +134,7 @@ class Ring:
             return [item for item in iter(lambda: self.get(0), None) if isinstance(item, Notice)]
 
     def _room(self, size: int) -> int | None:
-        """Return where `size` bytes fit in one stretch, if anywhere."""
+        """Return the offset at which `size` bytes fit in one stretch, or None."""
         begin = self._end + -self._end % _ALIGNMENT
         if begin % self._capacity + size > self._capacity:
             begin += -begin % self._capacity
@@ -153,16 +146,16 @@ class Ring:
         offset, size = begin % self._capacity, block.samples.nbytes
         view: NDArray[Any] = self._bytes[offset : offset + size].view(block.samples.dtype)
         view[:] = block.samples
-        continues = block.continues and not self._broken
-        slot = _Slot(Block(view, block.stream, continues, block.start), begin)
+        slot = _Slot(self._continuity.checked(replace(block, samples=view)), begin)
         self._queue.append(slot)
         self._unread.append(slot)
-        self._end, self._broken = begin + size, False
+        self._end = begin + size
         self._counts.buffered_samples += len(view)
 
-    def _drop(self, count: int) -> None:
+    def _drop(self, block: Block) -> None:
+        count = len(block.samples)
         self._counts.overrun_samples += count
-        self._broken = True
+        self._continuity.drop(block)
         if self._queue and isinstance(last := self._queue[-1], _Overrun):
             last.samples += count
         else:

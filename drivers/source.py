@@ -1,4 +1,4 @@
-"""What every source of samples offers the daemon: blocks, and notices of what went wrong."""
+"""The interface of every source: it yields blocks of samples, and notices of what happened."""
 
 import threading
 from collections.abc import Iterator, Mapping
@@ -12,7 +12,7 @@ from ..config.stream_key import StreamKey
 
 @dataclass(frozen=True)
 class Stream:
-    """What samples mean. Blocks may be averaged together only if their streams are equal."""
+    """Describes a series of samples. Only blocks of equal streams are averaged together."""
 
     input: Literal["field", "power"]
     step: float
@@ -37,9 +37,25 @@ class Block:
     samples: NDArray[Any]
     stream: Stream
     continues: bool = False
-    """Whether the first sample follows the previous block's last by exactly one step."""
+    """Whether it follows the previous block of the same channel by exactly one step."""
     start: float | None = None
-    """Position of the first sample in `axis_unit`, where known. Only differences mean anything."""
+    """The position of the first sample on the source's clock, in `axis_unit`, where known.
+
+    Only differences matter. If it is None or goes back, the pause before the block is unknown.
+    """
+
+    @property
+    def length(self) -> float:
+        """The stretch of the axis that the samples cover, in `axis_unit`."""
+        return len(self.samples) * self.stream.step
+
+
+def split_block(block: Block, size: int) -> Iterator[Block]:
+    """Yield a block in pieces of at most `size` samples, without copying them."""
+    for first in range(0, len(block.samples), size):
+        start = None if block.start is None else block.start + first * block.stream.step
+        samples = block.samples[first : first + size]
+        yield Block(samples, block.stream, block.continues or first > 0, start)
 
 
 @dataclass(frozen=True)
@@ -62,6 +78,8 @@ class Source(Protocol):
 
         One thread iterates. An instrument reports a fault as a notice and tries again for ever.
         It sends `connected` (details: identity, driver) and `disconnected` as the link changes.
+        Blocks of several channels may be interleaved. An `overload` notice may name its stream
+        (details: frequency, channel).
         """
 
     def tune(self, frequency: float) -> None:

@@ -1,136 +1,161 @@
-"""Runs measurements in this process, in a pool of processes, or on a Dask cluster."""
+"""Analyses measurements in this process, in a pool of processes, or on a Dask cluster."""
 
+import logging
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections import deque
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from multiprocessing.connection import wait
+from types import ModuleType
 
-from ...cli.errors import BAD_INPUT, FAILURE, fail, note
 from ...drivers.files.measurements import Measurement
-from .measure import Outcome, Progress, Request, measure
+from .measurement import MeasurementAnalysis, Progress, analyze_measurement
+from .options import Options
 
+_log = logging.getLogger(__name__)
 _CONNECT_SECONDS = 10
 _MOST_PROCESSES = 61
 """The limit of a process pool on Windows."""
+_STARTING_WORKERS = threading.Lock()
+
+_Job = Callable[[Measurement], MeasurementAnalysis]
 
 
-def outcomes(
+class SchedulerError(ValueError):
+    """The Dask cluster cannot be used."""
+
+
+def analyze_all(
     measurements: list[Measurement],
-    request: Request,
-    progress: Progress,
-    jobs: int = 1,
-    scheduler: str | None = None,
-) -> Generator[Outcome, None, None]:
-    """Yield an outcome for each measurement, in their order."""
-    jobs = min(jobs, len(measurements), _MOST_PROCESSES)
-    if scheduler:
-        yield from _on_cluster(measurements, request, scheduler)
-    elif jobs > 1:
-        yield from _in_processes(measurements, request, jobs)
+    options: Options,
+    with_spectra: bool = False,
+    progress: Progress | None = None,
+) -> Generator[MeasurementAnalysis, None, None]:
+    """Yield the analysis of each measurement, in their order. Raises SchedulerError."""
+    job = partial(analyze_measurement, options=options, with_spectra=with_spectra)
+    processes = min(options.jobs, len(measurements), _MOST_PROCESSES)
+    if options.scheduler:
+        yield from _on_cluster(job, measurements, options.scheduler)
+    elif processes > 1:
+        yield from _in_processes(job, measurements, processes)
     else:
         for measurement in measurements:
             if _may_crash(measurement):
-                yield _alone(measurement, request)
+                yield _in_own_process(job, measurement)
             else:
-                yield measure(measurement, request, progress)
+                yield job(measurement, progress=progress)
 
 
 def _may_crash(measurement: Measurement) -> bool:
-    """Whether it needs SciPy's MATLAB reader, which a damaged file can make kill its process."""
+    """Whether it needs SciPy's MATLAB reader, which can crash the process on a damaged file."""
     return any(path.suffix.lower() == ".mat" for path in measurement.paths)
 
 
 def _in_processes(
-    measurements: list[Measurement], request: Request, jobs: int
-) -> Iterator[Outcome]:
+    job: _Job, measurements: list[Measurement], processes: int
+) -> Iterator[MeasurementAnalysis]:
     waiting = deque(measurements)
     while waiting:
         try:
-            with _submitted(waiting, request, jobs) as futures:
+            with _submitted(job, waiting, processes) as futures:
                 while futures:
-                    outcome = futures.popleft().result()
+                    analysis = futures.popleft().result()
                     waiting.popleft()
-                    yield outcome
+                    yield analysis
         except BrokenProcessPool:
             # Any file that was being read may be to blame, so the first gets a process to itself.
-            yield _alone(waiting.popleft(), request)
+            yield _in_own_process(job, waiting.popleft())
 
 
-def _alone(measurement: Measurement, request: Request) -> Outcome:
+def _in_own_process(job: _Job, measurement: Measurement) -> MeasurementAnalysis:
     try:
-        with _submitted([measurement], request, 1) as futures:
+        with _submitted(job, [measurement], 1) as futures:
             return futures[0].result()
     except BrokenProcessPool:
         if _may_crash(measurement):
             cause = "it is damaged, or too large: the MATLAB reader crashed on it"
-            return Outcome(measurement.name, error=cause, status=BAD_INPUT)
-        return _lost(measurement, "its process ended abruptly, perhaps for lack of memory")
+            return MeasurementAnalysis(measurement.name, error=cause, bad_input=True)
+        cause = "its process ended abruptly, perhaps for lack of memory"
+        return MeasurementAnalysis(measurement.name, error=cause)
 
 
 @contextmanager
 def _submitted(
-    measurements: Iterable[Measurement], request: Request, jobs: int
-) -> Iterator[deque[Future[Outcome]]]:
-    others = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _follow_parent)
+    job: _Job, measurements: Iterable[Measurement], processes: int
+) -> Iterator[deque[Future[MeasurementAnalysis]]]:
+    pool = ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"), _prepare_worker)
+    workers = set()
     try:
-        # The workers inherit this, and so are deaf to Ctrl-C even while they start.
-        handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
-        try:
-            futures = deque(pool.submit(measure, each, request) for each in measurements)
-        finally:
-            signal.signal(signal.SIGINT, handler)
+        with _starting_workers():
+            others = set(multiprocessing.active_children())
+            futures = deque(pool.submit(job, measurement) for measurement in measurements)
+            workers = set(multiprocessing.active_children()) - others
         yield futures
     except BaseException:
-        # After Ctrl-C, nobody wants to wait for the files in hand.
-        for worker in set(multiprocessing.active_children()) - others:
+        # After Ctrl-C or an error, do not wait for the files that are being analysed.
+        for worker in workers:
             worker.terminate()
         raise
     finally:
         pool.shutdown(cancel_futures=True)
 
 
-def _follow_parent() -> None:
-    """Leave Ctrl-C to the parent, and end with it however it ends."""
+@contextmanager
+def _starting_workers() -> Iterator[None]:
+    """Keep the processes that start within from seeing Ctrl-C, and from running the user's script.
+
+    A spawned process imports the main module. Workers need nothing from it, and a script with no
+    `if __name__ == "__main__"` would run again in each of them.
+    """
+    with _STARTING_WORKERS, ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+            stack.callback(signal.signal, signal.SIGINT, handler)
+        stack.callback(sys.modules.update, {"__main__": sys.modules["__main__"]})
+        sys.modules["__main__"] = ModuleType("__main__")
+        yield
+
+
+def _prepare_worker() -> None:
+    """Leave Ctrl-C to the parent process, and exit when the parent does, even if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     parent = multiprocessing.parent_process()
     assert parent
 
     def watch() -> None:
         wait([parent.sentinel])
-        os._exit(FAILURE)
+        os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
 
 
 def _on_cluster(
-    measurements: list[Measurement], request: Request, scheduler: str
-) -> Iterator[Outcome]:
+    job: _Job, measurements: list[Measurement], scheduler: str
+) -> Iterator[MeasurementAnalysis]:
     try:
         from distributed import Client
     except ImportError:
-        fail('--scheduler needs Dask: pip install "stirscope[dask]"')
+        raise SchedulerError('--scheduler needs Dask: pip install "stirscope[dask]"') from None
     try:
         client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
     except (OSError, ValueError) as error:
-        fail(f"--scheduler: no Dask scheduler answers at {scheduler}: {error}")
+        cause = f"--scheduler: no Dask scheduler answers at {scheduler}: {error}"
+        raise SchedulerError(cause) from error
     with client:
         if not client.nthreads():  # type: ignore[no-untyped-call]
-            note("The cluster has no workers yet: waiting for one.")
-        futures = deque(client.map(measure, measurements, request=request, pure=False))
+            _log.warning("The cluster has no workers yet: waiting for one.")
+        futures = deque(client.map(job, measurements, pure=False))
         for measurement in measurements:
             try:
-                outcome = futures.popleft().result()
+                analysis = futures.popleft().result()
             except Exception as error:
-                outcome = _lost(measurement, f"the cluster could not analyse it: {error!r}")
-            yield outcome
-
-
-def _lost(measurement: Measurement, cause: str) -> Outcome:
-    return Outcome(measurement.name, error=cause, status=FAILURE)
+                cause = f"the cluster could not analyse it: {error!r}"
+                analysis = MeasurementAnalysis(measurement.name, error=cause)
+            yield analysis

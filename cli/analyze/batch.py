@@ -1,4 +1,4 @@
-"""Runs all measurements, and sends each outcome to the terminal and to the output files."""
+"""Shows the progress of `stirscope analyze`, prints the results and writes the output files."""
 
 import json
 import sys
@@ -8,29 +8,28 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import Progress
 
-from ...acquire.offline.measure import Outcome, Request
-from ...acquire.offline.workers import outcomes
+from ...acquire.offline.measurement import MeasurementAnalysis
+from ...acquire.offline.options import Options
+from ...acquire.offline.workers import SchedulerError, analyze_all
 from ...drivers.files.measurements import find_measurements
 from ...subscribers.readings import for_console
-from ..errors import FAILURE, note
+from ..errors import BAD_INPUT, FAILURE, fail, note
 from .outputs import check_outputs, write_csv, write_report
 from .summary import summary
 
 
 def run_batch(
     files: list[Path],
-    request: Request,
+    options: Options,
     *,
     as_json: bool,
     csv: Path | None,
     report: Path | None,
-    jobs: int,
-    scheduler: str | None,
 ) -> int:
     """Analyse files and return the exit status."""
-    measurements = find_measurements(files, request.options)
+    measurements = find_measurements(files, options.for_readers)
     check_outputs(csv, report, measurements)
-    kept: list[Outcome] = []
+    kept: list[MeasurementAnalysis] = []
     statuses: list[int] = []
     bar = Progress(
         console=Console(stderr=True),
@@ -43,16 +42,20 @@ def run_batch(
     def progress(fraction: float) -> None:
         bar.update(task, completed=len(statuses) + fraction)
 
-    with closing(outcomes(measurements, request, progress, jobs, scheduler)) as finished:
+    with closing(analyze_all(measurements, options, bool(report), progress)) as finished:
         for _ in measurements:
-            # The bar is gone while an outcome is printed.
+            # The bar is gone while an analysis is printed.
             with bar.live if not bar.disable else nullcontext():
-                outcome = next(finished)
-            _print(outcome, as_json, is_first=0 not in statuses)
-            statuses.append(outcome.status)
+                try:
+                    analysis = next(finished)
+                except SchedulerError as error:
+                    fail(str(error))
+            _print(analysis, as_json, is_first=0 not in statuses)
+            failure = BAD_INPUT if analysis.bad_input else FAILURE
+            statuses.append(failure if analysis.error else 0)
             progress(0)
             if csv or report:
-                kept.append(outcome)
+                kept.append(analysis)
     if csv and 0 in statuses:
         write_csv(kept, csv)
     if report and 0 in statuses:
@@ -62,14 +65,14 @@ def run_batch(
     return FAILURE if FAILURE in statuses else max(statuses)
 
 
-def _print(outcome: Outcome, as_json: bool, is_first: bool) -> None:
-    if outcome.error:
-        note(f"error: {outcome.file}: {outcome.error}")
+def _print(analysis: MeasurementAnalysis, as_json: bool, is_first: bool) -> None:
+    if analysis.error:
+        note(f"error: {analysis.file}: {analysis.error}")
     elif as_json:
-        for remark in outcome.notes:
-            note(f"note: {outcome.file}: {remark}")
-        for result in outcome.results:
+        for remark in analysis.notes:
+            note(f"note: {analysis.file}: {remark}")
+        for result in analysis.records:
             print(json.dumps(result, allow_nan=False), flush=True)
     else:
-        lines = summary(outcome) if is_first else ["", *summary(outcome)]
+        lines = summary(analysis) if is_first else ["", *summary(analysis)]
         print("\n".join(map(for_console, lines)), flush=True)

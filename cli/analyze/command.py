@@ -3,7 +3,7 @@
 import math
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import typer
 
@@ -21,9 +21,6 @@ class _DecimalMark(StrEnum):
     COMMA = "comma"
 
 
-_MARKS = {_DecimalMark.POINT: ".", _DecimalMark.COMMA: ",", None: None}
-
-
 def _reading(metavar: str | None, text: str, *names: str, **more: Any) -> Any:
     return typer.Option(*names, metavar=metavar, help=text, rich_help_panel="Reading", **more)
 
@@ -33,6 +30,7 @@ def _analysis(metavar: str | None, text: str, *names: str, **more: Any) -> Any:
 
 
 def analyze(
+    context: typer.Context,
     files: Annotated[
         list[Path],
         typer.Argument(
@@ -103,50 +101,11 @@ def analyze(
     ] = False,
 ) -> None:
     """Analyse saved measurements."""
-    from ...acquire.offline.measure import Request
-    from ...drivers.files.reading import ReadOptions
+    from ...acquire.offline.options import Options
     from .batch import run_batch
 
-    if rate and angle_step:
-        fail("give --rate or --angle-step, not both")
-    if angle_step is not None and not 1e-6 <= angle_step <= 180:
-        fail("--angle-step must be from 1e-6 to 180 degrees")
-    if not 0 < threshold < 1:
-        fail("--threshold must be between 0 and 1")
-    if not 0 < independent < math.inf:
-        fail("--independent must be above zero")
-    options = ReadOptions(
-        rate=_quantity("--rate", rate, "Hz"),
-        angle_step=angle_step,
-        frequency=_quantity("--frequency", frequency, "Hz"),
-        column=column,
-        axis=axis,
-        header=header,
-        unit=unit,
-        axis_unit=axis_unit,
-        phase_unit=phase_unit and phase_unit.value,
-        decimal=_MARKS[decimal],
-        section=section,
-        ensemble=ensemble,
-        gap_at_empty_rows=gap_at_empty_rows,
-    )
-    seconds = _quantity("--period", period, "s")
-    request = Request(options, seconds, threshold, independent, remove_carrier_offset, bool(report))
-    status = run_batch(
-        files, request, as_json=as_json, csv=csv, report=report, jobs=jobs, scheduler=scheduler
-    )
-    raise typer.Exit(status)
-
-
-def _quantity(flag: str, text: str | None, unit: Literal["Hz", "s"]) -> float | None:
-    from ...config.units import parse_quantity
-
-    if text is None:
-        return None
     try:
-        value = parse_quantity(text, unit)
+        options = Options.parse({name: context.params[name] for name in Options.model_fields})
     except ValueError as error:
-        fail(f"{flag}: {error}")
-    if not 1e-9 <= value <= 1e15:
-        fail(f"{flag} must be from 1e-9 to 1e15 {unit}")
-    return value
+        fail(str(error))
+    raise typer.Exit(run_batch(files, options, as_json=as_json, csv=csv, report=report))

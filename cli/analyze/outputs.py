@@ -5,11 +5,10 @@ import io
 import os
 import re
 from pathlib import Path
-from typing import Any
 
-from ...acquire.offline.measure import Outcome
+from ...acquire.offline.measurement import MeasurementAnalysis
 from ...drivers.files.measurements import Measurement
-from ...subscribers.export import as_text
+from ...subscribers.export import as_text, result_cells
 from ..errors import FAILURE, fail
 from .summary import conclusions
 
@@ -18,7 +17,7 @@ _OUR_START = re.compile(r"<!doctype html|\W?file\W+signal\W+frequency")
 
 
 def check_outputs(table: Path | None, report: Path | None, inputs: list[Measurement]) -> None:
-    """Refuse now what could not be written after a long analysis, or would destroy an input."""
+    """Before the analysis, refuse an output that cannot be written or would replace an input."""
     sources = {
         os.path.realpath(twin)
         for measurement in inputs
@@ -44,11 +43,11 @@ def check_outputs(table: Path | None, report: Path | None, inputs: list[Measurem
             fail(f"{flag}: cannot write {path}: {error.strerror}")
 
 
-def write_csv(outcomes: list[Outcome], path: Path) -> None:
+def write_csv(analyses: list[MeasurementAnalysis], path: Path) -> None:
     """Write a row for each result, and one for each measurement that gave none."""
-    rows = [_flat(result) for outcome in outcomes for result in outcome.results]
+    rows = [result_cells(result) for analysis in analyses for result in analysis.records]
     rows += [
-        {"file": outcome.file, "error": outcome.error} for outcome in outcomes if outcome.error
+        {"file": analysis.file, "error": analysis.error} for analysis in analyses if analysis.error
     ]
     names = [*dict.fromkeys([*_FIRST, *(name for row in rows for name in row), "error"])]
     text = io.StringIO()
@@ -58,52 +57,31 @@ def write_csv(outcomes: list[Outcome], path: Path) -> None:
     _save(text.getvalue(), path)
 
 
-def write_report(outcomes: list[Outcome], path: Path) -> None:
+def write_report(analyses: list[MeasurementAnalysis], path: Path) -> None:
     """Write one HTML page for all measurements."""
     from ...subscribers.report import files_page
 
     entries = [
         {
-            "file": outcome.file,
-            "error": outcome.error,
-            "notes": outcome.notes,
-            "results": outcome.results,
-            "spectra": outcome.spectra,
-            "stepped": outcome.trend
-            and outcome.trend.to_dict()
-            | {"conclusions": conclusions(outcome.results, outcome.trend)},
+            "file": analysis.file,
+            "error": analysis.error,
+            "notes": analysis.notes,
+            "results": analysis.records,
+            "spectra": analysis.spectra,
+            "stepped": analysis.trend
+            and analysis.trend.to_dict()
+            | {"conclusions": conclusions(analysis.records, analysis.trend)},
         }
-        for outcome in outcomes
+        for analysis in analyses
     ]
     _save(files_page(entries), path)
 
 
 def _is_earlier_output(path: Path) -> bool:
-    """Whether a file may be replaced. `--csv *.csv` must not cost the first measurement."""
+    """Whether a file may be replaced. `--csv *.csv` must not overwrite the first measurement."""
     with path.open("rb") as file:
         start = file.read(100).decode("utf-8-sig", "replace")
     return not start or path.suffix.lower() == ".html" or bool(_OUR_START.match(start))
-
-
-def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    """Return a result as cells: `kappa`, `kappa_low`, `kappa_high`, `raw_kappa` and so on."""
-    cells: dict[str, Any] = {}
-    for key, value in record.items():
-        name = prefix + key
-        if isinstance(value, dict) and "value" in value:
-            cells[name] = value["value"]
-            cells |= {f"{name}_{limit}": value.get(limit) for limit in ("low", "high")}
-        elif isinstance(value, dict):
-            cells |= _flat(value, f"{name}_")
-        elif key == "warnings":
-            cells[name] = " ".join(warning["code"] for warning in value)
-        elif key == "lines":
-            cells[name] = " ".join(f"{line['frequency']:.6g}" for line in value)
-        elif key == "notes":
-            cells[name] = " ".join(value)
-        elif key not in ("power", "stepped"):
-            cells[name] = value
-    return cells
 
 
 def _save(text: str, path: Path) -> None:

@@ -1,4 +1,4 @@
-"""An outcome as a short text."""
+"""The summary that `stirscope analyze` prints for a measurement."""
 
 import math
 from collections import defaultdict
@@ -6,22 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from ...acquire.offline.measure import Outcome
+from ...acquire.offline.measurement import MeasurementAnalysis
 from ...analysis.stepped.turns import Trend
 from ...subscribers.readings import (
     MISSING,
-    QUANTITIES,
     SUMMARY,
     carrier_text,
     count_is_capped,
-    findings,
+    figure_of,
     for_console,
+    other_readings,
     readings,
 )
 
 _MOST_ROWS = 60
 _FROM_COARSE_STEPS = ("undersampled", "too_short", "low_snr")
-"""Warnings that a coarse step raises, of which the conclusions have told already."""
+"""Warnings that a coarse step raises, which the conclusions already explain."""
 _COLUMNS = {
     "independent_samples": "Independent",
     "correlation_lag": "Lag",
@@ -33,15 +33,15 @@ _COLUMNS = {
 Record = dict[str, Any]
 
 
-def summary(outcome: Outcome) -> list[str]:
+def summary(analysis: MeasurementAnalysis) -> list[str]:
     """Return the lines that describe a measurement's results."""
-    if outcome.trend:
-        lines = _stepped(outcome.results, outcome.trend)
+    if analysis.trend:
+        lines = _stepped(analysis.records, analysis.trend)
     else:
-        lines = [line for result in outcome.results for line in _sweep(result)]
-    signal = outcome.results[0]["signal"]
-    title = f"{outcome.file} ({signal})" if signal else outcome.file
-    return [title, *(f"  {line}" for line in [*lines, *(f"note: {n}" for n in outcome.notes)])]
+        lines = [line for result in analysis.records for line in _sweep(result)]
+    signal = analysis.records[0]["signal"]
+    title = f"{analysis.file} ({signal})" if signal else analysis.file
+    return [title, *(f"  {line}" for line in [*lines, *(f"note: {n}" for n in analysis.notes)])]
 
 
 def conclusions(results: list[Record], trend: Trend) -> list[str]:
@@ -57,9 +57,10 @@ def _sweep(result: Record) -> list[str]:
         f"{result['samples'] * step:.4g} s" if unit == "s" else None,
         f"gaps: {result['gaps']:,}" if result["gaps"] else None,
         f"carrier {carrier_text(result['frequency'])}" if result["frequency"] else None,
+        f"channel {result['channel']}" if result["channel"] else None,
     ]
     warnings = [f"warning ({item['code']}): {item['message']}" for item in result["warnings"]]
-    own = [reading for reading in findings(result) if reading.key == "power.lambda2"]
+    own = [reading for reading in other_readings(result) if reading.key == "power.lambda2"]
     rows, said = [], set()
     for reading in [*readings(result, (*SUMMARY, "correlation_lag")), *own]:
         note = reading.note
@@ -75,9 +76,9 @@ def _sweep(result: Record) -> list[str]:
 
 
 def _raw(result: Record) -> list[str]:
-    raw = result["raw"]
+    raw, unit = result["raw"], result["axis_unit"]
     figures = [
-        f"{QUANTITIES[key].label} {raw[key]:z.4g} {QUANTITIES[key].unit(result['axis_unit'])}"
+        f"{figure_of(key).label} {raw[key]:z.4g} {figure_of(key).unit.text(unit)}"
         for key in ("lambda1", "lambda2", "kappa", "k_factor")
         if raw[key] is not None and (result["input"] == "field" or key in ("lambda2", "kappa"))
     ]

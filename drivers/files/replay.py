@@ -1,16 +1,18 @@
 """A recording that stands in for an instrument."""
 
+import heapq
 import threading
 import time
 from collections.abc import Iterator
-from dataclasses import replace
+from contextlib import suppress
 from pathlib import Path
 
-from ..source import Block, Notice, Source
-from .formats.sigmf import SUFFIXES, read_sigmf
-from .reading import FileError, Reading
+from ..clock import SampleClock
+from ..source import Block, Notice, Source, split_block
+from .formats.sigmf import SUFFIXES, open_sigmf, read_sigmf
+from .reading import FileError, ReadContext
 
-_PACE_SECONDS = 0.05
+_PIECE_SECONDS = 0.05
 
 
 def is_recording(resource: str) -> bool:
@@ -24,7 +26,7 @@ def open_recording(path: Path | str, realtime: bool = True) -> Source:
     try:
         parts = sorted(path.glob("*.sigmf-meta"), key=lambda part: (len(part.name), part.name))
         parts = parts if path.is_dir() else [path]
-        if next(read_sigmf(parts, Reading()), None) is None:
+        if next(read_sigmf(parts, ReadContext()), None) is None:
             raise FileError("it holds no SigMF samples")
     except (FileError, OSError) as error:
         raise FileError(f"cannot replay {path}: {error}") from error
@@ -40,9 +42,12 @@ class _Replay:
     def read(self, stop: threading.Event) -> Iterator[Block | Notice]:
         details = {"identity": f"Recording {self._path.name}", "driver": "sigmf"}
         yield Notice("connected", f"Replaying {self._path}.", "info", details=details)
-        blocks = read_sigmf(self._parts, Reading())
+        began = time.monotonic()
         try:
-            for block in _paced(blocks, stop) if self._realtime else blocks:
+            channels = map(_timed_pieces, _by_channel(self._parts))
+            for due, block in heapq.merge(*channels, key=lambda piece: piece[0]):
+                if self._realtime:
+                    stop.wait(min(max(began + due - time.monotonic(), 0), threading.TIMEOUT_MAX))
                 if stop.is_set():
                     return
                 yield block
@@ -55,24 +60,29 @@ class _Replay:
         raise ValueError("A recording cannot be tuned.")
 
 
-def _paced(blocks: Iterator[Block], stop: threading.Event) -> Iterator[Block]:
-    """Yield samples when an instrument would have, pausing for each gap."""
-    due = time.monotonic()
-    end = None
-    for block in blocks:
+def _by_channel(parts: list[Path]) -> list[list[Path]]:
+    """Group a recording's files by channel, and keep their order."""
+    groups: dict[str | None, list[Path]] = {}
+    channel = None
+    for part in parts:
+        # A damaged file stays behind the one before it, so the replay runs up to the damage.
+        with suppress(FileError, OSError):
+            channel = open_sigmf(part).channel
+        groups.setdefault(channel, []).append(part)
+    return list(groups.values())
+
+
+def _timed_pieces(parts: list[Path]) -> Iterator[tuple[float, Block]]:
+    """Yield one channel in short blocks, each with the second at which it was complete.
+
+    Results follow blocks, so the blocks are cut in the same way at every speed of replay.
+    Samples that have no time axis take no time.
+    """
+    clock, due = SampleClock(), 0.0
+    for block in read_sigmf(parts, ReadContext()):
         if block.stream.axis_unit != "s":
-            yield block
+            yield due, block
             continue
-        step = block.stream.step
-        if block.start is not None and end is not None:
-            due += max(block.start - end, 0)
-        end = None if block.start is None else block.start + len(block.samples) * step
-        size = max(round(_PACE_SECONDS / step), 1)
-        for first in range(0, len(block.samples), size):
-            samples = block.samples[first : first + size]
-            due += len(samples) * step
-            stop.wait(min(max(due - time.monotonic(), 0), threading.TIMEOUT_MAX))
-            start = None if block.start is None else block.start + first * step
-            yield replace(
-                block, samples=samples, continues=block.continues or first > 0, start=start
-            )
+        for piece in split_block(block, max(round(_PIECE_SECONDS / block.stream.step), 1)):
+            due = clock.place(piece).end
+            yield due, piece

@@ -1,23 +1,29 @@
 """Recording from the daemon, and a recording in place of the instrument."""
 
+from contextlib import closing
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from stirscope.acquire.daemon import Daemon
+from stirscope.acquire import analyze, health
+from stirscope.drivers.files.formats.sigmf_writer import SigmfWriter
+from stirscope.drivers.source import Block, Stream
 from stirscope.simulators import Chamber, simulate
-from tests.support.daemons import PATIENCE, running, settings_for, wait_until
+from tests.support.daemons import PATIENCE, STREAM, replay, running, wait_until
 
 pytestmark = pytest.mark.usefixtures("patient_recorder")
 
 
-def replay(folder, **sections):
-    """Return the last result and the last status of a replay at full speed."""
-    last, settings = {}, settings_for(folder, instrument={"realtime": False}, **sections)
-    with Daemon(
-        settings, listeners=[lambda p: last.update({p.message.topic: p.message})]
-    ) as daemon:
-        assert daemon.stop.wait(PATIENCE)
-    return last["result"], last["status"]
+def write_recording(folder, blocks):
+    with closing(SigmfWriter(folder, "test", 1e9)) as writer:
+        for block in blocks:
+            writer.write(block, 1.7e9)
+    return folder
+
+
+def last_of(messages, topic):
+    return [message for message in messages if message.topic == topic][-1]
 
 
 def stored_samples(folder):
@@ -38,7 +44,8 @@ def test_a_replay_through_a_tiny_buffer_gives_the_live_numbers(tmp_path, monkeyp
         run.listener.result(lambda result: result.averaged_samples < result.samples / 2)
     live, counters = run.messages("result")[-1], run.messages("status")[-1].counters
     [folder] = tmp_path.iterdir()
-    result, status = replay(folder, analysis={"buffer": "64 KiB"})
+    messages = replay(folder, analysis={"buffer": "64 KiB"}, publish={"result_interval": 1})
+    result, status = last_of(messages, "result"), last_of(messages, "status")
     assert status.counters.overrun_samples == 0
     assert status.counters.input_samples == counters.recorded_samples == counters.input_samples
     for name in ("samples", "averaged_samples", "gaps", "frequency", "step", "memory"):
@@ -50,6 +57,51 @@ def test_a_replay_through_a_tiny_buffer_gives_the_live_numbers(tmp_path, monkeyp
         for part in parts:
             assert getattr(found, part) == pytest.approx(getattr(expected, part), 1e-4, 1e-5), name
     assert live.lambda2.value
+
+
+def test_a_stall_gives_the_same_results_and_verdicts_at_any_speed(tmp_path, monkeypatch):
+    monkeypatch.setattr(health, "_PATIENCE_SECONDS", 0)  # Any pause would be an outage.
+    chamber, stream = Chamber(period=0.1, bandwidth=6000), Stream("field", 1e-5)
+    sweeps = []
+    for start, speed in [(0, 1), (0.9, 0), (1.8, 1)]:
+        chamber.set_speed(speed)
+        sweeps.append(Block(chamber.field(start, stream.step, 70_000), stream, False, start))
+    sections = {
+        "stirrer": {"period": 0.1},
+        "verdict": {"hold": 0.15},
+        "publish": {"result_interval": 0.1},
+        "analysis": {"buffer": "64 KiB"},
+    }
+
+    def story(realtime):
+        messages = replay(tmp_path, realtime, **sections)
+        results = [
+            m.to_dict() | {"run": 0, "time": 0, "sequence": 0}
+            for m in messages
+            if m.topic == "result"
+        ]
+        changes = [m.details["verdict"] for m in messages if getattr(m, "code", "") == "verdict"]
+        return results, changes
+
+    write_recording(tmp_path, sweeps)
+    results, changes = story(realtime=False)
+    assert [verdict for verdict in changes if verdict in ("pass", "fail")] == [
+        "pass",
+        "fail",
+        "pass",
+    ]
+    assert story(realtime=True) == (results, changes)
+
+
+@pytest.mark.parametrize("known", [True, False])
+def test_a_time_axis_that_restarts_gives_no_false_period(tmp_path, known):
+    chamber, starts = Chamber(period=1, bandwidth=600), 0.875 * np.arange(12)
+    sweeps = [Block(chamber.field(t, 1e-4, 7500), STREAM, False, t) for t in starts]
+    write_recording(tmp_path, sweeps if known else [replace(one, start=0.0) for one in sweeps])
+    replayed = last_of(replay(tmp_path, publish={"result_interval": 5}), "result")
+    for result in (replayed, *analyze(tmp_path)):
+        period = result.revolution_period.value
+        assert period == pytest.approx(1, rel=0.02) or (period is None and not known)
 
 
 def test_a_request_records_just_the_samples_between_on_and_off(tmp_path):

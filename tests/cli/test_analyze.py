@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 import scipy.io
 
-from stirscope.acquire.offline import measure, workers
+from stirscope.acquire.offline import measurement, workers
 from stirscope.drivers.files.formats import binary
 from tests.support.daemons import PATIENCE, STIRSCOPE
 from tests.support.files import (
@@ -222,9 +222,9 @@ def test_a_scheduler_without_dask(field_csv, monkeypatch):
 
 def test_a_fault_of_our_own_does_not_stop_the_rest(batch, monkeypatch):
     paths, _ = batch
-    read = measure.read_measurement
+    read = measurement.read_measurement
     monkeypatch.setattr(
-        measure, "read_measurement", lambda p, r: 1 / 0 if p == paths[:1] else read(p, r)
+        measurement, "read_measurement", lambda p, r: 1 / 0 if p == paths[:1] else read(p, r)
     )
     run = analyze(paths[0], paths[2], "--json")
     assert (run.status, len(run.records)) == (1, 1)

@@ -1,19 +1,21 @@
 """docs/files.md says what the program does."""
 
 import re
+import runpy
 import shlex
 import tomllib
 from pathlib import Path
 
 import numpy as np
+import pytest
 import typer
 
-from stirscope.acquire.offline.measure import MAX_SETUPS
+from stirscope.acquire.offline.measurement import MAX_SETUPS
 from stirscope.cli.main import app
 from stirscope.config import load_settings
 from stirscope.config.record import RecordSettings
 from stirscope.drivers.files import reading
-from tests.support.files import analyze, rows, stirred, write, write_s2p
+from tests.support.files import analyze, periodic_moment, rows, stirred, write, write_s2p
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "files.md").read_text("utf-8")
 
@@ -38,6 +40,17 @@ def test_the_commands_run(tmp_path, monkeypatch):
     for command in commands:
         run = analyze(*shlex.split(command.removeprefix("stirscope analyze")))
         assert run.status == 0, (command, run.errors)
+
+
+def test_the_python_example_runs(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    field = stirred(13_500, 0.1)
+    np.save("field.npy", field)
+    [example] = examples("python")
+    runpy.run_path(str(write(Path("example.py"), example)))
+    printed = float(capsys.readouterr().out.split()[0])
+    truth = np.sqrt(periodic_moment(field, 2, 1 / 6750)) / (2 * np.pi)
+    assert printed == pytest.approx(truth, rel=0.03)
 
 
 def test_the_settings_are_the_defaults_and_load(tmp_path):

@@ -198,6 +198,16 @@ def running(resource=None, key=None, **sections):
         yield Running(daemon, Listener(subscription), feeder, published, key)
 
 
+def replay(path, realtime=False, **sections):
+    """Return every message of a daemon that replays a recording to its end."""
+    from stirscope.acquire.daemon import Daemon
+
+    settings, packets = settings_for(path, instrument={"realtime": realtime}, **sections), []
+    with Daemon(settings, listeners=[packets.append]) as daemon:
+        assert daemon.stop.wait(PATIENCE)
+    return [packet.message for packet in packets]
+
+
 def invoke(*arguments):
     """Run `stirscope …` in this process."""
     return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)

@@ -1,4 +1,4 @@
-"""SigMF recordings: our own, whose gaps and settings are restored exactly, and other people's."""
+"""Reads SigMF files. For our own recordings, it restores the gaps and settings exactly."""
 
 import json
 import re
@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from ...source import Block, Stream
-from ..reading import MAX_COLUMNS, FileError, Reading, parsing, positive
+from ..reading import MAX_COLUMNS, FileError, ReadContext, parsing, positive
 from .binary import Extent, SampleFormat, archive_members, choose_channel
 from .conversions import unnamed_power
 from .sigmf_writer import EXTENSION_VERSION
@@ -38,6 +38,7 @@ class _Global(_Keys):
     axis_unit: Literal["s", "deg", "sample"] = Field(default="s", alias="stirscope:axis_unit")
     recording: str | None = Field(default=None, alias="stirscope:recording")
     part: int = Field(default=1, alias="stirscope:part")
+    channel: str | None = Field(default=None, alias="stirscope:channel")
 
 
 class _Capture(_Keys):
@@ -69,8 +70,13 @@ class SigmfFile:
 
     @property
     def recording(self) -> str | None:
-        """The name of our recording that this is a part of."""
+        """The name of the recording that this file is a part of, if it is one of ours."""
         return self.metadata.header.recording
+
+    @property
+    def channel(self) -> str | None:
+        """The measured parameter, if the file is ours and names it."""
+        return self.metadata.header.channel
 
 
 def open_sigmf(path: Path) -> SigmfFile:
@@ -89,17 +95,22 @@ def open_sigmf(path: Path) -> SigmfFile:
     return SigmfFile(metadata, _beside(path, name))
 
 
-def read_sigmf(paths: list[Path], reading: Reading) -> Iterator[Block]:
+def read_sigmf(paths: list[Path], context: ReadContext) -> Iterator[Block]:
     """Yield the blocks of a file, or of the parts of one recording in their order."""
-    previous = None
+    newest: dict[str | None, _Global] = {}
     for index, path in enumerate(paths):
         file = open_sigmf(path)
-        part = file.metadata.header.part
-        follows, previous = previous == part - 1, part
-        for block, fraction in _blocks(file, reading):
-            yield block if follows else replace(block, continues=False)
+        header = file.metadata.header
+        previous, newest[file.channel] = newest.get(file.channel), header
+        # Each recording has a clock of its own, so the pause between two of them is unknown.
+        same_clock = previous is None or previous.recording == header.recording
+        follows = previous is not None and same_clock and previous.part == header.part - 1
+        for block, fraction in _blocks(file, context):
+            if not follows:
+                block = replace(block, continues=False, start=block.start if same_clock else None)
+            yield block
             follows = True
-            reading.progress((index + fraction) / len(paths))
+            context.progress((index + fraction) / len(paths))
 
 
 def _beside(path: Path, name: str) -> Extent:
@@ -130,27 +141,27 @@ def _sample_format(header: _Global) -> SampleFormat:
     return SampleFormat(dtype, kind == "c", header.num_channels)
 
 
-def _blocks(file: SigmfFile, reading: Reading) -> Iterator[tuple[Block, float]]:
+def _blocks(file: SigmfFile, context: ReadContext) -> Iterator[tuple[Block, float]]:
     """Yield each block with the fraction of the file that has been read."""
     header, data = file.metadata.header, file.data
     layout = _sample_format(header)
-    channel = choose_channel(header.num_channels, reading)
+    channel = choose_channel(header.num_channels, context)
     captures = sorted(file.metadata.captures, key=lambda capture: capture.sample_start)
     captures = captures or [_Capture()]
     padding = header.trailing_bytes + sum(capture.header_bytes for capture in captures)
     total = max(data.size - padding, 0) // layout.frame_size
     described = max((note.sample_start for note in file.metadata.annotations), default=0)
     if described - header.offset > total:
-        reading.warnings["truncated"] = (
+        context.warnings["truncated"] = (
             f"The metadata describe more than the {total} samples present: the file was cut short."
         )
-    stream = _stream(header, layout, reading)
+    stream = _stream(header, layout, context)
     starts = [min(max(capture.sample_start - header.offset, 0), total) for capture in captures]
     offset = data.offset
     for capture, first, end in zip(captures, starts, [*starts[1:], total], strict=True):
         offset += capture.header_bytes
-        frequency = reading.options.frequency or positive(capture.frequency)
-        stream = replace(stream, frequency=frequency, setup=capture.setup)
+        frequency = context.options.frequency or positive(capture.frequency)
+        stream = replace(stream, frequency=frequency, setup=capture.setup, channel=file.channel)
         start = capture.start if stream.step == header.step else None
         if capture.global_index is not None:
             start = capture.global_index * stream.step
@@ -158,15 +169,15 @@ def _blocks(file: SigmfFile, reading: Reading) -> Iterator[tuple[Block, float]]:
         position = offset + first * layout.frame_size
         for samples in layout.read(data.path, position, end - first, channel):
             if not (layout.is_complex or header.input):
-                samples = unnamed_power(samples, reading)
+                samples = unnamed_power(samples, context)
             place = None if start is None else start + done * stream.step
             block = Block(samples, stream, capture.continues or done > 0, place)
             done += len(samples)
             yield block, (first + done) / total
 
 
-def _stream(header: _Global, layout: SampleFormat, reading: Reading) -> Stream:
+def _stream(header: _Global, layout: SampleFormat, context: ReadContext) -> Stream:
     kind: Literal["field", "power"] = "field" if layout.is_complex else "power"
-    if header.step and not (reading.options.rate or reading.options.angle_step):
+    if header.step and not (context.options.rate or context.options.angle_step):
         return Stream(kind, header.step, header.axis_unit)
-    return reading.stream(kind, positive(header.sample_rate), None)
+    return context.stream(kind, positive(header.sample_rate), None)

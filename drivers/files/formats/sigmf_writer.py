@@ -1,6 +1,7 @@
 """Writes blocks as SigMF files that are valid at every moment, even if the process is killed."""
 
 import json
+from contextlib import ExitStack
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -8,9 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...clock import Continuity
 from ...source import Block, Stream
 
-EXTENSION_VERSION = "1.0.0"
+EXTENSION_VERSION = "1.1.0"
 MAX_CAPTURES = 50_000
 _DATATYPES = {"<c8": "cf32_le", "<c16": "cf64_le", "<f4": "rf32_le", "<f8": "rf64_le"}
 _PAGE = 4096
@@ -18,22 +20,53 @@ _CLOSING = b"\n]}\n"
 
 
 class SigmfWriter:
-    """One recording: a folder of numbered SigMF files."""
+    """Writes one recording: a folder with a series of numbered SigMF files for each channel."""
 
     def __init__(self, folder: Path, description: str, rotate_size: float) -> None:
         self._folder = folder
         self._description = description
         self._rotate_size = rotate_size
-        self._parts = 0
-        self._part: _Part | None = None
-        self._stream: Stream | None = None
+        self._series: dict[str | None, _Series] = {}
+        self._continuity = Continuity()
 
     def write(self, block: Block, time: float, label: str | None = None) -> None:
-        """Append a block that arrived at the Unix time `time`. After an OSError, `close`."""
-        samples = _storable(block.samples)
+        """Append a block that arrived at the Unix time `time`. After an OSError, call `close`.
+
+        A `label` becomes an annotation at the next sample of every channel.
+        """
+        channel = block.stream.channel
+        if channel not in self._series:
+            suffix = f"-ch{len(self._series) + 1}" if self._series else ""
+            series = _Series(self._folder, suffix, self._description, self._rotate_size)
+            self._series[channel] = series
+        for series in self._series.values():
+            series.label = label or series.label
+        self._series[channel].write(self._continuity.checked(block), time)
+
+    def close(self) -> None:
+        """Finish the current files. A later block starts a new one, after a gap."""
+        self._continuity = Continuity()
+        with ExitStack() as stack:
+            for series in self._series.values():
+                stack.callback(series.close_part)
+
+
+class _Series:
+    """The numbered files of one channel."""
+
+    def __init__(self, folder: Path, suffix: str, description: str, rotate_size: float) -> None:
+        self.label: str | None = None
+        """The text of an annotation for the next sample."""
+        self._folder = folder
+        self._suffix = suffix
+        self._description = description
+        self._rotate_size = rotate_size
+        self._parts = 0
+        self._part: _Part | None = None
+
+    def write(self, block: Block, time: float) -> None:
+        samples, continues = _storable(block.samples), block.continues
         room = int(self._rotate_size // samples.itemsize)
-        continues = block.continues and block.stream == self._stream
-        self._stream = block.stream
         done = 0
         while done < len(samples):
             part = self._part_for(_layout(samples, block.stream), room)
@@ -41,15 +74,10 @@ class SigmfWriter:
             capture = None
             if not (continues and part.samples):
                 capture = _capture(block, done, time, continues)
-            part.append(piece, capture, label)
-            done, continues, label = done + len(piece), True, None
+            part.append(piece, capture, self.label)
+            done, continues, self.label = done + len(piece), True, None
 
-    def close(self) -> None:
-        """Finish the current file. A later block starts a new one, after a gap."""
-        self._stream = None
-        self._close_part()
-
-    def _close_part(self) -> None:
+    def close_part(self) -> None:
         part, self._part = self._part, None
         if part:
             self._parts -= not part.samples
@@ -59,9 +87,9 @@ class SigmfWriter:
         part = self._part
         if part and part.layout == layout and part.samples < room and not part.crowded:
             return part
-        self._close_part()
+        self.close_part()
         self._folder.mkdir(parents=True, exist_ok=True)
-        stem = self._folder / f"part-{self._parts + 1:04d}"
+        stem = self._folder / f"part-{self._parts + 1:04d}{self._suffix}"
         about = {"core:description": self._description, "stirscope:recording": self._folder.name}
         self._part = _Part(stem, layout, about | {"stirscope:part": self._parts + 1})
         self._parts += 1
@@ -71,9 +99,9 @@ class SigmfWriter:
 class _Part:
     """A data file and its metadata.
 
-    The list of captures ends in blank space. A new capture overwrites some of it, within one
-    page, which a kill cannot tear and a full disk cannot refuse. It goes in before its samples,
-    so that no reader ever joins samples across a gap.
+    The list of captures ends in blank space, and a new capture overwrites some of it. That write
+    stays within one page of the file, so a kill cannot leave it half done and it needs no more
+    disk space. A capture is written before its samples, so that no reader joins them across a gap.
     """
 
     def __init__(self, stem: Path, layout: dict[str, Any], about: dict[str, Any]) -> None:
@@ -167,6 +195,7 @@ def _layout(samples: NDArray[Any], stream: Stream) -> dict[str, Any]:
         "stirscope:input": stream.input,
         "stirscope:step": stream.step,
         "stirscope:axis_unit": stream.axis_unit,
+        **({} if stream.channel is None else {"stirscope:channel": stream.channel}),
     }
 
 

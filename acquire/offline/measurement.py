@@ -1,0 +1,202 @@
+"""Reads and analyses one measurement. This is the job that a worker runs."""
+
+import logging
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ...analysis.result import Diagnostic, Result
+from ...analysis.stepped.turns import Trend, Turn, analyze_turn, find_trend, is_whole_turn
+from ...config.daemon import AnalysisSettings
+from ...config.stream_key import StreamKey
+from ...drivers.clock import SampleClock, Timing
+from ...drivers.files.assembly.revolutions import Revolution
+from ...drivers.files.measurements import Measurement, read_measurement
+from ...drivers.files.reading import Array, FileError, ReadContext, require_at_most
+from ...drivers.source import Block, Stream
+from ..crashes import describe_crash
+from ..stream_analysis import StreamAnalysis
+from .options import Options
+
+_log = logging.getLogger(__name__)
+MAX_SETUPS = 256
+_SAME_STEP = 1e-3
+"""Steps that are fitted to rounded time columns differ a little from file to file."""
+_LONGEST_HELD_TURN = 1 << 20
+
+Progress = Callable[[float], None]
+"""Takes the share of a measurement that is done, from 0 to 1."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class FileResult(Result):
+    """The result of one stream of a saved measurement. `to_dict` gives its line of `--json`."""
+
+    file: str
+    """The name of the measurement."""
+    signal: str | None
+    """The columns or the variable that were analysed, if there was a choice."""
+    notes: list[str]
+    """What had to be assumed, as sentences."""
+    frequency: float | None
+    """The carrier in Hz, where known."""
+    channel: str | None
+    """The measured parameter, such as "S21", where known."""
+    stepped: Trend | None
+    """How the figures vary with frequency, for a stepped measurement at several frequencies."""
+
+
+@dataclass(frozen=True)
+class MeasurementAnalysis:
+    """A measurement's results, or the reason why it has none."""
+
+    file: str
+    results: list[FileResult] = field(default_factory=list)
+    spectra: list[dict[str, Any]] = field(default_factory=list)
+    """The curves of each result in JSON form, if they were asked for."""
+    trend: Trend | None = None
+    notes: list[str] = field(default_factory=list)
+    error: str | None = None
+    bad_input: bool = False
+    """Whether the files or the options are the cause of the error."""
+
+    @cached_property
+    def records(self) -> list[dict[str, Any]]:
+        """The results in JSON form."""
+        return [result.to_dict() for result in self.results]
+
+
+def analyze_measurement(
+    measurement: Measurement,
+    options: Options,
+    with_spectra: bool = False,
+    progress: Progress | None = None,
+) -> MeasurementAnalysis:
+    """Analyse a measurement. An error is returned, not raised, so that other files can go on."""
+    _log.debug("Analysing %s, from %d file(s).", measurement.name, len(measurement.paths))
+    context = ReadContext(options.for_readers, progress or (lambda fraction: None))
+    try:
+        # With one thread, sums come out the same in every process and on every worker.
+        with threadpool_limits(1):
+            return _analyze(measurement, options, with_spectra, context)
+    except FileError as error:
+        return MeasurementAnalysis(measurement.name, error=str(error), bad_input=True)
+    except MemoryError:
+        return MeasurementAnalysis(measurement.name, error="there is not enough memory")
+    except Exception as error:
+        return MeasurementAnalysis(measurement.name, error=describe_crash("the analysis", error))
+
+
+def _analyze(
+    measurement: Measurement, options: Options, with_spectra: bool, context: ReadContext
+) -> MeasurementAnalysis:
+    name, contents = measurement.name, read_measurement(measurement.paths, context)
+    spectra, trend = [], None
+    if isinstance(contents, list):
+        keys = [StreamKey(name, revolution.frequency) for revolution in contents]
+        results, trend = _analyze_stepped(contents, options, context.progress)
+    else:
+        streams = _analyze_streams(contents, options, context)
+        keys = [saved.stream.key(name) for saved in streams]
+        results = [saved.result() for saved in streams]
+        if with_spectra:
+            spectra = [saved.estimator.spectrum().to_dict() for saved in streams]
+    faults = [Diagnostic(*warning) for warning in context.warnings.items()]
+    labelled = [
+        FileResult(
+            **vars(replace(result, warnings=faults + result.warnings)),
+            file=key.source,
+            signal=context.signal,
+            notes=list(context.notes),
+            frequency=key.frequency and float(key.frequency),
+            channel=key.channel,
+            stepped=trend,
+        )
+        for key, result in zip(keys, results, strict=True)
+    ]
+    return MeasurementAnalysis(name, labelled, spectra, trend, context.notes)
+
+
+def _analyze_stepped(
+    revolutions: list[Revolution], options: Options, progress: Progress
+) -> tuple[list[Result], Trend | None]:
+    results, turns = [], []
+    for revolution in revolutions:
+        results.append(analyze_turn(revolution.values, revolution.step, options.threshold))
+        if revolution.frequency:
+            turns.append(Turn(revolution.frequency, revolution.values, results[-1]))
+        progress(len(results) / len(revolutions))
+    return results, find_trend(turns, options.independent) if len(turns) > 1 else None
+
+
+def _analyze_streams(
+    blocks: Iterable[Block], options: Options, context: ReadContext
+) -> list["_SavedStream"]:
+    """Feed each block to the analysis of its stream, and return those in order of frequency."""
+    streams: list[_SavedStream] = []
+    clock = SampleClock()
+    for block in blocks:
+        saved = next((known for known in streams if _is_alike(known.stream, block.stream)), None)
+        if saved is None:
+            require_at_most(len(streams) + 1, MAX_SETUPS, "carrier frequencies or set-ups")
+            streams.append(saved := _SavedStream(block.stream, options))
+        block = replace(block, stream=saved.stream)
+        saved.feed(block, clock.place(block))
+    if not streams:
+        raise FileError("it holds no samples")
+    channels = {saved.stream.channel for saved in streams} - {None}
+    if options.ensemble and len(streams) > max(len(channels), 1):
+        context.warnings["mixed_setups"] = (
+            "The sweeps differ in step, carrier or kind of signal, so they give "
+            f"{len(streams)} results. --rate and --frequency override what the files say."
+        )
+    if options.period and any(saved.stream.axis_unit != "s" for saved in streams):
+        context.note("--period is not used, because there is no time axis; see --rate.")
+    return sorted(streams, key=lambda saved: saved.stream.key().sort_key())
+
+
+def _is_alike(known: Stream, other: Stream) -> bool:
+    return (
+        known.frequency == other.frequency
+        and math.isclose(known.step, other.step, rel_tol=_SAME_STEP)
+        and replace(other, step=known.step) == known
+    )
+
+
+class _SavedStream(StreamAnalysis):
+    """Averages all of a stream. A single turn against angle is analysed as a cyclic record."""
+
+    def __init__(self, stream: Stream, options: Options) -> None:
+        settings = AnalysisSettings(
+            memory="all",
+            threshold=options.threshold,
+            remove_carrier_offset=options.remove_carrier_offset,
+        )
+        super().__init__(stream, settings)
+        self.set_period(options.period)
+        self._threshold = options.threshold
+        self._turn_length = round(360 / stream.step) if stream.axis_unit == "deg" else 0
+        self._turn: list[Array] = []
+        """The samples, for as long as they may be a single turn of the stirrer."""
+
+    def feed(self, block: Block, timing: Timing) -> None:
+        if self.samples and timing.after_gap:
+            self._turn_length = 0
+        super().feed(block, timing)
+        if self.samples <= self._turn_length + 1 <= _LONGEST_HELD_TURN:
+            self._turn.append(block.samples)
+        else:
+            self._turn.clear()
+
+    def result(self) -> Result:
+        if not (self._turn and self._turn_length):
+            return super().result()
+        values = np.concatenate(self._turn)
+        if is_whole_turn(len(values) - 1, self.stream.step):
+            values = values[:-1]  # The reading at 360° repeats the one at 0°.
+        return analyze_turn(values, self.stream.step, self._threshold)

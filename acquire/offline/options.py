@@ -1,0 +1,95 @@
+"""The options of an offline analysis, which the command and the library check in the same way."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import fields
+from difflib import get_close_matches
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+
+from ...config.units import parse_quantity
+from ...drivers.files.reading import ReadOptions
+
+_DECIMAL_MARKS = {"point": ".", "comma": ",", None: None}
+
+
+class Options(BaseModel):
+    """How to read and analyse measurements. Each field is a flag of `stirscope analyze`."""
+
+    model_config = ConfigDict(frozen=True, coerce_numbers_to_str=True)
+
+    rate: float | None = None
+    """In Hz."""
+    angle_step: float | None = None
+    """In degrees."""
+    frequency: float | None = None
+    """In Hz."""
+    column: str | None = None
+    unit: str | None = None
+    phase_unit: Literal["deg", "rad"] | None = None
+    axis: str | None = None
+    axis_unit: str | None = None
+    header: str | None = None
+    decimal: Literal["point", "comma"] | None = None
+    section: int | None = Field(default=None, ge=1)
+    gap_at_empty_rows: bool | None = None
+    ensemble: bool = False
+    period: float | None = None
+    """Seconds per revolution."""
+    threshold: float = 1 / math.e
+    independent: float = 12.0
+    remove_carrier_offset: bool = False
+    jobs: int = Field(default=1, ge=1)
+    scheduler: str | None = None
+
+    @classmethod
+    def parse(cls, given: Mapping[str, Any]) -> Self:
+        """Check options by name. Raises TypeError for a wrong name, ValueError for a bad value."""
+        for name in given:
+            if name not in cls.model_fields:
+                choices = get_close_matches(name, cls.model_fields, 1) or list(cls.model_fields)
+                raise TypeError(f"there is no option {name!r}: use {', '.join(choices)}")
+        plain = {k: v.item() if isinstance(v, np.generic) else v for k, v in given.items()}
+        try:
+            options = cls.model_validate(plain)
+        except ValidationError as error:
+            fault = error.errors()[0]
+            flag = "--" + str(fault["loc"][0]).replace("_", "-")
+            raise ValueError(f"{flag}: {fault['msg'].removeprefix('Value error, ')}") from None
+        if options.rate and options.angle_step:
+            raise ValueError("give --rate or --angle-step, not both")
+        if options.angle_step is not None and not 1e-6 <= options.angle_step <= 180:
+            raise ValueError("--angle-step must be from 1e-6 to 180 degrees")
+        if not 0 < options.threshold < 1:
+            raise ValueError("--threshold must be between 0 and 1")
+        if not 0 < options.independent < math.inf:
+            raise ValueError("--independent must be above zero")
+        return options
+
+    @property
+    def for_readers(self) -> ReadOptions:
+        """The options that say how a file is read."""
+        shared = self.model_dump(include={field.name for field in fields(ReadOptions)})
+        shared["decimal"] = _DECIMAL_MARKS[self.decimal]
+        return ReadOptions(**shared)
+
+    @field_validator("rate", "frequency", mode="before")
+    @classmethod
+    def _hertz(cls, given: object) -> float | None:
+        return _quantity(given, "Hz")
+
+    @field_validator("period", mode="before")
+    @classmethod
+    def _seconds(cls, given: object) -> float | None:
+        return _quantity(given, "s")
+
+
+def _quantity(given: object, unit: Literal["Hz", "s"]) -> float | None:
+    if given is None:
+        return None
+    value = parse_quantity(given, unit)
+    if not 1e-9 <= value <= 1e15:
+        raise ValueError(f"it must be from 1e-9 to 1e15 {unit}")
+    return value
