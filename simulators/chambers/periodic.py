@@ -1,7 +1,8 @@
-"""A periodic random field that can be sampled anywhere."""
+"""A random field that repeats with each turn, and that can be sampled at any angle."""
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,15 +30,25 @@ def circular_noise(rng: np.random.Generator, count: int, rms: float = 1.0) -> Fi
     return noise
 
 
-class PeriodicField:
-    """A sum of independent Gaussian harmonics, with a period of one turn and unit mean power."""
+def gaussian_harmonics(weights: Weights, rng: np.random.Generator) -> Field:
+    """Draw independent circular Gaussian amplitudes whose mean powers are `weights`."""
+    noise = circular_noise(rng, weights.size).reshape(weights.shape)
+    return noise * np.sqrt(weights, dtype=np.float32)
 
-    def __init__(self, weights: Weights, rng: np.random.Generator, circularity: float) -> None:
-        harmonics = circular_noise(rng, weights.size) * np.sqrt(weights, dtype=np.float32)
-        if circularity:
-            # Mixing in the conjugate field makes ⟨E²⟩ the sine of twice the mixing angle.
-            angle = math.asin(circularity) / 2
-            harmonics = math.cos(angle) * harmonics + math.sin(angle) * harmonics[::-1].conj()
+
+def made_non_circular(field: Field, conjugate: Field, circularity: float) -> Field:
+    """Mix a circular field with its conjugate, so that |⟨E²⟩|/σ² becomes `circularity`."""
+    angle = math.asin(circularity) / 2
+    return math.cos(angle) * field + math.sin(angle) * conjugate
+
+
+class PeriodicField:
+    """A field with a period of one turn, given by the amplitudes of its harmonics -n … n.
+
+    `weights` are the harmonics' mean powers, which decide how finely the field is tabulated.
+    """
+
+    def __init__(self, harmonics: Field, weights: Weights) -> None:
         self.harmonics = harmonics
         self._weights = weights
         self._grid: Field = np.empty(0, np.complex64)
@@ -46,38 +57,76 @@ class PeriodicField:
         """Return `count` samples from index `first`, on a grid of `points` to a turn."""
         grid = self._grid
         if grid.size != points:
-            grid = self._grid = _synthesise(self.harmonics, points)
+            grid = self._grid = synthesise(self.harmonics, points)
         head = grid[first % points :][:count]
         turns, rest = divmod(count - head.size, points)
         return np.concatenate([head, *[grid] * turns, grid[:rest]])
 
     def at(self, turns: NDArray[np.float64]) -> Field:
-        """Return the field at any positions, by cubic B-spline interpolation."""
-        knots = self._knots
-        position = (turns - np.floor(turns)) * (knots.size - 4)
-        index = position.astype(np.intp)
-        after = (position - index).astype(np.float32)
-        before = 1 - after
-        field = knots.take(index) * (before * before * before)
-        field += knots[1:].take(index) * (4 + after * after * (3 * after - 6))
-        field += knots[2:].take(index) * (4 + before * before * (3 * before - 6))
-        field += knots[3:].take(index) * (after * after * after)
-        return field.astype(np.complex64, copy=False)
+        """Return the field at any positions, which are given in turns."""
+        return interpolate(self._knots, turns).astype(np.complex64, copy=False)
 
     @cached_property
     def _knots(self) -> Field:
-        """A sixth of the spline's coefficients, from the one before the turn to three after."""
-        numbers = harmonic_numbers(self._weights.size).astype(float)
-        # Harmonic k has two first images, each (k/points)⁴ of its amplitude.
-        needed = (2 * (self._weights @ (numbers * numbers) ** 4) / _IMAGE_POWER) ** (1 / 8)
-        points = fft.next_fast_len(math.ceil(max(needed, numbers.size)))
-        droop = (6 * np.sinc(numbers / points) ** 4).astype(np.float32)
-        return np.pad(_synthesise(self.harmonics / droop, points), (1, 3), mode="wrap")
+        return spline_knots(self.harmonics, self._weights)
 
 
-def _synthesise(harmonics: Field, points: int) -> Field:
-    """Sample one turn exactly. Harmonics beyond Nyquist alias, as they do in an instrument."""
-    lead = -(harmonics.size // 2) % points
-    padded = np.pad(harmonics, (lead, -(lead + harmonics.size) % points))
-    folded = padded.reshape(-1, points).sum(axis=0)
+def spline_knots(harmonics: Field, weights: Weights) -> Field:
+    """Tabulate the cubic B-spline through a field, for each row of harmonics.
+
+    The table holds a sixth of each coefficient, from one before the turn to three after it.
+    """
+    numbers = harmonic_numbers(weights.size).astype(float)
+    # Harmonic k has two first images, each (k/points)⁴ of its amplitude.
+    needed = (2 * (weights @ (numbers * numbers) ** 4) / _IMAGE_POWER) ** (1 / 8)
+    points = fft.next_fast_len(math.ceil(max(needed, numbers.size)))
+    droop = (6 * np.sinc(numbers / points) ** 4).astype(np.float32)
+    return synthesise(harmonics / droop, points).take(np.arange(-1, points + 3), -1, mode="wrap")
+
+
+def spline_taps(
+    knots: int, turns: NDArray[np.float64]
+) -> tuple[NDArray[np.intp], list[NDArray[Any]]]:
+    """Return the first of the four knots around each position, and the weights of the four."""
+    position = (turns - np.floor(turns)) * (knots - 4)
+    index = position.astype(np.intp)
+    after = (position - index).astype(np.float32)
+    before = 1 - after
+    return index, [
+        before * before * before,
+        4 + after * after * (3 * after - 6),
+        4 + before * before * (3 * before - 6),
+        after * after * after,
+    ]
+
+
+def interpolate(knots: Field, turns: NDArray[np.float64]) -> Field:
+    """Evaluate a table from `spline_knots` at any positions."""
+    index, taps = spline_taps(knots.size, turns)
+    field: Field = knots.take(index) * taps[0]
+    for shift in 1, 2, 3:
+        field += knots[shift:].take(index) * taps[shift]
+    return field
+
+
+def synthesise(harmonics: Field, points: int) -> Field:
+    """Sample one turn exactly, for each row of harmonics.
+
+    Harmonics beyond Nyquist alias, as they do in an instrument.
+    """
+    *rows, size = harmonics.shape
+    lead = -(size // 2) % points
+    padded = np.zeros((*rows, lead + size + -(lead + size) % points), harmonics.dtype)
+    padded[..., lead : lead + size] = harmonics
+    folded = padded.reshape(*rows, -1, points).sum(axis=-2)
     return np.asarray(fft.ifft(folded, norm="forward", overwrite_x=True), np.complex64)
+
+
+def analyse(samples: NDArray[Any], size: int) -> NDArray[Any]:
+    """Return the `size` harmonics around DC of one evenly sampled turn, for each row."""
+    return np.asarray(fft.fft(samples, norm="forward")[..., harmonic_numbers(size)])
+
+
+def weights_of(correlation: NDArray[np.float64], size: int) -> Weights:
+    """Return the harmonics' mean powers, from the correlation at even lags around one turn."""
+    return np.asarray(np.maximum(analyse(correlation, size).real, 0))

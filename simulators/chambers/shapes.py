@@ -1,4 +1,4 @@
-"""Stir spectrum shapes, as weights on the harmonics of one revolution."""
+"""Stir spectra of set shapes, given as the power in each harmonic of the revolution."""
 
 import math
 from collections.abc import Callable
@@ -8,7 +8,17 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-Shape = Literal["laplacian", "mixture", "gaussian", "rectangular", "jakes", "skewed"]
+Shape = Literal[
+    "laplacian",
+    "mixture",
+    "gaussian",
+    "rectangular",
+    "jakes",
+    "skewed",
+    "ideal",
+    "paddle",
+    "cavity",
+]
 Weights = NDArray[np.float64]
 
 # Tails are kept down to 100 dB below the peak, which leaves λ₆ whole to 1e-4.
@@ -22,22 +32,30 @@ def harmonic_numbers(length: int) -> NDArray[np.int64]:
     return np.arange(-(length // 2), length // 2 + 1)
 
 
+def checked_width(rms_harmonic: float, widest: float = _MOST_HARMONICS) -> float:
+    """Return the RMS harmonic number to simulate, or raise ValueError if it is too large.
+
+    A periodic field cannot be arbitrarily slow, so a number below 2 is raised to 2.
+    """
+    if rms_harmonic > widest:
+        raise ValueError(
+            f"a revolution would hold {rms_harmonic:.3g} cycles of the stir bandwidth, and the "
+            f"limit is {widest:.0f}: lower the bandwidth, the period or the frequency"
+        )
+    return max(rms_harmonic, _FEWEST_HARMONICS)
+
+
 @lru_cache(maxsize=4)
 def harmonic_weights(shape: Shape, kappa: float, rms_harmonic: float) -> Weights:
     """Return the share of stirred power in each of the harmonics -n … n.
 
-    There is none at DC, and the shape is scaled so that the RMS harmonic number is as asked.
-    A periodic field cannot be arbitrarily slow, so that number is raised to 2 if it is below.
+    The shape is stretched until the RMS harmonic number is as asked. Only "ideal" has power at DC.
     """
-    if rms_harmonic > _MOST_HARMONICS:
-        raise ValueError(
-            f"a revolution would hold {rms_harmonic:.3g} cycles of the stir bandwidth, and the "
-            f"limit is {_MOST_HARMONICS:.0f}: lower the bandwidth, the period or the frequency"
-        )
-    scale = target = max(rms_harmonic, _FEWEST_HARMONICS)
+    scale = target = checked_width(rms_harmonic)
     for _ in range(50):
         weights = _sample(shape, kappa, scale)
-        weights[weights.size // 2] = 0
+        if shape != "ideal":
+            weights[weights.size // 2] = 0
         weights /= weights.sum()
         ratio = target / math.sqrt(weights @ harmonic_numbers(weights.size) ** 2)
         if abs(ratio - 1) < 1e-7:
@@ -49,7 +67,7 @@ def harmonic_weights(shape: Shape, kappa: float, rms_harmonic: float) -> Weights
 
 def _sample(shape: Shape, kappa: float, rms: float) -> Weights:
     match shape:
-        case "laplacian":
+        case "laplacian" | "ideal":
             return _laplacians([(1.0, rms)])
         case "mixture":
             # κ is the variance of the components' λ₂, whose mean is 1.
@@ -68,9 +86,12 @@ def _sample(shape: Shape, kappa: float, rms: float) -> Weights:
             unit = rms / math.sqrt(14)
             numbers = _reaching(3 * unit * _TAIL)
             return np.exp(-np.abs(numbers) / (unit * np.where(numbers > 0, 3, 2)))
+        case _:
+            raise ValueError(f"a {shape} has a model of its own, and no set spectrum")
 
 
 def _reaching(edge: float) -> Weights:
+    """Return the harmonic numbers from -edge to edge, rounded outwards."""
     return harmonic_numbers(2 * math.ceil(edge) + 1).astype(float)
 
 
