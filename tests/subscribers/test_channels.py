@@ -15,6 +15,7 @@ from stirscope.subscribers.metrics import serve_metrics
 from stirscope.subscribers.pages.log_summary import summarise_log
 from stirscope.subscribers.report import log_page
 from stirscope.subscribers.terminal import watch
+from tests.support.browser import Tab, chromium
 from tests.support.daemons import wait_until
 from tests.support.logs import exported, query
 from tests.support.views import Run, Scripted, about, fetch, write_log
@@ -31,9 +32,16 @@ def one_round(run, **fields):
 
 
 class TwoAntennas(Scripted):
+    frequencies = (1e9, 2e9)
+
     def publish(self):
         for message in one_round(self.run):
-            self.send(encode(message))
+            if message.topic == "status" or message.frequency in self.frequencies:
+                self.send(encode(message))
+
+
+class OneCarrier(TwoAntennas):
+    frequencies = (1e9,)
 
 
 @pytest.fixture(scope="module")
@@ -100,3 +108,16 @@ def test_the_dashboard_shows_the_chosen_channel():
             low, high = shown["drawings"]["trend-kappa"]["ranges"]["y"]
             assert kappa - 0.02 < low < high < kappa + 0.02
             assert shown["drawings"]["versus-kappa"]["title"].endswith(channel)
+
+
+def test_the_page_lists_both_channels_of_a_single_carrier():
+    with (
+        OneCarrier(interval=0.5) as daemon,
+        serve_dashboard(daemon.address) as url,
+        chromium() as browser,
+        Tab(browser, url) as tab,
+    ):
+        tab.expect("#carriers td:first-child").to_have_text(["1 GHz S21", "1 GHz S31"])
+        tab.expect("#carriers table").to_be_visible()
+        tab.page.select_option("#carrier", label="1 GHz S31")
+        tab.expect('[data-reading="kappa"] .value').to_have_text("0.750")
