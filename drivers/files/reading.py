@@ -104,9 +104,6 @@ class ReadContext:
         return Stream(kind, 1.0, "sample", frequency)
 
 
-Reading = ReadContext
-
-
 @dataclass(frozen=True)
 class Table:
     """Named columns of numbers, whatever format they came in. NaN marks a missing value."""
