@@ -13,10 +13,23 @@ import pdoc.render
 from tests.support.surface import PACKAGES
 
 
+def show_inherited_members(module):
+    """List what a class inherits from our internal classes, such as the figures of a result."""
+    for kind in module.classes:
+        kind.own_members = [
+            member
+            for member in kind.members.values()
+            if member.taken_from[0].startswith("stirscope.")
+        ]
+        kind.inherited_members = {}
+
+
 def main(folder):
     # Given a package's name, pdoc would also document its internal modules.
     names = sorted(f"stirscope.{package}" for package in PACKAGES)
     modules = {name: pdoc.doc.Module.from_name(name) for name in names}
+    for module in modules.values():
+        show_inherited_members(module)
     pdoc.render.configure(show_source=False)
     pages = {
         f"{name.replace('.', '/')}.html": pdoc.render.html_module(module, modules)

@@ -9,7 +9,7 @@ import pytest
 from stirscope.analysis import StirEstimator
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def prose(page):
@@ -30,7 +30,8 @@ def test_links(page):
 
 
 def test_the_readme_lists_every_page():
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in prose(PAGES[0])] == []
+    paths = [page.relative_to(ROOT).as_posix() for page in PAGES[1:]]
+    assert [path for path in paths if f"({path})" not in prose(PAGES[0])] == []
 
 
 @pytest.mark.parametrize("name", ["README.md", "docs/results.md"])
@@ -41,7 +42,9 @@ def test_python_examples(name):
 
 
 def test_every_result_key_and_warning_code_is_explained():
-    advice = (ROOT / "analysis" / "_advice.py").read_text(encoding="utf-8")
+    advice = "".join(
+        path.read_text(encoding="utf-8") for path in ROOT.glob("analysis/_checks/*.py")
+    )
     codes = set(re.findall(r'Diagnostic\(\s*"(\w+)"', advice))
     keys = {key for key in StirEstimator().result().to_dict() if not key.startswith("lambda")}
     page = prose(ROOT / "docs" / "results.md")
