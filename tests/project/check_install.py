@@ -18,6 +18,7 @@ import tomllib
 import urllib.request
 import venv
 import zipfile
+from functools import partial
 from pathlib import Path
 
 from packaging.requirements import Requirement
@@ -122,8 +123,10 @@ def main():
         python = scripts / "python"
         install = [python, "-m", "pip", "install", "--quiet", "--no-compile"]
         subprocess.run([*install, *requirements(route, folder)], check=True, cwd=folder)
-        for command in [python, "-c", IMPORT_EVERY_MODULE], [scripts / "stirscope", "--help"]:
-            subprocess.check_output(command, cwd=folder, env=ENVIRONMENT)
+        run = partial(subprocess.check_output, cwd=folder, env=ENVIRONMENT)
+        run([python, "-c", IMPORT_EVERY_MODULE])
+        for arguments in "--help", "--version", "ctl --help", "init --verbose":
+            run([scripts / "stirscope", *arguments.split()])
         check_demo(scripts / "stirscope", folder)
         if route == "wheel":
             check_types(python, folder)
