@@ -5,7 +5,6 @@ import sys
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from types import SimpleNamespace
 from typing import Any, TextIO
 
 from ..analysis.figures import (
@@ -255,10 +254,3 @@ def _rounded(number: float, value: float, width: float) -> str:
 
 def _minus(text: str) -> str:
     return text.replace("-", "−")
-
-
-findings = other_readings
-QUANTITIES: dict[str, Any] = {
-    key: SimpleNamespace(label=row.label, unit=row.unit.text)
-    for key, row in (FIGURES | _DERIVED).items()
-}

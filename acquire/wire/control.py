@@ -164,6 +164,3 @@ def _exchange(
         f"no daemon answered at {endpoint.address} within {timeout:g} s: "
         "is it running, and is that its control address?"
     )
-
-
-Reply = ControlReply

@@ -79,6 +79,3 @@ class MessageHistory:
                 if size >= _PAGE_BYTES:
                     return frames, sequence
         return frames, last
-
-
-History = MessageHistory
