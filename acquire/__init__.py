@@ -3,7 +3,8 @@
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .offline.library import FileResult, analyze
+    from .offline.library import analyze
+    from .offline.measurement import FileResult
 
 __all__ = ["FileResult", "analyze"]
 

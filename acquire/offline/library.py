@@ -12,8 +12,6 @@ from .measurement import FileResult
 from .options import Options
 from .workers import analyze_all
 
-__all__ = ["FileResult", "analyze"]
-
 
 def analyze(
     path: str | os.PathLike[str] | Iterable[str | os.PathLike[str]], **options: Any

@@ -88,6 +88,17 @@ def test_an_overload_warns_the_channel_that_it_names_or_else_all(named, warned):
     assert {r.channel for r in results if "overload" in [w.code for w in r.warnings]} == warned
 
 
+def test_a_channel_that_falls_silent_leaves_the_chamber_unknown(monkeypatch):
+    with running(instrument={"dwell": 1}, **SETTINGS) as run:
+        first = interleaved(count=1)[0]
+        run.feeder.put(first, replace(first, stream=replace(STREAM, channel="S31")))
+        run.listener.result(lambda result: result.channel == "S31")
+        assert run.ask("status")["status"]["verdict"] == "pass"
+        monkeypatch.setattr("stirscope.acquire.pipeline._RETUNING_SECONDS", -3)
+        status = run.listener.status(lambda status: status.verdict == "unknown")
+    assert "2450 MHz, S31: No samples have come for too long." in status.verdict_reasons
+
+
 def test_an_overrun_leaves_a_gap_in_each_channel_that_lost_samples():
     ring, blocks = Ring(1024), [replace(b, samples=np.ones(32)) for b in interleaved(count=4)]
     for block in blocks[:5]:  # The fifth does not fit.

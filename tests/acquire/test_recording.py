@@ -1,41 +1,23 @@
-"""Recording as SigMF, and replay."""
+"""The daemon's recorder."""
 
-import json
 import threading
 import time
 from contextlib import closing
 from dataclasses import replace
 from datetime import datetime
 
-import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from stirscope.acquire.recording import Recorder
-from stirscope.analysis import StirEstimator
 from stirscope.config.record import RecordSettings
-from stirscope.drivers.files import FileError, open_recording
 from stirscope.drivers.files.formats.sigmf_writer import SigmfWriter
-from stirscope.drivers.source import Block, Stream
 from stirscope.simulators import Chamber, simulate
 from tests.support.daemons import DaemonProcess, wait_until, write_settings
-from tests.support.files import Read, analyze, stirred, validated
+from tests.support.files import analyze, validated
+from tests.support.recordings import E, blocks, replayed
 
 pytestmark = pytest.mark.usefixtures("patient_recorder")
-
-STREAM = Stream("field", 1e-3, "s", 2.45e9, "IF 10 kHz")
-E = stirred(4000).astype(np.complex64)
-
-
-def blocks(size=100, field=E):
-    return [Block(field[i : i + size], STREAM, i > 0, i * 1e-3) for i in range(0, len(field), size)]
-
-
-def replayed(path, realtime=False):
-    items = open_recording(path, realtime).read(threading.Event())
-    return Read([item for item in items if isinstance(item, Block)], None)
 
 
 class Session:
@@ -61,54 +43,6 @@ class Session:
     @property
     def codes(self):
         return [notice.code for notice in self.notices]
-
-
-def sample_by_sample(some):
-    """Everything that the estimator is told of each sample."""
-    told, previous = [], None
-    for block in some:
-        for index, sample in enumerate(block.samples.tolist()):
-            continues = index > 0 or (block.continues and block.stream == previous)
-            start = None if continues or block.start is None else pytest.approx(block.start)
-            told.append((sample, block.stream, continues, start))
-        previous = block.stream
-    return told
-
-
-@given(
-    plan=st.lists(
-        st.tuples(
-            st.integers(1, 60),
-            st.sampled_from(
-                [
-                    *[(STREAM, np.complex64)] * 3,
-                    (replace(STREAM, frequency=1e9), np.complex64),
-                    (replace(STREAM, setup="IF 1 kHz"), np.complex64),
-                    (replace(STREAM, step=1 / 3), np.complex128),
-                    (Stream("power", 0.7, "deg"), np.float32),
-                    (Stream("power", 1.0, "sample"), np.float64),
-                ]
-            ),
-            st.booleans(),
-            st.none() | st.floats(0, 1e6),
-        ),
-        min_size=1,
-        max_size=8,
-    ),
-    rotate_size=st.sampled_from([200, 1e9]),
-)
-def test_replay_gives_back_what_was_written(tmp_path_factory, plan, rotate_size):
-    written = [
-        Block(
-            (E if stream.input == "field" else E.real)[:size].astype(kind), stream, goes_on, start
-        )
-        for size, (stream, kind), goes_on, start in plan
-    ]
-    folder = tmp_path_factory.mktemp("recording")
-    with closing(SigmfWriter(folder, "test", rotate_size)) as writer:
-        for block in written:
-            writer.write(block, 1.7e9)
-    assert sample_by_sample(replayed(folder).blocks) == sample_by_sample(written)
 
 
 def test_the_sigmf_package_reads_a_capture_at_each_gap(tmp_path):
@@ -137,17 +71,6 @@ def test_rotation_makes_no_gap(tmp_path):
     assert replayed(folder).runs == [375, len(E) - 750]
 
 
-def test_files_are_whole_after_every_block(tmp_path):
-    with closing(SigmfWriter(tmp_path, "test", 1e9)) as writer:
-        for count, block in enumerate(blocks(20), 1):
-            writer.write(replace(block, continues=False), 1.7e9)
-            meta = json.loads((tmp_path / "part-0001.sigmf-meta").read_bytes())
-            assert len(meta["captures"]) == count
-        with (tmp_path / "part-0001.sigmf-data").open("ab") as data:
-            data.write(b"cut")
-        assert replayed(tmp_path).runs == [20] * 200
-
-
 def test_a_recording_that_is_cut_off_by_a_kill_opens(tmp_path):
     record = {"path": tmp_path / "recordings", "keep_free": 1}
     with simulate("keysight-pna", realtime=False) as instrument:
@@ -161,21 +84,6 @@ def test_a_recording_that_is_cut_off_by_a_kill_opens(tmp_path):
     assert result["samples"] == len(validated(path).read_samples()) >= 100_000
     assert result["gaps"] > 0
     assert result["lambda2"]["value"] == pytest.approx(Chamber().truth().lambda2, rel=0.25)
-
-
-def test_analyze_takes_the_parts_together_and_the_carriers_apart(tmp_path):
-    fields = {1e9: stirred(8000, 0.1), 2e9: stirred(8000, 0.2, seed=1)}
-    estimators = {frequency: StirEstimator(1e-3) for frequency in fields}
-    with closing(SigmfWriter(tmp_path, "test", 50_000)) as writer:
-        for part in (slice(4000), slice(4000, None)):
-            for frequency, field in fields.items():
-                writer.write(Block(field[part], replace(STREAM, frequency=frequency)), 1.7e9)
-                estimators[frequency].gap()
-                estimators[frequency].update(field[part])
-    records = analyze(tmp_path, "--json").records
-    assert [(r["frequency"], r["gaps"]) for r in records] == [(1e9, 1), (2e9, 1)]
-    for record, estimator in zip(records, estimators.values(), strict=True):
-        assert record["lambda2"] == pytest.approx(estimator.result().lambda2.to_dict())
 
 
 def test_only_what_lies_between_start_and_stop_is_recorded(tmp_path):
@@ -251,33 +159,3 @@ def test_recording_leaves_room_on_the_disk(tmp_path):
         session.settle(len(E))
     assert "record.keep_free" in session.notices[1].message
     assert not list(tmp_path.iterdir())
-
-
-def test_replay_in_real_time_waits_for_samples_and_gaps(tmp_path):
-    with closing(SigmfWriter(tmp_path, "test", 1e9)) as writer:
-        writer.write(Block(E[:100], STREAM, False, 0.0), 1.7e9)
-        writer.write(Block(E[100:200], STREAM, False, 0.2), 1.7e9)
-    began = time.monotonic()
-    got = replayed(tmp_path, realtime=True)
-    assert time.monotonic() - began > 0.28
-    assert got.runs == [100, 100]
-    assert_array_equal(got.samples, E[:200])
-
-
-def test_replay_stops_within_a_long_gap(tmp_path):
-    with closing(SigmfWriter(tmp_path, "test", 1e9)) as writer:
-        for start in (0.0, 1e6):
-            writer.write(Block(E[:10], STREAM, False, start), 1.7e9)
-    stop = threading.Event()
-    items = open_recording(tmp_path).read(stop)
-    assert next(items).code == "connected"
-    assert next(items).start == 0
-    threading.Timer(0.05, stop.set).start()
-    assert not list(items)
-
-
-def test_what_cannot_be_replayed(tmp_path):
-    with pytest.raises(FileError, match="no SigMF samples"):
-        open_recording(tmp_path)
-    with pytest.raises(FileError, match="missing"):
-        open_recording(tmp_path / "absent.sigmf-meta")

@@ -2,7 +2,7 @@
 
     python -m tests.benchmarks.many_subscribers [--short]
 
-The daemon runs here and publishes ten results and one spectrum a second. The subscribers are
+The daemon runs here and publishes about ten results and one spectrum a second. The subscribers are
 threads of one other process, so a delay includes the wait for the other 48 to decode their copies.
 """
 
@@ -31,11 +31,13 @@ from tests.support.targets import report
 SUBSCRIBERS = 50
 BLOCK = 2**16
 INTERVAL = 0.1
+SPEED_UP = 50
+"""About how much faster than real time the daemon runs. Its intervals count the samples' time."""
 STREAM = Stream("field", INTERVAL / BLOCK)
 
 
 class Turning:
-    """A source that repeats one revolution, in real time or flat out, and notes each arrival."""
+    """Repeats one revolution, in real time or at full speed, and notes when each block came."""
 
     def __init__(self, paced):
         chamber = Chamber(period=16 * INTERVAL, bandwidth=0.05 / STREAM.step)
@@ -109,9 +111,13 @@ def audience(address, count):
     process.join()
 
 
-def daemon_on(source, interval):
-    publish = {"result_interval": interval, "history": "100 kB"}
-    # As a recording at full speed, the source waits for room and so finds the daemon's own pace.
+def daemon_on(source, interval, spectrum_interval=1.0):
+    publish = {
+        "result_interval": interval,
+        "spectrum_interval": spectrum_interval,
+        "history": "100 kB",
+    }
+    # The source counts as a recording, so it waits for room and runs as fast as the daemon can.
     settings = settings_for("turning.sigmf-meta", instrument={"realtime": False}, publish=publish)
     return Daemon(settings, source=source)
 
@@ -119,7 +125,7 @@ def daemon_on(source, interval):
 def speeds(seconds, rounds=3):
     """Return the median samples per second with one subscriber and with all, measured in turn."""
     rates = {1: [], SUBSCRIBERS: []}
-    with daemon_on(Turning(paced=False), INTERVAL) as daemon:
+    with daemon_on(Turning(paced=False), SPEED_UP * INTERVAL, SPEED_UP) as daemon:
 
         def progress():
             status = ask(daemon.control_address, "status", timeout=PATIENCE).content["status"]

@@ -241,7 +241,7 @@ def check_logs(rig):
 
 
 def soak(folder, size, seed=0):
-    """Return rows of (what was found, whether that is right)."""
+    """Return each finding as a text, with whether it is as it should be."""
     chamber = Chamber(period=REVOLUTION / RATE, bandwidth=0.04 * RATE, k_factor=0.2, seed=seed)
     with simulate("rs-fsw", chamber, realtime=size.realtime) as simulator, ExitStack() as stack:
         rig = Rig(folder, simulator, size.sweep, stack)

@@ -17,7 +17,7 @@ from stirscope.config.record import RecordSettings
 from stirscope.drivers.files import reading
 from tests.support.files import analyze, periodic_moment, rows, stirred, write, write_s2p
 
-MANUAL = (Path(__file__).parents[2] / "docs" / "files.md").read_text("utf-8")
+MANUAL = (Path(__file__).parents[3] / "docs" / "files.md").read_text("utf-8")
 
 
 def examples(language):
