@@ -18,7 +18,7 @@ demo: install
 test: install
 	$(BIN)/python -m pytest -n 3 -q
 
-lint: install types
+lint: install types imports
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 

@@ -3,6 +3,7 @@
 python -m tests.project.api_reference FOLDER
 """
 
+import importlib
 import sys
 from pathlib import Path
 
@@ -11,6 +12,13 @@ import pdoc.doc
 import pdoc.render
 
 from tests.support.surface import PACKAGES
+
+
+def load(package):
+    """Import a package together with its lazily loaded names, which pdoc would not find."""
+    module = importlib.import_module(package)
+    vars(module).update({name: getattr(module, name) for name in module.__all__})
+    return module
 
 
 def show_inherited_members(module):
@@ -27,7 +35,7 @@ def show_inherited_members(module):
 def main(folder):
     # Given a package's name, pdoc would also document its internal modules.
     names = sorted(f"stirscope.{package}" for package in PACKAGES)
-    modules = {name: pdoc.doc.Module.from_name(name) for name in names}
+    modules = {name: pdoc.doc.Module(load(name)) for name in names}
     for module in modules.values():
         show_inherited_members(module)
     pdoc.render.configure(show_source=False)

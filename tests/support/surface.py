@@ -17,7 +17,7 @@ from stirscope.config import Settings
 
 ROOT = Path(__file__).parents[2]
 PINNED = ROOT / "tests" / "project" / "public_surface.txt"
-PACKAGES = "analysis", "config", "drivers", "simulators", "subscribers"
+PACKAGES = "acquire", "analysis", "config", "drivers", "simulators", "subscribers"
 PACKAGES += "analysis.models", "drivers.files"
 
 
