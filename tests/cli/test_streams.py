@@ -9,9 +9,8 @@ from pathlib import Path
 import pytest
 
 from tests.support.daemons import PATIENCE, STIRSCOPE
+from tests.support.logs import VERSION_1
 from tests.support.views import Scripted
-
-LOG = Path(__file__).parents[1] / "acquire" / "version-1.sqlite"
 
 
 def run(*arguments, **streams):
@@ -35,14 +34,14 @@ def test_a_reader_that_leaves_ends_watching_quietly_and_is_no_pass(closed_pipe, 
 
 
 def test_a_reader_that_leaves_ends_an_export_quietly(closed_pipe, tmp_path):
-    done = run(*STIRSCOPE, "export", shutil.copy(LOG, tmp_path), stdout=closed_pipe)
+    done = run(*STIRSCOPE, "export", shutil.copy(VERSION_1, tmp_path), stdout=closed_pipe)
     assert (done.returncode, done.stderr) == (0, "")
 
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="there is no /dev/full")
 def test_a_full_disk_is_one_line(tmp_path):
     with Path("/dev/full").open("w") as full:
-        done = run(*STIRSCOPE, "export", shutil.copy(LOG, tmp_path), stdout=full)
+        done = run(*STIRSCOPE, "export", shutil.copy(VERSION_1, tmp_path), stdout=full)
     [line] = done.stderr.splitlines()
     assert (done.returncode, "No space left" in line) == (1, True)
 

@@ -45,7 +45,7 @@ def test_every_result_key_and_warning_code_is_explained():
     advice = "".join(
         path.read_text(encoding="utf-8") for path in ROOT.glob("analysis/_checks/*.py")
     )
-    codes = set(re.findall(r'Diagnostic\(\s*"(\w+)"', advice))
+    codes = set(re.findall(r'Problem\(\s*"(\w+)"', advice))
     keys = {key for key in StirEstimator().result().to_dict() if not key.startswith("lambda")}
     page = prose(ROOT / "docs" / "results.md")
     assert len(codes) > 5
