@@ -15,7 +15,7 @@ from scipy import integrate, optimize
 
 from stirscope.analysis import models
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 LAMBDA1, LAMBDA2, LAMBDA3 = -0.5, 50.0, -48.0
 ACF_A, CCF_A = LAMBDA2 / 2, LAMBDA3 / (6 * LAMBDA1)
 KAPPAS = [
