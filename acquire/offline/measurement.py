@@ -11,7 +11,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ...analysis.result import Diagnostic, Result
-from ...analysis.stepped.turns import Trend, Turn, analyze_turn, find_trend, is_whole_turn
+from ...analysis.stepped.turns import FrequencyTrend, Turn, analyze_turn, find_trend, is_whole_turn
 from ...config.daemon import AnalysisSettings
 from ...config.stream_key import StreamKey
 from ...drivers.clock import SampleClock, Timing
@@ -47,7 +47,7 @@ class FileResult(Result):
     """The carrier in Hz, where known."""
     channel: str | None
     """The measured parameter, such as "S21", where known."""
-    stepped: Trend | None
+    stepped: FrequencyTrend | None
     """How the figures vary with frequency, for a stepped measurement at several frequencies."""
 
 
@@ -59,7 +59,7 @@ class MeasurementAnalysis:
     results: list[FileResult] = field(default_factory=list)
     spectra: list[dict[str, Any]] = field(default_factory=list)
     """The curves of each result in JSON form, if they were asked for."""
-    trend: Trend | None = None
+    trend: FrequencyTrend | None = None
     notes: list[str] = field(default_factory=list)
     error: str | None = None
     bad_input: bool = False
@@ -124,7 +124,7 @@ def _analyze(
 
 def _analyze_stepped(
     revolutions: list[Revolution], options: Options, progress: Progress
-) -> tuple[list[Result], Trend | None]:
+) -> tuple[list[Result], FrequencyTrend | None]:
     results, turns = [], []
     for revolution in revolutions:
         results.append(analyze_turn(revolution.values, revolution.step, options.threshold))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...acquire.offline.measurement import MeasurementAnalysis
-from ...analysis.stepped.turns import Trend
+from ...analysis.stepped.turns import FrequencyTrend
 from ...subscribers.readings import (
     MISSING,
     SUMMARY,
@@ -44,7 +44,7 @@ def summary(analysis: MeasurementAnalysis) -> list[str]:
     return [title, *(f"  {line}" for line in [*lines, *(f"note: {n}" for n in analysis.notes)])]
 
 
-def conclusions(results: list[Record], trend: Trend) -> list[str]:
+def conclusions(results: list[Record], trend: FrequencyTrend) -> list[str]:
     """Return in sentences what a stepped measurement shows."""
     return [_sufficiency(results, trend), _proportion(trend), *_absences(results)]
 
@@ -86,7 +86,7 @@ def _raw(result: Record) -> list[str]:
     return [f"Raw {result['input']}, uncorrected and with its noise: {text}"] if text else []
 
 
-def _stepped(results: list[Record], trend: Trend) -> list[str]:
+def _stepped(results: list[Record], trend: FrequencyTrend) -> list[str]:
     picks = np.unique(np.linspace(0, len(results) - 1, _MOST_ROWS).round().astype(int))
     rows = [["Frequency", "Positions", *_COLUMNS.values()], *(_row(results[i]) for i in picks)]
     title = f"{results[0]['input'].title()} at {len(results):,} frequencies"
@@ -135,7 +135,7 @@ def _aligned(rows: list[list[str]]) -> list[str]:
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
-def _sufficiency(results: list[Record], trend: Trend) -> str:
+def _sufficiency(results: list[Record], trend: FrequencyTrend) -> str:
     wanted = f"{trend.required_samples:g} independent samples (--independent)"
     lowest, highest = _hertz(trend.lowest_frequency), _hertz(trend.highest_frequency)
     if not highest:
@@ -154,7 +154,7 @@ def _sufficiency(results: list[Record], trend: Trend) -> str:
     return f"{wanted} hold from {lowest} to {highest}. Above that, there are too few positions."
 
 
-def _proportion(trend: Trend) -> str:
+def _proportion(trend: FrequencyTrend) -> str:
     if trend.slope.value is None:
         return f"√λ₂ is not fitted against frequency. {trend.slope.reason}"
     slope = {key: 1e9 * value for key, value in trend.slope.to_dict().items()}
