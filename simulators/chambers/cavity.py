@@ -80,4 +80,4 @@ class Cavity:
 
 def _curve_correlation(slope: float, turns: NDArray[np.float64]) -> NDArray[np.float64]:
     """Return the correlation of a smooth periodic curve with this RMS slope per radian."""
-    return np.exp(slope**2 * (np.cos(math.tau * turns) - 1))
+    return np.asarray(np.exp(slope**2 * (np.cos(math.tau * turns) - 1)))
