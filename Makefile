@@ -3,7 +3,7 @@ BIN := $(CURDIR)/.venv/bin
 PACKAGES := acquire analysis cli config drivers simulators subscribers
 BENCHMARKS ?= estimator_speed throughput many_subscribers idle_daemon large_files
 
-.PHONY: install demo test lint types imports coverage api check-install check-lowest bench accuracy soak
+.PHONY: install demo test lint types imports coverage api check-install check-lowest bench accuracy mutate soak
 
 install: .venv/installed
 
@@ -56,6 +56,10 @@ bench: install
 
 accuracy: install
 	$(BIN)/python -m tests.benchmarks.monte_carlo
+	$(BIN)/python -m tests.benchmarks.physical_chambers --set held-out --runs 100
+
+mutate: install
+	$(BIN)/python -m tests.project.mutate
 
 soak: install
 	$(BIN)/python -m tests.benchmarks.soak

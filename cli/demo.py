@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from .chamber_options import ChamberSettings, build_chamber
 from .errors import FAILURE, fail, note, quit_on_closed_pipe
 from .options import JsonLines, Seconds
 from .signals import quit_on_signal, stop_after, stop_on_signal
@@ -28,18 +29,19 @@ def demo(
     log: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Keep the quality log in this file.")
     ] = None,
+    chamber_settings: ChamberSettings = None,
 ) -> None:
     """Show a simulated chamber's results beside its true values."""
     with quit_on_signal():
         from ..acquire.daemon import Daemon, DaemonError
-        from ..simulators import Chamber, simulate
+        from ..simulators import simulate
         from ..subscribers import subscribe
         from ..subscribers.dashboard import serve_dashboard
         from ..subscribers.terminal import watch
         from ..subscribers.web import open_browser
 
     with quit_on_closed_pipe(), stop_on_signal() as stop, ExitStack() as stack:
-        chamber = Chamber(**CHAMBER)
+        chamber = build_chamber(chamber_settings, **CHAMBER)
         truth = vars(chamber.truth(realised=True))
         simulator = stack.enter_context(simulate(_DRIVER, chamber))
         log = log or Path(
@@ -56,7 +58,7 @@ def demo(
                 note(f"Publisher  {daemon.address}\nControl    {daemon.control_address}")
                 note(f"Simulator  {simulator.resource}\nLog        {log}")
                 if json_lines:
-                    names = ("lambda2", "kappa", "corner_frequency")
+                    names = [key for key in ("lambda2", "kappa", "corner_frequency") if truth[key]]
                     note("True       " + ", ".join(f"{name} {truth[name]:.6g}" for name in names))
                 if not (no_browser or json_lines):
                     open_browser(url)
