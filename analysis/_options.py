@@ -3,9 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from .result import AxisUnit
-
-_FREQUENCY_UNITS = {"s": "Hz", "deg": "cycles/deg", "sample": "cycles/sample"}
+from .figures import DURATION, FREQUENCY, AxisUnit
 
 
 @dataclass(frozen=True)
@@ -19,6 +17,8 @@ class Options:
     remove_carrier_offset: bool = False
     mixed: float = 0.0
     """The carrier offset that was mixed out of the samples on arrival, in rad per sample."""
+    if_bandwidth: float | None = None
+    """The IF filter's full width at half power, in rad per sample."""
     copies: int = 1
     """How many copies of one revolution were fed in, to join its end to its start."""
 
@@ -28,4 +28,8 @@ class Options:
 
     def frequency_text(self, omega: float) -> str:
         """Write rad per sample as a frequency with its unit."""
-        return f"{self.cycles(omega):.4g} {_FREQUENCY_UNITS[self.axis_unit]}"
+        return f"{self.cycles(omega):.4g} {FREQUENCY.text(self.axis_unit)}"
+
+    def length_text(self, samples: float) -> str:
+        """Write a count of input samples as a length on the axis, with its unit."""
+        return f"{samples * self.step:.4g} {DURATION.text(self.axis_unit)}"

@@ -27,7 +27,8 @@ class StirEstimator:
     `step` is the spacing of the samples in `axis_unit`. The estimator averages all that it is
     given, or with `memory` the latest so many axis units of samples. `period` is the stirrer's
     revolution in axis units, found from the data if left out. Both may be reassigned.
-    `threshold` is the power correlation that defines the correlation lag.
+    `threshold` is the power correlation that defines the correlation lag. `if_bandwidth` is the
+    full width at half power of the receiver's IF filter, in Hz on a time axis.
     """
 
     def __init__(
@@ -39,6 +40,7 @@ class StirEstimator:
         period: float | None = None,
         threshold: float = 1 / math.e,
         remove_carrier_offset: bool = False,
+        if_bandwidth: float | None = None,
     ) -> None:
         if not 1e-30 < step < 1e30:
             raise ValueError(f"step must be a positive number, not {step}")
@@ -48,6 +50,7 @@ class StirEstimator:
             raise ValueError(f"threshold must be between 0 and 1, not {threshold}")
         self._step, self._axis_unit, self._threshold = float(step), axis_unit, threshold
         self._remove_offset = remove_carrier_offset
+        self._if_bandwidth = _positive_or_none("if_bandwidth", if_bandwidth)
         self._cascade = Cascade(np.dtype(np.complex64), math.inf)
         self._samples = self._gaps = 0
         self._in_run = False
@@ -179,7 +182,13 @@ class StirEstimator:
     def _options(self) -> Options:
         period = None if self._period is None else self._period / self._step
         return Options(
-            self._step, self._axis_unit, period, self._threshold, self._remove_offset, self._mixed
+            self._step,
+            self._axis_unit,
+            period,
+            self._threshold,
+            self._remove_offset,
+            self._mixed,
+            self._if_bandwidth and math.tau * self._if_bandwidth * self._step,
         )
 
     def _analyzed(self) -> Analysis:

@@ -62,6 +62,7 @@ class Unit:
 NUMBER = Unit()
 DECIBELS = Unit("dB")
 PER_REVOLUTION = Unit("per rev")
+RATE = Unit("per {axis}", -1)
 DURATION = Unit("{axis}", 1, special_names={"sample": "samples"})
 FREQUENCY = Unit("cycles/{axis}", -1, special_names={"s": "Hz"})
 # A result holds the next two per radian, but people read them per cycle.
@@ -150,6 +151,10 @@ class Figures:
     carrier_offset: Estimate = _row("Carrier offset", FREQUENCY)
     _: KW_ONLY
     # New rows go below this line, so that the positional arguments of `Result` keep their places.
+    independent_rate: Estimate = _row("Independent rate", RATE)
+    """Independent samples per axis unit. It needs no period."""
+    independent_total: Estimate = _row("Independent in memory")
+    """Independent samples within the memory, with each angle of the stirrer counted once."""
 
 
 FIGURES: dict[str, Figure] = {row.name: row.metadata["figure"] for row in fields(Figures)}

@@ -1,7 +1,7 @@
 """Step 5: run the data-quality checks, and decide which figures can be reported."""
 
 from .._figures.stirring import Stirring
-from . import disturbances, phase, signal, statistics, tail
+from . import disturbances, period, phase, signal, statistics, tail
 from .problem import Problem
 
 _CHECKS = (
@@ -18,6 +18,7 @@ _CHECKS = (
     signal.low_snr,
     signal.not_stirred,
     statistics.non_stationary,
+    period.period_mismatch,
     disturbances.interference,
 )
 

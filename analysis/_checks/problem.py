@@ -9,7 +9,7 @@ FROM_MOMENTS = (
     *("stir_bandwidth", "inflection_time", "level_drop"),
 )
 """The figures that follow from the field's moments."""
-FROM_LAG = ("correlation_lag", "independent_samples")
+FROM_LAG = ("correlation_lag", "independent_samples", "independent_rate", "independent_total")
 
 
 @dataclass(frozen=True)

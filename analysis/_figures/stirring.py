@@ -11,7 +11,7 @@ from .._options import Options
 from .._spectrum.decomposition import Decomposition
 from .._spectrum.offset import Offset, find_offset
 from .._spectrum.stirred import StirredSpectrum
-from .._uncertain import Uncertain, combine, interval, missing, widened_z
+from .._uncertain import Uncertain, combine, interval, mapped, missing, widened_z
 from ..result import DistributionTest, Estimate, Line, PowerMoments
 from .correlation import Correlation, direct_acf
 from .distribution import judge_distribution, recent_power
@@ -48,6 +48,7 @@ class Stirring:
         estimator = MomentEstimator(
             moments, self.share, self.unevenness, self._wide_z, highest_order, why_not_higher
         )
+        distinct = self.parts.snapshot.raw.count / self.parts.repeats
         own = None if self.field else PowerMoments(estimator.own_moment(2), estimator.own_moment(4))
         return estimator.figures(self.options) | {
             "k_factor": self.k_factor,
@@ -55,9 +56,11 @@ class Stirring:
             "noise_floor": self._noise_floor(),
             "correlation_lag": self.lag,
             "independent_samples": self._independent_samples(),
+            "independent_rate": mapped(self.lag, lambda lag: 1 / lag),
+            "independent_total": mapped(self.lag, lambda lag: distinct / lag),
             "circularity": self.circularity,
             "revolution_period": self.period,
-            "repeatability": self.parts.repetition.likeness,
+            "repeatability": self.parts.repetition.repeatability,
             "carrier_offset": self._carrier_offset(),
             "power": own,
             "lines": self.lines,
@@ -209,10 +212,7 @@ class Stirring:
 
     @property
     def period(self) -> Estimate:
-        measured, period = self.parts.repetition.period, self.parts.period
-        if period is None or (measured.value and measured.value < 1.5 * period):
-            return measured
-        return interval(period)
+        return self.parts.repetition.period
 
     def _independent_samples(self) -> Estimate:
         if self.period.value is None:

@@ -1,76 +1,124 @@
-"""Find where a stretch of signal has occurred before."""
+"""Find repeats where the time axis cannot, by looking for short stretches all over a trace.
+
+Gaps of unknown length break the time axis, and an uneven speed bends it. A short stretch still
+matches its repeats, because the speed hardly changes within it.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy.fft import fft, ifft
+from scipy.fft import fft, ifft, next_fast_len
 
 from .._stream.periodogram import Floats
-from .._stream.trace import squared
+from .._stream.trace import Trace, squared
+from .._uncertain import interval
+from ..figures import Estimate
+from .coherence import Pairs
+from .slopes import smoothed_slopes, without_lines
 
-LEAST_INDEPENDENT = 5
-_LEAST_LIKENESS = 0.4
-_FALSE_ALARM = 1e-4
-LONGEST = 1024
-"""The longest stretch that can be looked for."""
-_HOP = 1024
-_BANDS = 128
-_TAPER = np.hanning(_BANDS).astype(np.float32)
-
-
-class Searched:
-    """A signal, made ready to be correlated with stretches of itself."""
-
-    def __init__(self, slopes: NDArray[np.complex64], dominant: float) -> None:
-        """`dominant` is where the stirring lies, in rad per sample of the slopes."""
-        self._slopes = slopes = _without_lines(slopes, dominant)
-        # Overlapping blocks transform several times quicker than one long row.
-        blocks = -(-len(slopes) // _HOP)
-        padded = np.zeros(blocks * _HOP + LONGEST, np.complex64)
-        padded[: len(slopes)] = slopes
-        self._spectra = fft(sliding_window_view(padded, _HOP + LONGEST)[::_HOP])
-        self._energy = np.append(0.0, np.cumsum(squared(slopes), dtype=float))
-
-    def matches(self, start: int, size: int, field: bool) -> tuple[Floats, float]:
-        """Return where the stretch occurs earlier, and how many independent values it holds."""
-        template = fft(self._slopes[start : start + size], _HOP + LONGEST).conj()
-        last = start - size // 2
-        products = ifft(self._spectra * template, overwrite_x=True)[:, :_HOP].reshape(-1)[:last]
-        energies = self._energy[size : last + size] - self._energy[:last]
-        own = self._energy[start + size] - self._energy[start]
-        likeness = squared(products) / (energies * own + 1e-9 * own**2 + 1e-300)
-        sampled = np.sort(likeness[:: len(likeness) // 500 + 1])
-        # These are the medians of chance likeness, for complex and for real values.
-        independent = (0.69 if field else 0.22) / max(float(sampled[len(sampled) // 2]), 1e-9)
-        independent = min(independent, size)
-        if independent < LEAST_INDEPENDENT:
-            return np.empty(0), independent
-        by_chance = 1 - (_FALSE_ALARM / last) ** (1 / (independent - 1))
-        least = max(by_chance, _LEAST_LIKENESS**2, 0.35 * float(likeness.max()))
-        peaks = np.flatnonzero(likeness[1:-1] > 0.6 * least) + 1
-        peaks = peaks[likeness[peaks] > np.maximum(likeness[peaks - 1], likeness[peaks + 1])][-256:]
-        before, at, after = (np.log(likeness[peaks + shift] + 1e-12) for shift in (-1, 0, 1))
-        shifts = (after - before) / (2 * (2 * at - before - after) + 1e-300)
-        heights = at + (after - before) * shifts / 4
-        # Side lobes of a match are lower than it, and lie within a few correlation lengths.
-        near = np.abs(peaks[:, None] - peaks) <= 4 * size / independent
-        overshadowed = (near & (heights > heights[:, None] + 0.2)).any(axis=1)
-        return (peaks + shifts)[~overshadowed & (heights > np.log(least))], independent
+_TEMPLATES = 5
+_SHORTEST = 8  # samples in a template
+_FALSE_ALARM = 1e-2
+"""The chance of one false match for each template. It takes several to give a period."""
+_WORST_MISMATCH = 0.5
+"""Of 1 − r². Short stretches resemble each other more than this through a paddle's blades."""
+_SAME_TURN = 0.15
+"""The revolutions of an uneven drive differ in length by less than this share."""
 
 
-def _without_lines(slopes: NDArray[np.complex64], dominant: float) -> NDArray[np.complex64]:
-    """Blank the few lines, such as the mains, that would repeat sooner than the stirrer does."""
-    rows, bands = len(slopes) // _BANDS, np.arange(_BANDS)
-    outside = np.minimum(bands, _BANDS - bands) > 2 + 3 * dominant * _BANDS / (2 * np.pi)
-    if rows < 4 or not outside.any():
-        return slopes
-    spectra = fft(slopes[: rows * _BANDS].reshape(rows, _BANDS) * _TAPER)
-    power = squared(spectra).sum(axis=0)
-    beside = np.maximum(power[bands - 3], power[bands + 3 - _BANDS])
-    lines = outside & (power > 4 * beside) & (power > 0.04 * power.sum())
-    if not 0 < lines.sum() <= 8:
-        return slopes
-    lines |= np.roll(lines, 1) | np.roll(lines, -1)
-    spectrum = fft(slopes, rows * _BANDS + _BANDS)
-    spectrum[np.roll(np.repeat(lines, rows + 1), -(rows // 2))] = 0
-    return np.asarray(ifft(spectrum)[: len(slopes)])
+@dataclass(frozen=True)
+class Matches:
+    """The places in a trace where a few templates of `size` samples occur again."""
+
+    trace: Trace
+    size: int
+    places: list[NDArray[np.int64]]
+    """For each template, its own start and those of its matches, in order."""
+    mismatch: float
+    """The typical 1 − r² of a match."""
+    searched: int
+    """At how many places a match could have shown."""
+
+    @classmethod
+    def find(cls, trace: Trace, values: NDArray[Any], size: int) -> "Matches | None":
+        """Take templates of up to `size` samples from the latest half of the trace."""
+        size = min(size, max(run.stop - run.start for run in trace.runs()) // 2 - 2)
+        if size < _SHORTEST:
+            return None
+        slopes, valid = smoothed_slopes(trace, values)
+        slopes, count = without_lines(slopes) * valid, len(slopes) - size + 1
+        usable = valid[:count] & valid[size - 1 :] & (trace.run[:count] == trace.run[size - 1 :])
+        spectrum = fft(slopes, next_fast_len(len(slopes)))
+        totals = np.append(0.0, np.cumsum(squared(slopes), dtype=float))
+        energies = totals[size:] - totals[:-size] + 1e-6 * totals[-1] / count + 1e-150
+        starts = np.flatnonzero(usable)
+        places, mismatches = [], []
+        for start in starts[np.linspace(len(starts) // 2, len(starts) - 1, _TEMPLATES, dtype=int)]:
+            template = slopes[start : start + size]
+            # Reversed and conjugated, a template keeps its statistics but matches only by chance.
+            both = fft(np.stack([template, template[::-1].conj()]), len(spectrum)).conj()
+            likeness = squared(ifft(spectrum * both)[:, :count]) / (energies * energies[start])
+            elsewhere = usable.copy()
+            elsewhere[max(start - size, 0) : start + size] = False
+            found, mismatch = _beyond_chance(likeness, elsewhere, size)
+            places.append(np.sort(np.append(found, start)))
+            mismatches += mismatch.tolist()
+        if not mismatches:
+            return None
+        return cls(trace, size, places, float(np.median(mismatches)), len(starts))
+
+    @property
+    def distinct(self) -> float:
+        """How many input samples are measured, on average, before the field repeats."""
+        repeats = np.mean([len(places) - 1 for places in self.places])
+        return float(max(self.searched / repeats, self.size) * self.trace.stride)
+
+    def period(self) -> Estimate | None:
+        """Return the mean time from a match to the next, if enough of them agree on it."""
+        time, epoch = self.trace.time, self.trace.epoch
+        apart = np.concatenate([np.diff(time[p])[np.diff(epoch[p]) == 0] for p in self.places])
+        if len(apart) < 3:
+            return None
+        # A repeat that fell into a gap leaves a multiple of the period.
+        first_guess = np.median(apart[apart < (1 + 2 * _SAME_TURN) * np.sort(apart)[1]])
+        turns = np.maximum(np.rint(apart / first_guess), 1)
+        fits = np.abs(apart / first_guess - turns) < _SAME_TURN
+        if fits.mean() < 0.8 or np.count_nonzero(fits & (turns == 1)) < 3:
+            return None
+        period = float(apart[fits].sum() / turns[fits].sum())
+        revolutions = min(turns[fits].sum(), (time[-1] - time[0]) / period)
+        reach = 3 * (apart / turns)[fits].std() / math.sqrt(revolutions) + self.trace.stride
+        return interval(period, period - reach, period + reach)
+
+    def pairs(self) -> Pairs:
+        """Pair the last occurrence of each template with the one before."""
+        earlier, later = np.array([places[-2:] for places in self.places if len(places) > 1]).T
+        return Pairs.at(self.trace, later, earlier, self.size, 0)
+
+
+def _beyond_chance(
+    likeness: Floats, allowed: NDArray[np.bool_], size: int
+) -> tuple[NDArray[np.int64], Floats]:
+    """Return the places and 1 − r² of the matches. Rows are r² of a template and its reverse."""
+    (places, mismatch), (_, by_chance) = (_peaks(row, allowed) for row in likeness)
+    if len(by_chance) < 2:
+        return places[:0], mismatch[:0]
+    # Near a perfect match, the count of chance peaks grows as a power of the mismatch.
+    exponent = max(math.log(len(by_chance)) / -math.log(by_chance.min()), 1)
+    matched = mismatch < min(by_chance.min() * _FALSE_ALARM ** (1 / exponent), _WORST_MISMATCH)
+    matched &= mismatch < 4 * mismatch.min(initial=1) + 0.1
+    places, mismatch = places[matched], mismatch[matched]
+    apart = np.diff(places, prepend=-size) > size / 2
+    return places[apart], mismatch[apart]
+
+
+def _peaks(likeness: Floats, allowed: NDArray[np.bool_]) -> tuple[NDArray[np.int64], Floats]:
+    """Return the places where r² peaks, and 1 − r² at each peak's top between the samples."""
+    middle = likeness[1:-1]
+    places = np.flatnonzero((middle > likeness[:-2]) & (middle >= likeness[2:]) & allowed[1:-1]) + 1
+    before, at, after = (np.log(likeness[places + shift] + 1e-12) for shift in (-1, 0, 1))
+    top = at + (after - before) ** 2 / (8 * (2 * at - before - after) + 1e-12)
+    return places, np.clip(1 - np.exp(np.minimum(top, 0)), 1e-4, 1 - 1e-9)

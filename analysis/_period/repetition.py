@@ -1,188 +1,168 @@
-"""Recognise the stirrer's revolutions: their period, their likeness, and how often they recur."""
+"""What the record shows of the stirrer's revolutions: their period, and how often they recur."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._stream.periodogram import Floats
-from .._stream.snapshot import Snapshot
-from .._stream.trace import KEPT, Trace
+from .._stream.snapshot import Runs, Snapshot
+from .._stream.trace import KEPT
 from .._uncertain import Z95, interval, missing
-from ..result import Estimate
-from .matches import LEAST_INDEPENDENT, LONGEST, Searched
-from .spacing import find_period
+from ..figures import Estimate
+from .coherence import Pairs
+from .correlogram import Peak
+from .matches import Matches
+from .search import Search, search, stages_to_search
+from .slopes import amplitude
 
-_STEADY_LIKENESS = 0.995
-_MARGIN = 5  # samples at the ends of a sweep, so that a repeat can be shifted
+_SAME_PERIOD = 0.04
+"""A given period that is this near the measured one agrees with it, as a nominal speed would."""
 
-_NOT_YET = "The signal has not repeated yet: that takes a little more than one revolution."
-_UNRECOGNISABLE = (
-    "The sweeps are too short to recognise a repeat, so unless the period is given the intervals "
-    "assume that there is none. Lengthen the sweeps, or give the revolution period."
+_TEMPLATE_WIDTHS = 24
+"""A template is this many correlation widths long, or twice that for power, which has no phase."""
+
+_NO_REPEAT = (
+    "The signal has not repeated. That takes a little more than one revolution, and two stirrers "
+    "that turn together may never repeat."
+)
+_PARTIAL = (
+    "The signal has repeated only in part, as it does between a paddle's blades or with two "
+    "stirrers."
 )
 _AMBIGUOUS = "The signal repeats, but the repeats seen so far fit more than one period."
 _UNTIMED = (
     "The signal repeats, but the gaps between sweeps hide after how long. "
     "Give the revolution period, or use longer sweeps."
 )
+_UNCOMPARED = "No stretch has been measured whole in two successive revolutions."
 
 
 @dataclass(frozen=True)
 class Repetition:
-    """What the data show of the revolution. Lengths are in input samples."""
+    """Lengths are in input samples."""
 
     period: Estimate
-    likeness: Estimate
-    distinct: float = math.inf
-    """How many of the acquired samples are not repeats of others."""
+    """As measured, or else as given."""
+    repeatability: Estimate
+    is_measured: bool = False
+    """Whether the period comes from the data."""
+    contradicts_given: bool = False
+    """Whether a period was given, and the data disagree with it."""
+    repeat: Peak | None = None
+    """The first whole repeat, where the drive is steady enough for one lag to fit all of it."""
+    shortest: float | None = None
+    """The shortest period that the record allows, where it shows any."""
+    least_repeats: float = 1.0
+    """The repeats that the record shows, or cannot rule out, apart from those of a period."""
+    blades: float = 1.0
+    """By what factor partial repeats overstate the length of one revolution."""
 
-    @classmethod
-    def none(cls, reason: str) -> "Repetition":
-        """No repeat was found."""
-        return cls(missing(reason), missing(reason))
+    def repeats(self, snapshot: Snapshot, share: float = 1.0) -> float:
+        """Return by what factor repeats of the field overstate the length of the record.
+
+        `share` is the middle part of each run that counts, which is less than 1 under a window.
+        """
+        least, runs = 1 + (self.least_repeats - 1) * share, snapshot.runs
+        if self.shortest is None:
+            return least
+        turns = snapshot.raw.count * share / self.shortest
+        if not runs.is_timed:  # The sweeps fall anywhere in the revolution.
+            return max(1 + turns * min(turns, 1), least) * self.blades
+        unlisted = snapshot.raw.count / float(runs.lengths.sum())
+        return _mean_visits(runs, self.shortest, share) * unlisted * self.blades
 
 
-def find_repetition(snapshot: Snapshot, dominant: float) -> Repetition:
-    """Look for the latest stretch of signal in the past, further back with each slower stage."""
-    views = [view for view in snapshot.stages if view.periodogram.blur < 5] or snapshot.stages[:1]
-    strides = [view.periodogram.stride for view in views]
-    ample = [view.periodogram.stride for view in views if view.periodogram.blur < 2]
-    first = max((stride for stride in ample if stride * dominant <= 0.5), default=strides[0])
-    best = Repetition.none(_NOT_YET)
-    strides = [stride for stride in strides if stride >= first]
-    # Without gaps, every third stage covers all periods.
-    for stride in strides[:4] if snapshot.gapped else sorted({*strides[::3], strides[-1]}):
+def single_revolution(length: float) -> Repetition:
+    """Describe a record that is known to be exactly one revolution."""
+    return Repetition(interval(length), missing("The record is a single revolution."))
+
+
+def find_repetition(snapshot: Snapshot, dominant: float, given: float | None) -> Repetition:
+    """Measure the period, check a `given` one against it, and count the repeats."""
+    found = search(snapshot, dominant)
+    matches = None
+    if not found.is_perfect and (snapshot.gapped or found.peaks or given):
+        matches = _matches(snapshot, found, dominant)
+
+    def agrees(period: float | None) -> bool:
+        return bool(given and period and abs(period / given - 1) < _SAME_PERIOD)
+
+    periods = list(filter(agrees, found.periods)) or found.periods
+    measured = _of_uneven_drive(found, matches) if matches else None
+    if not measured and len(periods) == 1:
+        measured = _of_steady_drive(snapshot, found, periods[0])
+    if measured:
+        return replace(measured, contradicts_given=bool(given and not agrees(measured.shortest)))
+
+    repeatability = matches.pairs().correlation() if matches else missing(_NO_REPEAT)
+    matched = 1 + snapshot.raw.count / matches.distinct if matches else 1.0
+    shown = max(_near_repeats(snapshot, found), matched)
+    if given:
+        wrong = bool(periods) or (found.rules_out(given, 2 * _SAME_PERIOD) and not matches)
+        return Repetition(interval(given), repeatability, False, wrong, None, given, shown)
+    if periods:
+        return Repetition(missing(_AMBIGUOUS), repeatability, shortest=periods[-1])
+    # A repeat further back than the search reaches cannot be ruled out.
+    searched = max((one.searched for one in found.correlograms), default=0.0)
+    least = max(shown, snapshot.raw.count / max(searched, KEPT) / 2 if snapshot.gapped else 1.0)
+    reason = _PARTIAL if found.peaks else _UNTIMED if matches else _NO_REPEAT
+    return Repetition(missing(reason), repeatability, least_repeats=least)
+
+
+def _of_uneven_drive(found: Search, matches: Matches) -> Repetition | None:
+    """Take the period from short stretches, if they match much better than the whole record."""
+    same_stage = (one for one in found.correlograms if one.stride == matches.trace.stride)
+    whole_record = 1 - max((one.highest() for one in same_stage), default=0.0) ** 2
+    if matches.mismatch > whole_record / 3 or not (period := matches.period()):
+        return None
+    return Repetition(period, matches.pairs().correlation(), True, shortest=period.value)
+
+
+def _of_steady_drive(snapshot: Snapshot, found: Search, period: float) -> Repetition:
+    whole, error = found.whole, math.inf
+    for peak in whole:  # Each repeat refines the period enough to count the turns to the next.
+        turns = max(round(peak.lag / period), 1)
+        if abs(peak.lag - turns * period) < 0.1 * period and peak.lag_error / turns < error:
+            period, error = peak.lag / turns, peak.lag_error / turns
+    first = whole[0]
+    pairs = Pairs.apart(snapshot.trace(first.source.stride), first.lag, first.lag_error)
+    partial = [peak for peak in found.peaks if peak.lag < period and peak is not first]
+    return Repetition(
+        interval(period, period - Z95 * error, period + Z95 * error),
+        pairs.correlation() if pairs else missing(_UNCOMPARED),
+        is_measured=True,
+        repeat=first,
+        shortest=period,
+        blades=1 + sum(peak.correlation**2 for peak in partial),
+    )
+
+
+def _matches(snapshot: Snapshot, found: Search, dominant: float) -> Matches | None:
+    """Look in the finest stage, and in the next if that reaches further back."""
+    for stride in stages_to_search(snapshot, dominant)[:2]:
         trace = snapshot.trace(stride)
-        for found in _searches(trace, snapshot, dominant):
-            best = _better(best, found)
-            if best.period.value and (best.likeness.value or 0) > _STEADY_LIKENESS:
-                break
-        if best.period.value:
-            break
-        if len(trace) < KEPT or (best.distinct < math.inf and not _is_timed(trace, snapshot)):
-            break
-    return best
+        values = trace.values if snapshot.field else amplitude(trace.values, snapshot.raw.mean)
+        widths = [one.width / stride for one in found.correlograms if one.stride == stride]
+        size = _TEMPLATE_WIDTHS * (1 if snapshot.field else 2) * min(widths, default=KEPT)
+        if (matches := Matches.find(trace, values, round(size))) or len(trace) < KEPT:
+            return matches
+    return None
 
 
-def _better(best: Repetition, found: Repetition) -> Repetition:
-    """Prefer a period to none. Where the speed is uneven, a long stretch misses some repeats."""
-    if not found.period.value:
-        return best if best.period.value or best.distinct < math.inf else found
-    likeness = best.likeness if best.likeness.value else found.likeness
-    shorter = found.period.value < 0.75 * (best.period.value or math.inf)
-    return replace(found if shorter else best, likeness=likeness)
+def _near_repeats(snapshot: Snapshot, found: Search) -> float:
+    """Return the factor by which repeats that are no period overstate the record's length."""
+    runs = snapshot.runs
+    span = runs.times[-1] + runs.lengths[-1] - runs.times[0]
+    overlaps = (peak.correlation**2 * max(1 - peak.lag / span, 0) for peak in found.peaks)
+    return float(1 + 2 * runs.lengths.sum() / span * sum(overlaps))
 
 
-def _is_timed(trace: Trace, snapshot: Snapshot) -> bool:
-    return bool(snapshot.last_untimed_gap <= trace.index[0])
-
-
-def _searches(trace: Trace, snapshot: Snapshot, dominant: float) -> Iterator[Repetition]:
-    """Look for one recent stretch after another, since a gap may have hidden the repeat of one."""
-    runs = trace.runs()
-    longest = max(run.stop - run.start for run in runs) - 2 * _MARGIN
-    size = min(LONGEST, longest, len(trace) // 4)
-    if size < 16:
-        yield Repetition.none(_UNRECOGNISABLE if len(runs) > 4 else _NOT_YET)
-        return
-    # Slopes are blind to a drifting mean, and hold more independent values than the samples.
-    # Those of the amplitude are Gaussian, unlike those of the power.
-    slopes = (trace if snapshot.field else _amplitude(trace, snapshot.raw.mean.real)).slopes()
-    slopes = (slopes * (1 / math.sqrt(np.vdot(slopes, slopes).real + 1e-300))).astype(np.complex64)
-    # Smoothed, they match even when the period falls between two samples.
-    slopes[1:-1] += (slopes[:-2] + slopes[2:]) * np.float32(0.5)
-    searched = Searched(slopes, dominant * trace.stride)
-    for start, length in _stretches(runs, size, wobbles=dominant * trace.stride < 2):
-        places, independent = searched.matches(start, length, snapshot.field)
-        if len(places):
-            yield _of_matches(trace, snapshot, (start, length), places, independent)
-        else:
-            hopeless = independent < LEAST_INDEPENDENT and len(runs) > 4
-            yield Repetition.none(_UNRECOGNISABLE if hopeless else _NOT_YET)
-
-
-def _stretches(runs: list[slice], size: int, wobbles: bool) -> list[tuple[int, int]]:
-    """Return starts and lengths. A sweep may repeat only in part, so half-lengths come first.
-
-    Where the stirring is quick enough for an uneven speed to spoil a long match, it `wobbles`.
-    """
-    usable = [run for run in runs if run.stop - run.start - 2 * _MARGIN >= 0.7 * size]
-    start, end = usable[-1].start + _MARGIN, usable[-1].stop - _MARGIN
-    size = min(size, end - start)
-    stretches = [(end - size, size)]
-    if len(runs) == 1 and wobbles:
-        stretches += [(end - size // 4, size // 4), (end - size // 2, size // 8)]
-    if len(runs) > 1:
-        # The middle of a whole sweep is the last place that a gap hides if the two are in step.
-        whole = max(usable[:-3:-1], key=lambda run: run.stop - run.start)
-        middle = (whole.start + whole.stop) // 2 - size // 4
-        stretches = [(middle, size // 2), (end - size // 2, size // 2), *stretches]
-    return [(first, length) for first, length in stretches if first > length]
-
-
-def _of_matches(
-    trace: Trace, snapshot: Snapshot, stretch: tuple[int, int], places: Floats, independent: float
-) -> Repetition:
-    start, size = stretch
-    whole = places[trace.unbroken(places.astype(int) - 3, size + 7)]
-    likeness = _likeness(trace, start, size, whole, independent)
-    timed = int(np.searchsorted(trace.index, snapshot.last_untimed_gap))
-    period = None
-    if timed <= start:
-        period = find_period(trace[timed:], start - timed, size, places[places >= timed] - timed)
-    runs = trace.runs()
-    if period and len(runs) == 1:
-        return Repetition(period, likeness)
-    # Places where the template would straddle a gap could not have shown a match.
-    searchable = sum(max(run.stop - run.start - 0.6 * size, 0) for run in runs)
-    covered = searchable * trace.stride * start / len(trace)
-    period = period or missing(_AMBIGUOUS if _is_timed(trace, snapshot) else _UNTIMED)
-    return Repetition(period, likeness, max(covered / len(places), size * trace.stride))
-
-
-def _amplitude(trace: Trace, mean: float) -> Trace:
-    lowest = min(float(trace.values.min()), -mean)
-    return replace(trace, values=np.sqrt(trace.values - lowest))
-
-
-def _likeness(trace: Trace, start: int, size: int, places: Floats, independent: float) -> Estimate:
-    """Correlate the stretch with its latest repeat, shifted by whatever fraction fits best."""
-    if not len(places):
-        return missing("Every repeat so far is cut by a gap between sweeps.")
-    latest = int(places[-1])
-
-    def centred(first: int) -> NDArray[Any]:
-        stretch = trace.values[first : first + size]
-        return np.asarray(stretch - stretch.mean())
-
-    template = centred(start)
-    shifted = np.array([centred(latest + shift) for shift in range(-3, 5)])
-    gram, products = shifted.conj() @ shifted.T, shifted.conj() @ template
-    if not (gram.any() and template.any()):
-        return missing("The signal is constant for long stretches.")
-    gram += 1e-9 * gram.trace() * np.eye(len(gram))
-    explained = np.vdot(products, np.linalg.solve(gram, products)) / np.vdot(template, template)
-    fisher = math.atanh(min(math.sqrt(abs(explained)), 1 - 1e-9))
-    reach = Z95 / math.sqrt(independent)
-    return interval(*(math.tanh(fisher + shift) for shift in (0, -reach, reach)))
-
-
-def repeat_count(snapshot: Snapshot, period: float | None, distinct: float) -> float:
-    """Return by what factor repeats of the field overstate the length of the record."""
-    count = snapshot.raw.count
-    if period is None:
-        return max(count / distinct, 1.0)
-    duty = 1.0
-    if snapshot.gapped:
-        trace = snapshot.trace(snapshot.stages[0].periodogram.stride)
-        if snapshot.last_untimed_gap > snapshot.start:
-            return max(1 + count / period * min(count / period, 1), count / distinct / 2)
-        duty = len(trace) / (len(trace) + trace.paused[-1] - trace.paused[0])
-    turns, part = divmod(count / duty / period, 1)
-    unbroken = (turns**2 * (1 - part) + (turns + 1) ** 2 * part) / (turns + part)
-    # Sweeps in step with the stirrer see the same sector every time.
-    return float(max(1 + duty * (unbroken - 1), count / distinct / 2))
+def _mean_visits(runs: Runs, period: float, share: float) -> float:
+    """Fold the runs onto one revolution, and return how often a sample's angle was measured."""
+    starts = (runs.times + runs.lengths * (1 - share) / 2) / period % 1
+    turns, ends = np.divmod(starts + runs.lengths * share / period, 1)
+    edges = np.concatenate([starts, ends])
+    order = np.argsort(edges)
+    visits = turns.sum() + np.append(0, np.cumsum(np.repeat([1, -1], len(starts))[order]))
+    widths = np.diff(edges[order], prepend=0, append=1)
+    return max(float(widths @ visits**2 / (widths @ visits + 1e-300)), 1.0)

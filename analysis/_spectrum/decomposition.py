@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._options import Options
-from .._period.repetition import Repetition, find_repetition, repeat_count
+from .._period.repetition import Repetition, find_repetition, single_revolution
 from .._stream.centring import Centred
 from .._stream.periodogram import BINS, Periodogram, periodogram_sums
 from .._stream.snapshot import Snapshot
 from .band import Band, CombinedSpectrum, find_band, find_dominant_frequency
 from .line_removal import without_tones
 from .lines import Tone, find_tones
-from .scatter import ScatterModel, batch_errors, repeats_from_roughness
+from .scatter import ScatterModel, batch_errors
 from .stirred import StirredSpectrum
 
 _FEW_RUNS = 8
@@ -46,14 +46,9 @@ def decompose(
     combined = CombinedSpectrum.of(stages, snapshot.field)
     dominant = find_dominant_frequency(combined, 1.0)
     repetition = repetition or _repetition(snapshot, dominant, options)
-    period, found = options.period, repetition.period.value
-    # A symmetric stirrer repeats within its revolution.
-    if found and (period is None or found < 0.9 * period):
-        period = found
+    period, repeats = repetition.period.value, repetition.repeats(snapshot)
+    if period != options.period:
         stages = _usable(snapshot, period)
-    repeats = repeat_count(snapshot, period, repetition.distinct)
-    if dominant and repeats == 1 and period is None:
-        repeats = repeats_from_roughness(stages, dominant)
     tones = find_tones(stages, repeats)
     mean = snapshot.raw.mean
     if (
@@ -104,8 +99,8 @@ def _usable(snapshot: Snapshot, period: float | None) -> list[Periodogram]:
 
 def _repetition(snapshot: Snapshot, dominant: float | None, options: Options) -> Repetition:
     if options.copies > 1:
-        return Repetition.none("The record is a single revolution.")
-    return find_repetition(snapshot, dominant or 1.0)
+        return single_revolution(snapshot.raw.count)
+    return find_repetition(snapshot, dominant or 1.0, options.period)
 
 
 def _stirred_spectrum(

@@ -45,27 +45,6 @@ def stirred_squares(stage: Periodogram, floor: float, repeats: float) -> Floats:
     return np.asarray(repeats * (stirred**2 / (1 + chance) - 1.5 * math.log(chance) * sharp))
 
 
-def repeats_from_roughness(stages: list[Periodogram], dominant: float) -> float:
-    """Count repeats that were not recognised, by how much rougher the spectrum is than chance."""
-    fit = [s for s in stages if s.blur < 4 and s.averages > 16 and s.passband > 1.5 * dominant]
-    if not fit:
-        return 1.0
-    stage = fit[-1]
-    apart, size, level = math.ceil(2.5 * stage.blur), np.abs(stage.omega), np.log(stage.density)
-    stirred = (size > 4 * stage.resolution) & (size < min(stage.passband, 3 * dominant))
-    before, after = np.roll(level, apart), np.roll(level, -apart)
-    # The edge of a band bends far more than any roughness.
-    stirred &= np.minimum(before, after) > np.percentile(level[size < 3 * dominant], 90) - math.log(
-        50
-    )
-    bends = (before + after - 2 * level)[stirred]
-    if len(bends) < 16 * stage.blur:
-        return 1.0
-    variance = float(np.median(np.abs(bends - np.median(bends))) / 0.6745) ** 2 / 6
-    repeats = variance * stage.averages
-    return repeats if repeats > 5 and variance > 0.04**2 else 1.0
-
-
 def power_bursts(omega: Floats, mass: Floats, record: ScatterModel, independent: float) -> Floats:
     """Return the error from power's rare high peaks, which move its low frequencies together."""
     power = max(float(mass.sum()), 0.0)

@@ -6,7 +6,7 @@ chunks, but does not keep those sums.
 """
 
 import math
-from collections import defaultdict
+from collections import defaultdict, deque
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,12 +18,13 @@ from .centring import Centred
 from .decimator import FACTOR, PASSBAND, TAPS, decimate
 from .differences import Differences, difference_sums
 from .periodogram import BINS, SHORTEST_WINDOW, Floats, Periodogram, periodogram_sums, weight_of
-from .snapshot import Snapshot, StageView
+from .snapshot import Runs, Snapshot, StageView
 from .trace import KEPT, Piece, RecentPieces
 
 _DENSE_HOP, _LONG_RUN_HOP, _TAIL_HOP, _FLOOR_HOP = BINS // 4, BINS // 2, 2 * BINS, 8 * BINS
 _LONG_RUN = 1 << 20
 _CHUNKS_PER_REVIEW = 4
+_MOST_RUNS = 2048
 _DEEPEST_THINNED = 16  # The slower stages cost too little to matter.
 # Chunks are small where a snapshot costs more than the stream does.
 _CHUNKS = 1 << 16, 1 << 15, 1 << 14, 1 << 13, 1 << 12, 1 << 10
@@ -39,8 +40,8 @@ class Timeline:
     """The total length of the gaps so far, as far as it is known."""
     run: int = 0
     """The number of the present run. A run is a stretch of samples with no gap."""
-    last_gap: int = 0
-    last_untimed_gap: int = 0
+    epoch: int = 0
+    """The number of the present epoch. A gap of unknown length starts a new one."""
     reference: complex | None = None
     """Sums are taken about this value, which is near the mean."""
 
@@ -100,12 +101,8 @@ class _Stage:
         carried, count = self.carried, len(samples)
         new, end = first + carried * self.stride, first + count * self.stride
         skipped = max(carried, count - KEPT)
-        piece = Piece(
-            samples[skipped:].copy(),
-            first + skipped * self.stride,
-            self.timeline.paused,
-            self.timeline.run,
-        )
+        place = self.timeline.paused, self.timeline.run, self.timeline.epoch
+        piece = Piece(samples[skipped:].copy(), first + skipped * self.stride, *place)
         start = carried and carried - TAPS + FACTOR
         chunk = _ChunkSums(
             piece,
@@ -169,7 +166,7 @@ class Cascade:
         self.dtype = dtype
         self.timeline = Timeline(memory)
         self.count = 0
-        self._untimed = False
+        self._runs: deque[tuple[int, float, int]] = deque(maxlen=_MOST_RUNS)
         self._differences = BatchedSums()
         self._stages = [self._new_stage(0)]
 
@@ -186,9 +183,7 @@ class Cascade:
     def update(self, samples: NDArray[Any]) -> None:
         """Add samples to the present run."""
         if not self._stages[0].filled:
-            self.timeline.last_gap = self.count
-            if self._untimed:
-                self.timeline.last_untimed_gap, self._untimed = self.count, False
+            self._runs.append((self.count, self.timeline.paused, self.timeline.epoch))
         self._feed(0, samples, self.count)
         self.count += len(samples)
 
@@ -201,7 +196,7 @@ class Cascade:
                 stage.filled = stage.carried = 0
             self.timeline.run += 1
         if length is None:
-            self._untimed = True
+            self.timeline.epoch += 1
         else:
             self.timeline.paused += length
 
@@ -244,16 +239,15 @@ class Cascade:
         batches = self._differences.since(oldest)
         if chunks[0][1] and chunks[0][1].differences:
             batches.append(chunks[0][1].differences)
-        plain = Differences.of([batch.sums for batch in batches], reference)
-        views = [_view(*pair, oldest, plain.mean - reference) for pair in chunks]
+        raw = Differences.of([batch.sums for batch in batches], reference)
+        views = [_view(*pair, oldest, raw.mean - reference) for pair in chunks]
         return Snapshot(
-            plain,
+            raw,
             [view for view in views if view],
             field=self.dtype.kind == "c",
             reference=reference,
             end=self.count,
-            last_gap=self.timeline.last_gap,
-            last_untimed_gap=self.timeline.last_untimed_gap,
+            runs=Runs.of(self._runs, self.count - raw.count, self.count),
         )
 
     def _pending(self, reference: complex) -> list[tuple[_Stage, _ChunkSums | None]]:

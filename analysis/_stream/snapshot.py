@@ -1,13 +1,15 @@
 """A copy of the cascade's sums at one moment. All later steps work from it."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .batches import Batch
 from .differences import Differences
-from .periodogram import Periodogram
+from .periodogram import Floats, Periodogram
 from .trace import Piece, Trace
 
 
@@ -22,18 +24,40 @@ class StageView:
 
 
 @dataclass(frozen=True)
+class Runs:
+    """The latest stretches without a gap that are within the memory, in input samples."""
+
+    times: Floats
+    """When each began."""
+    lengths: Floats
+    is_timed: bool
+    """Whether the length of every gap among them is known."""
+
+    @classmethod
+    def of(cls, starts: Collection[tuple[int, float, int]], first: int, end: int) -> "Runs":
+        """Cut runs to the samples from `first` to `end`. Each has its index, pause and epoch."""
+        index, paused, epoch = np.array(starts, float).reshape(-1, 3).T
+        index = np.maximum(index, first)
+        lengths = np.diff(index, append=end)
+        kept = lengths > 0
+        return cls((index + paused)[kept], lengths[kept], len(np.unique(epoch[kept])) < 2)
+
+
+@dataclass(frozen=True)
 class Snapshot:
     """The sums within the memory. Positions count input samples from the start of the stream."""
 
     raw: Differences
     stages: list[StageView]
     """From the full rate downwards."""
-    _traces: dict[int, Trace] = field(default_factory=dict, init=False)
-    field: bool = True
-    reference: complex = 0j
-    end: int = 0
-    last_gap: int = 0
-    last_untimed_gap: int = 0
+    field: bool
+    reference: complex
+    end: int
+    runs: Runs
+
+    @cached_property
+    def _traces(self) -> dict[int, Trace]:
+        return {}
 
     @property
     def start(self) -> int:
@@ -42,7 +66,7 @@ class Snapshot:
 
     @property
     def gapped(self) -> bool:
-        return self.last_gap > self.start
+        return len(self.runs.lengths) > 1
 
     def about_zero(self) -> "Snapshot":
         """Return a snapshot whose spectra still include the mean."""

@@ -2,13 +2,13 @@
 
 from collections import deque
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 KEPT = 1 << 14
-_MOST_PIECES = 512
+_MOST_PIECES = 1024
 
 
 def squared(values: NDArray[Any]) -> NDArray[Any]:
@@ -16,14 +16,14 @@ def squared(values: NDArray[Any]) -> NDArray[Any]:
     return np.asarray((values * values.conj()).real)
 
 
-@dataclass(frozen=True)
-class Piece:
-    """Successive samples of one run. `first` and `paused` are as in `Trace`, for the first one."""
+class Piece(NamedTuple):
+    """Successive samples of one run. `first` is the first one's `index`; see `Trace`."""
 
     samples: NDArray[Any]
     first: float
     paused: float
     run: int
+    epoch: int
 
 
 class RecentPieces:
@@ -53,15 +53,15 @@ class Trace:
     """The length of the gaps before each value, as far as it is known."""
     run: NDArray[np.int64]
     """Values with the same number have no gap between them."""
+    epoch: NDArray[np.int64]
+    """Values with the same number have no gap of unknown length between them."""
 
     @classmethod
     def of(cls, pieces: list[Piece], stride: int, mean: complex) -> "Trace":
         """Join pieces, of which there must be at least one."""
         sizes = [len(piece.samples) for piece in pieces]
         samples = np.concatenate([piece.samples for piece in pieces])[-KEPT:]
-        first, paused, run = np.array(
-            [(piece.first, piece.paused, piece.run) for piece in pieces]
-        ).T
+        first, paused, run, epoch = np.array([piece[1:] for piece in pieces], float).T
         first -= stride * (np.cumsum(sizes) - sizes)
 
         def spread(values: NDArray[Any]) -> NDArray[Any]:
@@ -71,12 +71,17 @@ class Trace:
 
         index = spread(first) + stride * np.arange(sum(sizes) - len(samples), sum(sizes))
         centre = np.complex128(mean) if np.iscomplexobj(samples) else np.float64(mean.real)
-        return cls(stride, samples - centre, index, spread(paused), spread(run.astype(np.int64)))
+        numbers = spread(run.astype(np.int64)), spread(epoch.astype(np.int64))
+        return cls(stride, samples - centre, index, spread(paused), *numbers)
 
     def __getitem__(self, part: slice) -> "Trace":
-        return Trace(
-            self.stride, self.values[part], self.index[part], self.paused[part], self.run[part]
-        )
+        columns = self.values, self.index, self.paused, self.run, self.epoch
+        return Trace(self.stride, *(column[part] for column in columns))
+
+    @property
+    def time(self) -> NDArray[np.float64]:
+        """When each value was measured, in input samples. Compare it only within an epoch."""
+        return self.index + self.paused
 
     def __len__(self) -> int:
         return len(self.values)

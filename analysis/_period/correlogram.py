@@ -1,0 +1,187 @@
+"""Correlate all the sweeps of a trace with each other, on one time axis with the gaps masked."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.fft import fft, ifft, irfft, next_fast_len, rfft
+
+from .._stream.periodogram import Floats
+from .._stream.trace import Trace, squared
+from .slopes import smoothed_slopes, without_lines
+
+_FALSE_ALARM = 1e-4
+"""The chance that a field which never repeats shows a peak, in one correlogram."""
+_WEAKEST = 0.3
+"""A lower correlation is not counted as a repeat, however significant it is."""
+_FEWEST_IN_PERIOD = 5
+"""A lag of fewer independent values than this belongs to the peak at lag 0."""
+_LONGEST_AXIS = 1 << 17  # Bounds the cost where the gaps are much longer than the sweeps.
+_MOST_PEAKS = 256
+
+_SUBSTEPS = np.linspace(-0.625, 0.625, 11)
+_TAPS = np.arange(-6, 7)
+_DISTANCES = _TAPS[:, None] - _SUBSTEPS
+_INTERPOLATOR = np.sinc(_DISTANCES) * np.cos(np.pi * _DISTANCES / 14) ** 2
+
+
+class Peak(NamedTuple):
+    """A lag at which the signal resembles itself by more than chance allows."""
+
+    lag: float
+    """In input samples."""
+    correlation: float
+    independent: float
+    """How many independent real values the correlation rests on."""
+    source: "Correlogram"
+
+    def fisher(self, deviations: float) -> float:
+        """Return atanh of the correlation, moved by so many of its standard deviations."""
+        return math.atanh(min(self.correlation, 0.9999)) + deviations / math.sqrt(self.independent)
+
+    @property
+    def lag_error(self) -> float:
+        """One standard deviation. A drive whose speed wanders lowers the peak as it widens it."""
+        mismatch = math.sqrt(max(1 - self.correlation**2, 0.0))
+        return self.source.width * (0.03 + 0.4 * mismatch)
+
+
+@dataclass(frozen=True, eq=False)
+class Correlogram:
+    """The correlation of the averaged samples with all earlier ones, at each lag of a stage."""
+
+    stride: int
+    correlation: NDArray[Any]
+    independent: Floats
+    """How many independent real values overlap at each lag."""
+    width: float
+    """The lag at which a peak has fallen to a half, in input samples."""
+    shortest: float
+    """The shortest lag that could be a period, in input samples."""
+    searched: float
+    """How many input samples the time axis holds."""
+
+    @classmethod
+    def of(cls, trace: Trace, values: NDArray[Any], first: float) -> "Correlogram | None":
+        """Correlate the values from input sample `first` on with all of them."""
+        places, delays, longest = _time_axis(trace)
+        kept = slice(int(np.searchsorted(places, places[-1] - _LONGEST_AXIS)), None)
+        trace, places = trace[kept], places[kept] - places[kept][0]
+        slopes, valid = smoothed_slopes(trace, values[kept], delays[kept] if delays.any() else 0.0)
+        axis, mask = np.zeros(places[-1] + 1, slopes.dtype), np.zeros(places[-1] + 1, np.float32)
+        axis[places[valid]], mask[places[valid]] = slopes[valid], 1
+        start = places[min(int(np.searchsorted(trace.index, first)), len(places) - 1)]
+        products, energies, overlap = _sums(without_lines(axis) * mask, mask, start, longest)
+        if overlap[0] < 4 * _FEWEST_IN_PERIOD or not energies[0] > 0:
+            return None
+        # Rounding would leave a large ratio where next to nothing overlaps.
+        correlation = products / np.maximum(energies, 1e-4 * energies[0]) * (overlap > 0.5)
+        half = int(np.argmax(np.abs(correlation[:1024]) < 0.5))
+        if not half:
+            return None
+        near = squared(products[: 8 * half]) / squared(products[0])
+        spacing = 2 * float(near.sum()) - 1
+        parts = 2 if np.iscomplexobj(values) else 1
+        independent = overlap / _chance_spacing(correlation, overlap, spacing, parts) * parts
+        stride = trace.stride
+        shortest = max(_FEWEST_IN_PERIOD * spacing, 3 * half) * stride
+        searched = len(trace) * stride
+        return cls(stride, correlation, independent, half * stride, shortest, searched)
+
+    @cached_property
+    def peaks(self) -> list[Peak]:
+        """The significant peaks, in order of lag."""
+        size = np.abs(self.correlation)
+        lags = np.flatnonzero(size[: -len(_TAPS)] > _WEAKEST)
+        lags = lags[lags * self.stride > self.shortest]
+        lags = lags[(size[lags] > size[lags - 1]) & (size[lags] >= size[lags + 1])]
+        # Between two samples a peak can be a tenth higher than it is at either.
+        lags = lags[self.independent[lags] > self.needed(size[lags] * 1.15)][:_MOST_PEAKS]
+        finer = np.abs(self.correlation[lags[:, None] + _TAPS] @ _INTERPOLATOR)
+        best = finer[:, 1:-1].argmax(axis=1) + 1
+        before, at, after = (finer[np.arange(len(lags)), best + shift] for shift in (-1, 0, 1))
+        shifts = np.clip((after - before) / (2 * (2 * at - before - after) + 1e-12), -1, 1)
+        heights = np.minimum(at + (after - before) * shifts / 4, 1.0)
+        places = lags + _SUBSTEPS[best] + shifts * (_SUBSTEPS[1] - _SUBSTEPS[0])
+        real = self.independent[lags] > self.needed(heights)
+        columns = places[real] * self.stride, heights[real], self.independent[lags][real]
+        return [Peak(*row, self) for row in zip(*(c.tolist() for c in columns), strict=True)]
+
+    def needed(self, correlation: Any) -> Any:
+        """Return how many independent real values make this correlation significant.
+
+        By chance, 1 − r² of n values falls below x with a probability of about x^(n/2). Scale,
+        phase and lag are all fitted, which costs four of the values.
+        """
+        mismatch = 1 - np.minimum(correlation, 0.998) ** 2
+        trials = len(self.correlation) * self.stride / self.width
+        return 4 + 2 * math.log(_FALSE_ALARM / trials) / np.log(mismatch)
+
+    def would_show(self, lags: Floats, correlation: float) -> NDArray[np.bool_]:
+        """Tell at which lags, in input samples, a repeat with this correlation would be found."""
+        places = np.rint(lags / self.stride).astype(int)
+        enough = self.independent.take(places, mode="clip") > 1.3 * self.needed(correlation)
+        return np.asarray(enough & (places < len(self.independent) - len(_TAPS)))
+
+    def highest(self) -> float:
+        """Return the correlation of the best repeat, or 0 if none shows."""
+        return max((peak.correlation for peak in self.peaks), default=0.0)
+
+
+def _time_axis(trace: Trace) -> tuple[NDArray[np.int64], Floats, int]:
+    """Return each value's next place on an even axis, the delay to it, and the longest valid lag.
+
+    Epochs are set so far apart that no valid lag pairs one with another.
+    """
+    time = trace.time / trace.stride
+    starts = np.flatnonzero(np.diff(trace.epoch, prepend=-1))
+    counts = np.diff(starts, append=len(time))
+    time = np.round(time - np.repeat(time[starts], counts), 6)
+    longest = math.ceil(min(time.max(), 1e12)) + 1
+    places = np.ceil(np.minimum(time, 1e12))
+    spans = places[starts + counts - 1] + longest
+    offsets = np.repeat(np.cumsum(spans) - spans, counts)
+    return (places + offsets).astype(np.int64), places - time, longest
+
+
+def _sums(
+    axis: NDArray[Any], mask: NDArray[Any], start: int, longest: int
+) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+    """Return, at each lag, the sum of products, the energy that bounds it and the count of pairs.
+
+    The later value of each pair lies at or after `start`.
+    """
+    count = min(longest, len(axis))
+    size, later = next_fast_len(len(axis) + count, real=True), np.arange(len(axis)) >= start
+    forward, back = (fft, ifft) if np.iscomplexobj(axis) else (rfft, irfft)
+    spectrum = forward(axis, size)
+    products = back((forward(axis * later, size) if start else spectrum) * spectrum.conj(), size)
+    rows = np.stack([squared(axis), mask])
+    if mask[2:-3].all():  # With no gap, running sums are much quicker than transforms.
+        totals = np.pad(np.cumsum(rows, axis=1, dtype=float), ((0, 0), (1, 0)))
+        lags = np.arange(count)
+        firsts = np.maximum(lags, start)
+        of_later, overlap = totals[:, -1:] - totals[:, firsts]
+        of_earlier = totals[0, len(axis) - lags] - totals[0, firsts - lags]
+    else:
+        whole = rfft(rows, size)
+        recent = rfft(rows * later, size) if start else whole
+        pairs = recent[[0, 1, 1]] * whole[[1, 0, 1]].conj()
+        of_later, of_earlier, overlap = irfft(pairs, size)[:, :count]
+    return products[:count], np.sqrt(np.abs(of_later * of_earlier)), overlap
+
+
+def _chance_spacing(
+    correlation: NDArray[Any], overlap: NDArray[Any], least: float, parts: int
+) -> float:
+    """Return the samples per independent value, from the typical correlation at other lags.
+
+    This exceeds the width of the central peak where revolutions repeat the same chance likeness.
+    """
+    some = slice(round(2 * least), None, len(overlap) // 1000 + 1)
+    scaled = (squared(correlation[some]) * overlap[some])[overlap[some] > 4 * least]
+    median_of_chance = math.log(2) if parts == 2 else 0.455  # of χ²/ν, with ν = `parts`
+    return max(float(np.median(scaled)) / median_of_chance, least) if len(scaled) else least

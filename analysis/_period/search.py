@@ -1,0 +1,150 @@
+"""Find the period among the peaks of the correlograms.
+
+The finest stage times a repeat best. Slower stages reach further back, and an uneven speed blurs
+them less, because they keep only the slow part of the stirring.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._stream.periodogram import Floats
+from .._stream.snapshot import Snapshot
+from .correlogram import Correlogram, Peak
+from .slopes import amplitude
+
+_FULL = math.atanh(0.98)
+"""A repeat whose correlation is surely above this is taken as perfect."""
+_SAME_STRENGTH = 0.5
+"""Repeats are equally good within this much of atanh r, which is a factor of e in 1 − r."""
+_SAME_PLACE = 0.12
+"""A peak within this share of a period from one of its multiples is that multiple."""
+_MOST_BLADES = 8
+_MOST_UNSEEN = 48
+"""Up to this many revolutions may have fallen into gaps before the first repeat that shows."""
+_FINEST = 0.5
+"""The search starts in the slowest stage that sees the stirring at this many rad per sample."""
+
+
+@dataclass
+class Search:
+    """What the correlograms show. Lags are in input samples."""
+
+    correlograms: list[Correlogram] = field(default_factory=list)
+    peaks: list[Peak] = field(default_factory=list)
+    """One for each repeat, whole or partial, in order of lag."""
+    periods: list[float] = field(default_factory=list)
+    """Every period that fits the peaks, the longest first. Only gaps can leave more than one."""
+
+    @property
+    def whole(self) -> list[Peak]:
+        """The repeats that are as good as the best. The others are those of a paddle's blades."""
+        least = max(map(_strength, self.peaks), default=0.0) - _SAME_STRENGTH
+        return [peak for peak in self.peaks if _strength(peak) >= least]
+
+    @property
+    def is_perfect(self) -> bool:
+        """Whether the first whole repeat is perfect in the finest stage that reaches it."""
+        if not self.peaks:
+            return False
+        first = self.whole[0]
+        finer = self.correlograms[: self.correlograms.index(first.source)]
+        return _strength(first) == _FULL and not any(
+            one.would_show(np.array([first.lag]), 0.9)[0] for one in finer
+        )
+
+    def rules_out(self, period: float, tolerance: float) -> bool:
+        """Tell whether a repeat after `period`, give or take a share of it, would have shown."""
+        lags = period * (1 + tolerance * np.array([-1, 0, 1]))
+        seen = any(one.would_show(lags, 0.6).all() for one in self.correlograms)
+        return seen and not any(abs(peak.lag / period - 1) < tolerance for peak in self.whole)
+
+
+def search(snapshot: Snapshot, dominant: float) -> Search:
+    """Go through the stages until one shows a perfect repeat, or none is left."""
+    found = Search()
+    for correlogram in _correlograms(snapshot, dominant):
+        found.correlograms.append(correlogram)
+        found.peaks = _distinct([*found.peaks, *correlogram.peaks])
+        found.periods = _periods(found) if found.peaks else []
+        if len(found.periods) == 1 and _strength(found.whole[0]) == _FULL:
+            break
+    return found
+
+
+def stages_to_search(snapshot: Snapshot, dominant: float) -> list[int]:
+    """Return the strides of the stages in which a sweep is long enough, the finest useful first."""
+    stages = [view.periodogram for view in snapshot.stages]
+    ample = [stage.stride for stage in stages if stage.blur < 8]
+    first = max((stride for stride in ample if stride * dominant <= _FINEST), default=0)
+    return [stage.stride for stage in stages if stage.stride >= first]
+
+
+def _correlograms(snapshot: Snapshot, dominant: float) -> Iterator[Correlogram]:
+    strides = stages_to_search(snapshot, dominant)
+    attempts = [(stride, not snapshot.field) for stride in strides]
+    # The amplitude still repeats where the phase jumps or wanders.
+    for stride, by_amplitude in attempts + [(strides[0], True)] * snapshot.field:
+        trace = snapshot.trace(stride)
+        values = amplitude(trace.values, snapshot.raw.mean) if by_amplitude else trace.values
+        if correlogram := Correlogram.of(trace, values, snapshot.start):
+            yield correlogram
+
+
+def _strength(peak: Peak) -> float:
+    return min(peak.fisher(-2), _FULL)
+
+
+def _distinct(peaks: list[Peak]) -> list[Peak]:
+    """Drop each peak that is a side lobe of a stronger one, or the same one in another stage."""
+    ranked = sorted(peaks, key=lambda peak: (-_strength(peak), peak.source.stride, -peak.fisher(0)))
+    lags = np.array([peak.lag for peak in ranked])
+    free, kept = np.ones(len(ranked), bool), []
+    for place, peak in enumerate(ranked):
+        if free[place]:
+            kept.append(peak)
+            free &= np.abs(lags - peak.lag) > 0.9 * peak.source.shortest
+    return sorted(kept, key=lambda peak: peak.lag)
+
+
+def _periods(found: Search) -> list[float]:
+    """Return each whole fraction of the first repeat's lag that explains the peaks."""
+    whole = found.whole
+    first = whole[0]
+    if not _is_a_revolution(first, found):
+        return []
+    lags = np.array([peak.lag for peak in whole if peak.lag < 4.5 * first.lag])
+    source, periods = first.source, []
+    expected = math.tanh(max(_strength(first), 0.3))
+    # Any shorter period has a multiple in the second half of this lag.
+    hidden = not source.would_show(np.linspace(0.5, 1, 200) * first.lag, expected).all()
+    for unseen in range(1, min(int(first.lag / source.shortest), _MOST_UNSEEN * hidden) + 2):
+        period = first.lag / unseen
+        turns = np.rint(lags / period)
+        absent = np.setdiff1d(np.arange(1, 4 * unseen), turns)
+        absent = absent[absent % unseen > 0]
+        if _fits(lags, period) and not source.would_show(absent * period, expected).any():
+            periods.append(period)
+    return periods
+
+
+def _fits(lags: Floats, spacing: float) -> bool:
+    return bool((np.abs(lags / spacing - np.rint(lags / spacing)) < _SAME_PLACE).all())
+
+
+def _is_a_revolution(first: Peak, found: Search) -> bool:
+    """Tell a revolution from a blade's partial repeat, and from a near repeat of two stirrers."""
+    if found.is_perfect:
+        return True
+    # Earlier peaks must be those of evenly spaced blades, and not of two unrelated stirrers.
+    earlier = np.array([peak.lag for peak in found.peaks if peak.lag < first.lag])
+    if not any(_fits(earlier, first.lag / blades) for blades in range(1, _MOST_BLADES + 1)):
+        return False
+    # An imperfect repeat counts if it comes again just as well, which a near repeat does not.
+    return _strength(first) == _FULL or any(
+        peak.fisher(2) > first.fisher(-2) - 0.1 and _fits(np.array([peak.lag]), first.lag)
+        for peak in found.peaks
+        if peak.lag > first.lag
+    )

@@ -1,0 +1,70 @@
+"""Prepare a trace for the search for repeats, by taking its smoothed slopes.
+
+Slopes ignore a drifting mean, and hold more independent values than the samples do.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.fft import fft, ifft, next_fast_len
+
+from .._stream.trace import Trace, squared
+
+_BANDS = 128
+_TAPER = np.hanning(_BANDS).astype(np.float32)
+_LINE_RATIO = 4.0
+"""A band counts as a line if it has this many times the power of the bands beside it."""
+_LIMIT = 9.0
+"""Squared slopes are limited to this many times their mean. Gaussian ones rarely reach it."""
+
+
+def amplitude(values: NDArray[Any], mean: complex) -> NDArray[Any]:
+    """Return |E| from field or power values that lack their mean. Its slopes are near Gaussian."""
+    if np.iscomplexobj(values):
+        return np.abs(values + mean)
+    return np.asarray(np.sqrt(values - min(float(values.min()), -mean.real)))
+
+
+def smoothed_slopes(
+    trace: Trace, values: NDArray[Any], delay: NDArray[Any] | float = 0.0
+) -> tuple[NDArray[Any], NDArray[np.bool_]]:
+    """Return the slope `delay` of a step after each value, and where no gap is too near for one.
+
+    The slopes are those of a cubic B-spline, in single precision and at an arbitrary scale.
+    """
+    scale = 1 / max(float(np.abs(values).max()), 1e-150)
+    values = (values * scale).astype(np.complex64 if np.iscomplexobj(values) else np.float32)
+    steps = np.diff(values)
+    steps = steps[:-2] + 2 * steps[1:-1] + steps[2:]
+    after = np.asarray(delay[2:-3] if isinstance(delay, np.ndarray) else delay, np.float32)
+    first, last = (1 - after) ** 2 / 2, after**2 / 2
+    slopes, valid = np.zeros_like(values), np.zeros(len(values), bool)
+    valid[2:-3] = trace.run[:-5] == trace.run[5:]
+    slopes[2:-3] = first * steps[:-2] + (1 - first - last) * steps[1:-1] + last * steps[2:]
+    slopes *= valid
+    # One spike, or one sharp resonance, must not decide a correlation by itself.
+    squares = squared(slopes)
+    limit = _LIMIT * squares.sum() / max(np.count_nonzero(valid), 1)
+    large = np.flatnonzero(squares > limit)
+    slopes[large] *= np.sqrt(limit / squares[large])
+    return slopes, valid
+
+
+def without_lines(slopes: NDArray[Any]) -> NDArray[Any]:
+    """Lower strong lines, such as the mains, which would repeat sooner than the stirrer does."""
+    rows = len(slopes) // _BANDS
+    if rows < 4:
+        return slopes
+    power = squared(fft(slopes[: rows * _BANDS].reshape(rows, _BANDS) * _TAPER)).sum(axis=0)
+    beside = np.maximum(np.roll(power, 3), np.roll(power, -3))
+    # The stir band itself can be as narrow as a line, but it lies around DC.
+    lines = (power > _LINE_RATIO * beside) & (np.abs(np.fft.fftfreq(_BANDS, 1 / _BANDS)) > 4)
+    if power[lines].sum() <= 0.1 * power.sum():
+        return slopes
+    lines |= np.roll(lines, 1) | np.roll(lines, -1)
+    per_band = next_fast_len(rows + 1)
+    spectrum = fft(slopes, per_band * _BANDS)
+    spectrum[np.roll(np.repeat(lines, per_band), -(per_band // 2))] = 0
+    cleaned = ifft(spectrum)[: len(slopes)]
+    return np.asarray(cleaned if np.iscomplexobj(slopes) else cleaned.real)
