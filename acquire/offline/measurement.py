@@ -11,17 +11,16 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ...analysis.result import Diagnostic, Result
-from ...analysis.stepped.turns import FrequencyTrend, Turn, analyze_turn, find_trend, is_whole_turn
+from ...analysis.stepped.turns import FrequencyTrend, analyze_turn, is_whole_turn
 from ...config.daemon import AnalysisSettings
-from ...config.stream_key import StreamKey
 from ...drivers.clock import SampleClock, Timing
-from ...drivers.files.assembly.revolutions import Revolution
 from ...drivers.files.measurements import Measurement, read_measurement
 from ...drivers.files.reading import Array, FileError, ReadContext, require_at_most
 from ...drivers.source import Block, Stream
 from ..crashes import describe_crash
 from ..stream_analysis import StreamAnalysis
 from .options import Options
+from .stepped import analyze_stepped
 
 _log = logging.getLogger(__name__)
 MAX_SETUPS = 256
@@ -98,8 +97,7 @@ def _analyze(
     name, contents = measurement.name, read_measurement(measurement.paths, context)
     spectra, trend = [], None
     if isinstance(contents, list):
-        keys = [StreamKey(name, revolution.frequency) for revolution in contents]
-        results, trend = _analyze_stepped(contents, options, context.progress)
+        keys, results, trend = analyze_stepped(name, contents, options, context.progress)
     else:
         streams = _analyze_streams(contents, options, context)
         keys = [saved.stream.key(name) for saved in streams]
@@ -120,18 +118,6 @@ def _analyze(
         for key, result in zip(keys, results, strict=True)
     ]
     return MeasurementAnalysis(name, labelled, spectra, trend, context.notes)
-
-
-def _analyze_stepped(
-    revolutions: list[Revolution], options: Options, progress: Progress
-) -> tuple[list[Result], FrequencyTrend | None]:
-    results, turns = [], []
-    for revolution in revolutions:
-        results.append(analyze_turn(revolution.values, revolution.step, options.threshold))
-        if revolution.frequency:
-            turns.append(Turn(revolution.frequency, revolution.values, results[-1]))
-        progress(len(results) / len(revolutions))
-    return results, find_trend(turns, options.independent) if len(turns) > 1 else None
 
 
 def _analyze_streams(

@@ -10,7 +10,7 @@ from ...acquire.offline.measurement import MeasurementAnalysis
 from ...drivers.files.measurements import Measurement
 from ...subscribers.export import as_text, result_cells
 from ..errors import FAILURE, fail
-from .summary import conclusions
+from .stepped_summary import conclusions
 
 _FIRST = ("file", "signal", "frequency", "input", "axis_unit", "step", "samples", "gaps")
 _OUR_START = re.compile(r"<!doctype html|\W?file\W+signal\W+frequency")

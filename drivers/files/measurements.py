@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ..source import Block
 from .assembly.positions import matching_sweeps, revolutions_from_sweeps
-from .assembly.revolutions import Revolution
+from .assembly.revolutions import Revolutions
 from .assembly.tables import Contents, frequency_sweep, interpret
 from .formats import arrays, sigmf, touchstone
 from .formats.citi import read_citi
@@ -224,7 +224,7 @@ def _read_ensemble(paths: list[Path], context: ReadContext) -> Iterator[Block]:
     _report_faults(faults, len(paths), context)
 
 
-def _read_positions(paths: list[Path], context: ReadContext) -> list[Revolution]:
+def _read_positions(paths: list[Path], context: ReadContext) -> list[Revolutions]:
     """Read one frequency sweep for each stirrer position."""
     if len({path.parent for path in paths}) > 1:
         raise FileError(_NO_STEPPED_ENSEMBLE)

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from ..reading import Array, FileError, ReadContext, listing
-from .revolutions import Revolution, group_revolutions
+from .revolutions import Revolutions, group_revolutions
 
 _INTEGER = re.compile(r"([-+]*\d+)")
 _DECIMALS = [re.compile(rf"([-+]*\d+(?:{mark}\d+)?)") for mark in ("[.,p]", "_")]
@@ -62,7 +62,7 @@ def matching_sweeps(sweeps: dict[Path, tuple[Array, Array]]) -> tuple[Array, dic
 
 def revolutions_from_sweeps(
     paths: list[Path], frequencies: Array, values: dict[Path, Array], context: ReadContext
-) -> list[Revolution]:
+) -> list[Revolutions]:
     """Return one revolution for each frequency in Hz, from one sweep for each stirrer position.
 
     A file that is in `paths` but not in `values` keeps its position, as missing readings.

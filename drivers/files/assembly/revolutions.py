@@ -15,6 +15,34 @@ Rayleigh fading gives 1.4 % of readings so low.
 
 
 @dataclass(frozen=True)
+class Revolutions:
+    """One turn of the stirrer at each of several frequencies, all at the same angles."""
+
+    values: Array
+    """Field or linear power, as positions × frequencies. NaN marks a missing reading."""
+    step: float
+    """The angle between two positions, in degrees."""
+    frequencies: Array
+    """In Hz and ascending, or NaN where the file does not give them."""
+    first_angle: float = 0.0
+    """The angle of the first position, in degrees."""
+    channel: str | None = None
+    """The measured parameter and the place on every further axis, such as "S21, antenna 2"."""
+    level_unit: str | None = None
+    """The unit of 10·log₁₀ of the power, such as "dB" or "dBW", where it is known."""
+    probe_position: str | None = None
+    """The name of the field probe's place, if the measurement has several."""
+    probe_axis: str | None = None
+    """The field's component: "x", "y" or "z"."""
+    s11: Array | None = None
+    """The reflection at the transmitting port, in the shape of `values`, where it was saved."""
+    s22: Array | None = None
+    """The same for the receiving port."""
+    forward_power: Array | None = None
+    """The power fed into the chamber in W, in the shape of `values`, where it was saved."""
+
+
+@dataclass(frozen=True)
 class Revolution:
     """Field or linear power at evenly spaced stirrer angles. NaN marks a missing reading."""
 
@@ -29,7 +57,7 @@ class Revolution:
 
 def group_revolutions(
     frequencies: Array, positions: Array, values: Array, context: ReadContext, *, in_degrees: bool
-) -> list[Revolution]:
+) -> list[Revolutions]:
     """Sort readings, given in any order, into one revolution for each frequency.
 
     The three arrays have one element for each reading. `frequencies` are in Hz. `positions` are
@@ -54,7 +82,18 @@ def group_revolutions(
     if missing := sum(int(np.isnan(revolution.values).sum()) for revolution in revolutions):
         context.warnings["missing_values"] = f"Readings that are missing or invalid: {missing}."
     _warn_of_dropouts(revolutions, context)
-    return revolutions
+    alike: dict[tuple[int, float, float], list[Revolution]] = {}
+    for each in revolutions:
+        alike.setdefault((len(each.values), each.step, each.first_angle), []).append(each)
+    return [
+        Revolutions(
+            np.column_stack([each.values for each in group]),
+            step,
+            np.array([each.frequency for each in group], float),
+            first_angle,
+        )
+        for (_, step, first_angle), group in alike.items()
+    ]
 
 
 def _revolution(

@@ -21,11 +21,11 @@ from ..reading import (
 from ..text.columns import Column, first_with_role
 from .axes import Axis, choose_axis, in_hertz
 from .blocks import cut_blocks, join_rows
-from .revolutions import Revolution, group_revolutions
+from .revolutions import Revolutions, group_revolutions
 from .roles import describe_columns, mostly_rises, with_numbered_positions
 from .signals import choose_signals
 
-Contents = Iterator[Block] | list[Revolution]
+Contents = Iterator[Block] | list[Revolutions]
 
 
 def interpret(table: Table, context: ReadContext) -> Contents:
@@ -88,7 +88,7 @@ def _load(table: Table, indices: Sequence[int]) -> list[Array]:
 
 def _revolutions(
     table: Table, columns: list[Column], axis: Axis | None, context: ReadContext
-) -> list[Revolution] | None:
+) -> list[Revolutions] | None:
     """Read a table as a stepped measurement.
 
     Returns None if it has one frequency and rising angles, since that is a stir sweep. Raises
@@ -146,7 +146,7 @@ def _has_numbered_columns(columns: list[Column]) -> bool:
 
 def _revolutions_from_columns(
     table: Table, columns: list[Column], frequencies: Array, context: ReadContext
-) -> list[Revolution]:
+) -> list[Revolutions]:
     """Read a table with a row for each frequency and a signal for each stirrer position."""
     signals = choose_signals(table, columns, context)
     if len(signals) < 2:

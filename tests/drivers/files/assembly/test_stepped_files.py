@@ -25,9 +25,10 @@ def table(path, values, order=slice(None), header="freq_hz,angle_deg,re,im", ang
 
 
 def assert_revolutions(got, values=S21, step=30):
-    assert_allclose([r.frequency for r in got.blocks], HERTZ)
-    assert_allclose([r.step for r in got.blocks], step)
-    assert_allclose([r.values for r in got.blocks], values, 1e-9)
+    (revolutions,) = got.blocks
+    assert_allclose(revolutions.frequencies, HERTZ)
+    assert_allclose(revolutions.step, step)
+    assert_allclose(revolutions.values.T, values, 1e-9)
 
 
 @pytest.mark.parametrize(

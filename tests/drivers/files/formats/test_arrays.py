@@ -135,9 +135,10 @@ def test_one_record_of_a_cube(variables):
 
 def test_a_matrix_against_frequency_and_angle(variables):
     path = variables(s21=E.reshape(40, 5), freq_ghz=np.arange(1, 6), angle_deg=np.arange(40) * 9)
-    revolutions = read(path).blocks
-    assert [(r.frequency, r.step) for r in revolutions] == [(f * 1e9, 9) for f in range(1, 6)]
-    assert_array_equal(revolutions[2].values, E[2::5])
+    (revolutions,) = read(path).blocks
+    assert_array_equal(revolutions.frequencies, np.arange(1, 6) * 1e9)
+    assert revolutions.step == 9
+    assert_array_equal(revolutions.values, E.reshape(40, 5))
 
 
 def test_a_matlab_structure(tmp_path):
