@@ -3,11 +3,10 @@
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
-from ..analysis import StirEstimator
 from ..analysis.result import Result
 from ..config.daemon import AnalysisSettings
 from ..config.stirrer import StirrerSettings
@@ -17,9 +16,23 @@ from .stream_analysis import StreamAnalysis
 
 SUITABLE_STEPS = (0.01, 0.1)
 """The range of √λ₂·Δτ in which the estimator works best."""
+_BEST_STEP = 0.05
+"""The largest √λ₂·Δτ to suggest. Rounding the rate up makes it from 0.02 to this."""
+_GUESSED_FACTOR = 20
+"""By how much to raise a rate so low that λ₂ cannot be estimated, as at √λ₂·Δτ near 1."""
+_SWEEP_TIMES = (1.0, 20.0)
+"""Seconds. Shorter sweeps lose too much time between them, and longer ones delay the results."""
+_SAMPLES_WITHOUT_PERIOD = 50_000
 _ENOUGH_SAMPLES = 2**23
 _MOST_TROUBLES = 4
-_HARMLESS = ("disconnected", "setting_ignored", "uncalibrated", "sample_rate", "invalid_samples")
+_HARMLESS = (
+    "disconnected",
+    "setting_ignored",
+    "uncalibrated",
+    "sample_rate",
+    "invalid_samples",
+    "slow_sweep",
+)
 _STIRRER_SECONDS = 3.0
 
 Suitability = Literal["suits", "too_low", "too_high", "unknown"]
@@ -32,7 +45,8 @@ class Trial:
     notices: list[Notice] = field(default_factory=list)
     failure: Notice | None = None
     """Why the trial was given up, if it was."""
-    analysis: StreamAnalysis | None = None
+    channels: dict[str | None, StreamAnalysis] = field(default_factory=dict)
+    """The analysis of each channel. The other fields describe the first."""
     sweeps: int = 0
     """The number of stretches of samples without a gap."""
     blocks: int = 0
@@ -41,14 +55,19 @@ class Trial:
     _clock: SampleClock = field(default_factory=SampleClock)
 
     @property
+    def analysis(self) -> StreamAnalysis | None:
+        """The analysis of the first channel."""
+        return next(iter(self.channels.values()), None)
+
+    @property
+    def connection(self) -> Mapping[str, str | float]:
+        """The identity and the driver, as the source last reported them."""
+        return next((n.details for n in reversed(self.notices) if n.code == "connected"), {})
+
+    @property
     def stream(self) -> Stream | None:
         """The stream that was tried, once it has had a block."""
         return self.analysis.stream if self.analysis else None
-
-    @property
-    def estimator(self) -> StirEstimator | None:
-        """The estimator of that stream."""
-        return self.analysis.estimator if self.analysis else None
 
     @property
     def samples(self) -> int:
@@ -66,22 +85,29 @@ class Trial:
         return sweep / (sweep + sum(self.pauses) / len(self.pauses))
 
     def add(self, block: Block) -> None:
-        """Take a block of the first channel. A change of stream starts the trial afresh."""
-        if self.stream and block.stream.channel != self.stream.channel:
-            return
-        timing = self._clock.place(block)
-        if self.analysis is None or block.stream != self.stream:
-            self.analysis = StreamAnalysis(block.stream, AnalysisSettings(memory="all"))
-            self.sweeps, self.blocks, self.pauses = 1, 0, []
-        elif timing.after_gap:
-            self.sweeps += 1
-            if timing.pause is not None:
-                self.pauses.append(timing.pause)
-        self.analysis.feed(block, timing)
-        self.blocks += 1
+        """Take a block. A change of stream starts its channel afresh."""
+        timing, stream = self._clock.place(block), block.stream
+        analysis = self.channels.get(stream.channel)
+        if analysis is None or analysis.stream != stream:
+            analysis = StreamAnalysis(stream, AnalysisSettings(memory="all"))
+            self.channels[stream.channel] = analysis
+        if analysis is self.analysis:
+            if not analysis.samples:
+                self.sweeps, self.blocks, self.pauses = 1, 0, []
+            elif timing.after_gap:
+                self.sweeps += 1
+                if timing.pause is not None:
+                    self.pauses.append(timing.pause)
+            self.blocks += 1
+        analysis.feed(block, timing)
 
 
-def try_source(source: Source, seconds: float, stop: threading.Event) -> Trial:
+def try_source(
+    source: Source,
+    seconds: float,
+    stop: threading.Event,
+    observe: Callable[[Block | Notice], None] | None = None,
+) -> Trial:
     """Read `seconds` of samples, in at least two blocks. Give up where the daemon would retry."""
     trial, done = Trial(), threading.Event()
     troubles = 0
@@ -89,6 +115,8 @@ def try_source(source: Source, seconds: float, stop: threading.Event) -> Trial:
     watcher.start()
     try:
         for item in source.read(done):
+            if observe:
+                observe(item)
             if isinstance(item, Notice):
                 trial.notices.append(item)
                 troubles += item.level != "info" and item.code not in _HARMLESS
@@ -101,11 +129,14 @@ def try_source(source: Source, seconds: float, stop: threading.Event) -> Trial:
             elif not done.is_set():
                 trial.add(item)
                 long_enough = trial.samples >= min(seconds / item.stream.step, _ENOUGH_SAMPLES)
-                if long_enough and trial.blocks > 1:
+                is_last_channel = item.stream.channel == list(trial.channels)[-1]
+                if long_enough and trial.blocks > 1 and is_last_channel:
                     done.set()
     finally:
         done.set()
         watcher.join()
+    if not (trial.samples or trial.failure or stop.is_set()):
+        trial.failure = Notice("no_samples", "the source ended without giving any samples", "error")
     return trial
 
 
@@ -141,6 +172,47 @@ def suitability(result: Result) -> Suitability:
     if product > SUITABLE_STEPS[1]:
         return "too_low"
     return "too_high" if product < SUITABLE_STEPS[0] else "suits"
+
+
+class Suggestion(NamedTuple):
+    """Settings that suit a chamber."""
+
+    sample_rate: float
+    """In Hz."""
+    sweep_time: float
+    """In seconds."""
+    is_guess: bool
+    """Whether the trial was too coarsely sampled to show the rate, which may then still be low."""
+
+
+def suggest(results: Iterable[Result], period: float | None) -> Suggestion | None:
+    """Return settings for the most quickly stirred of some results, if any shows stirring.
+
+    `period` is the seconds per revolution, where the settings or a controller give them.
+    """
+    needs, periods = [], [period]
+    for result in results:
+        if result.axis_unit != "s" or suitability(result) == "unknown":
+            continue
+        periods.append(result.revolution_period.value)
+        if result.lambda2.value and all(w.code != "undersampled" for w in result.warnings):
+            needs.append((math.sqrt(result.lambda2.value) / _BEST_STEP, False))
+        else:
+            needs.append((_GUESSED_FACTOR / result.step, True))
+    if not needs:
+        return None
+    rate = _round_up(max(needs)[0])
+    # With a whole revolution in one sweep, no sector is missed and the period is found soonest.
+    revolution = next(filter(None, periods), None)
+    seconds = 1.25 * revolution if revolution else _SAMPLES_WITHOUT_PERIOD / rate
+    seconds = float(f"{min(max(seconds, _SWEEP_TIMES[0]), _SWEEP_TIMES[1]):.2g}")
+    return Suggestion(rate, seconds, any(guess for _, guess in needs))
+
+
+def _round_up(value: float) -> float:
+    """Return the next number of the series 1, 2, 5, 10 and so on."""
+    decade = 10.0 ** math.floor(math.log10(value))
+    return next(step * decade for step in (1, 2, 5, 10) if step * decade >= value * (1 - 1e-6))
 
 
 def _relay(stopped: Callable[[], bool], done: threading.Event) -> None:

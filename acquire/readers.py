@@ -5,22 +5,30 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Self
 
+from ..config.base import SettingsError
 from ..config.instrument import InstrumentSettings
 from ..config.settings import Settings
 from ..drivers import open_instrument, open_stirrer
+from ..drivers.instrument import Instrument
 from ..drivers.source import Block, Notice, Source
 from .crashes import describe_crash
 from .ring import Ring
 from .wire.messages import StirrerStatus
 
+_STOP_TIME = 5.0
+"""Seconds that a source other than a VISA instrument gets to clean up."""
+
 
 class ReaderThreads:
-    """Fills the ring until `stop` is set. Leaving the context waits for the stirrer to stop."""
+    """Fills the ring until `stop` is set.
+
+    Leaving the context waits until the stirrer has stopped and the user's settings are put back.
+    """
 
     def __init__(
         self, settings: Settings, ring: Ring, stop: threading.Event, source: Source | None
     ) -> None:
-        self.source = source or _open_source(settings.instrument)
+        self.source = source or open_source(settings.instrument)
         self.failures: list[str] = []
         """A description of each exception that ended one of the threads."""
         self._ring = ring
@@ -31,7 +39,7 @@ class ReaderThreads:
         self._read_period: float | None = None
         # A recording waits for room in the ring, and so loses nothing. An instrument cannot wait.
         self._waits = settings.instrument.is_recording
-        # The process may exit while an instrument hangs, but not before the stirrer has stopped.
+        # A second Ctrl-C ends the process without the instrument, but never without the stirrer.
         self._instrument_thread = self._thread(self._read_source, "instrument", daemon=True)
         self._stirrer_thread = self._thread(self._read_stirrer, "stirrer", daemon=False)
 
@@ -53,6 +61,8 @@ class ReaderThreads:
     def __exit__(self, *_: object) -> None:
         self._stop.set()
         self._stirrer_thread.join()
+        # An instrument gives up by itself once it stops answering. Another source may hang.
+        self._instrument_thread.join(None if isinstance(self.source, Instrument) else _STOP_TIME)
 
     def _thread(self, read: Callable[[], None], name: str, daemon: bool) -> threading.Thread:
         def guarded() -> None:
@@ -82,9 +92,20 @@ class ReaderThreads:
             self._ring.notify(item)
 
 
-def _open_source(instrument: InstrumentSettings) -> Source:
+def open_source(instrument: InstrumentSettings) -> Source:
+    """Return the source or the recording that the settings name. Raises ValueError."""
     if not instrument.is_recording:
         return open_instrument(instrument)
     from ..drivers.files import open_recording
 
-    return open_recording(Path(instrument.resource), instrument.realtime)
+    path = Path(instrument.resource)
+    try:
+        return open_recording(path, instrument.realtime)
+    except ValueError as error:
+        if path.suffix or path.exists():
+            raise
+        raise SettingsError(
+            f"{error}. If {path.name!r} is an instrument, give its VISA resource name, such as "
+            '"TCPIP::192.168.0.5::5025::SOCKET" or "ASRL3::INSTR" for COM3. An alias needs the '
+            'VISA that defines it: add visa_library = "@ivi"'
+        ) from error

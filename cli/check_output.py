@@ -3,60 +3,138 @@
 import math
 import threading
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, nullcontext
+from importlib.metadata import version
 from pathlib import Path
 from typing import NoReturn
 
-from ..acquire.probe import SUITABLE_STEPS, Trial, suitability, try_source, try_stirrer
+from ..acquire.probe import SUITABLE_STEPS, Trial, suggest, suitability, try_source, try_stirrer
+from ..acquire.readers import open_source
 from ..analysis.result import Result
 from ..config import Settings
 from ..config.instrument import InstrumentSettings
 from ..config.stirrer import StirrerSettings
-from ..drivers import Notice, Source, Stream, open_instrument
+from ..drivers import Notice, Stream
+from ..drivers.registry import load_driver
+from ..drivers.visa.transcript import Transcript, is_transcript
 from .errors import BAD_INPUT, FAILURE, fail, say
 
 _LOW_DUTY_CYCLE = 0.5
 _SAID_ELSEWHERE = ("connected", "stirrer_connected", "stirrer_still", "disconnected", "interrupted")
 
 
-def check_hardware(settings: Settings, seconds: float, stop: threading.Event) -> None:
+def check_hardware(
+    settings: Settings, seconds: float, stop: threading.Event, transcript: Transcript | None = None
+) -> None:
     """Try the instrument at its lowest and highest carrier, and then the stirrer's controller."""
-    instrument = settings.instrument
+    instrument, stirrer = settings.instrument, settings.stirrer
     _say("Settings", f"valid, for {settings.name}")
-    carriers = () if instrument.is_recording else instrument.frequency
+    carriers = instrument.frequency if instrument.is_visa else ()
+    trials, period = [], stirrer.period if stirrer else None
     for carrier in sorted({min(carriers), max(carriers)}) if carriers else [None]:
         if not stop.is_set():
-            _check_source(instrument, carrier, seconds, stop)
-    if settings.stirrer and settings.stirrer.resource and not stop.is_set():
-        _check_stirrer(settings.stirrer, stop)
+            with transcript.recording("instrument") if transcript else nullcontext():
+                trials.append(_check_source(instrument, carrier, seconds, stop, transcript))
+    if stirrer and stirrer.resource and not stop.is_set():
+        with transcript.recording("stirrer") if transcript else nullcontext():
+            period = _check_stirrer(stirrer, stop) or period
+    if not (instrument.is_recording or stop.is_set()):
+        _suggest_settings(trials, instrument, period)
+
+
+@contextmanager
+def saving_transcript(
+    path: Path | None, settings: Settings, seconds: float
+) -> Iterator[Transcript | None]:
+    """Yield a transcript if there is a path, and save it even if the check fails."""
+    if path is None:
+        yield None
+        return
+    if not settings.instrument.is_visa:
+        fail("--transcript needs a VISA instrument, since nothing else has an exchange to save")
+    if path.is_file() and path.stat().st_size and not is_transcript(path):
+        fail(f"--transcript: {path} exists and is no transcript, so it is not overwritten")
+    private = {"resource", "visa_library", "baud_rate"}
+    instrument = settings.instrument.model_dump(mode="json", exclude=private, exclude_defaults=True)
+    description = {"software": version("stirscope"), "duration": seconds, "instrument": instrument}
+    transcript = Transcript()
+    with _writing(path):
+        path.open("a").close()  # Better to fail now than after the trial.
+    try:
+        yield transcript
+    finally:
+        with _writing(path), path.open("w", encoding="utf-8") as file:
+            transcript.write(file, description)
+        _say("Transcript", f"saved in {path}")
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        fail(f"cannot write {path}: {error.strerror}")
 
 
 def _check_source(
-    instrument: InstrumentSettings, carrier: float | None, seconds: float, stop: threading.Event
-) -> None:
-    source = _open(instrument, carrier)
+    instrument: InstrumentSettings,
+    carrier: float | None,
+    seconds: float,
+    stop: threading.Event,
+    transcript: Transcript | None,
+) -> Trial:
+    changes = {"realtime": False, "frequency": (carrier,) if carrier else instrument.frequency}
+    source = open_source(instrument.model_copy(update=changes))
     _say("Trying", instrument.resource + (f" at {_hertz(carrier)}" if carrier else ""))
-    trial = try_source(source, seconds, stop)
-    if found := next((notice for notice in trial.notices if notice.code == "connected"), None):
-        _say("Instrument", found.details["identity"])
-        _say("Driver", found.details["driver"])
-    if trial.stream and trial.estimator and not trial.failure:
+    trial = try_source(source, seconds, stop, transcript.add_item if transcript else None)
+    if found := trial.connection:
+        _say("Instrument", found.get("identity", "unknown"))
+        _say("Driver", found.get("driver", instrument.source_name))
+    if trial.stream and not trial.failure:
         for label, text in _describe(trial, trial.stream, instrument):
             _say(label, text)
-        result = trial.estimator.result()
-        _say("Rate and stir", _advice(result))
-        for warning in result.warnings:
-            _say("Warning", warning.message)
+        for channel, analysis in trial.channels.items():
+            result, prefix = analysis.result(), f"{channel}: " * (len(trial.channels) > 1)
+            _say("Rate and stir", prefix + _advice(result))
+            for warning in result.warnings:
+                _say("Warning", prefix + warning.message)
     _show(notice for notice in trial.notices if notice is not trial.failure)
     if trial.failure:
         _give_up(trial.failure)
+    return trial
 
 
-def _open(instrument: InstrumentSettings, carrier: float | None) -> Source:
-    if carrier:
-        return open_instrument(instrument.model_copy(update={"frequency": (carrier,)}))
-    from ..drivers.files import open_recording
-
-    return open_recording(Path(instrument.resource), realtime=False)
+def _suggest_settings(
+    trials: list[Trial], instrument: InstrumentSettings, period: float | None
+) -> None:
+    """Print the settings that suit the chamber, as lines of TOML."""
+    results = [analysis.result() for trial in trials for analysis in trial.channels.values()]
+    if (best := suggest(results, period)) is None:
+        _say("Suggestion", "none yet; check again while the stirrer turns, or with more --duration")
+        return
+    lines = {"sample_rate": _hertz(best.sample_rate)}
+    if not instrument.is_visa:
+        _say("Suggestion", "set the sender to this rate, and then paste it into [instrument]:")
+    else:
+        family = load_driver(str(trials[0].connection["driver"]))
+        streaming = family.gap_free if instrument.gap_free else None
+        rate = 1 / results[0].step
+        if "if_bandwidth" in family.options:
+            lines["if_bandwidth"] = _hertz((streaming or family).bandwidth_for(best.sample_rate))
+        if not streaming:
+            lines["sweep_time"] = f"{best.sweep_time:g} s"
+        if (
+            rate < 0.8 * min(instrument.sample_rate or 0, best.sample_rate)
+            and not instrument.if_bandwidth
+        ):
+            _say(
+                "Note",
+                f"the instrument reached only {_hertz(rate, 3)}; a slower stirrer needs less",
+            )
+        again = ", and check again, since the rate may have to rise further" * best.is_guess
+        _say("Suggestion", f"paste these into [instrument] in place of any old lines{again}:")
+    for key, value in lines.items():
+        say(f'{key} = "{value}"')
 
 
 def _describe(
@@ -64,7 +142,8 @@ def _describe(
 ) -> Iterator[tuple[str, str]]:
     kind = "complex field" if stream.input == "field" else "power"
     carrier = f" at {_hertz(stream.frequency)}" if stream.frequency else ""
-    yield "Measures", ", ".join(filter(None, [kind + carrier, stream.setup]))
+    for analysis in trial.channels.values():
+        yield "Measures", ", ".join(filter(None, [kind + carrier, analysis.stream.setup]))
     if stream.axis_unit == "s":
         asked = f" (asked for {_hertz(instrument.sample_rate)})" if instrument.sample_rate else ""
         yield "Sample rate", _hertz(1 / stream.step) + asked
@@ -82,7 +161,8 @@ def _describe(
 def _advice(result: Result) -> str:
     verdict = suitability(result)
     if verdict == "unknown":
-        return f"cannot tell whether the rate suits the stirrer: {result.lambda2.reason}"
+        reason = result.lambda2.reason or "the signal is hardly stirred"
+        return f"cannot tell whether the rate suits the stirrer: {reason}"
     text = {
         "suits": "the rate suits the stirrer",
         "too_low": "the rate is too low for the stirrer: raise it, or slow the stirrer",
@@ -95,12 +175,13 @@ def _advice(result: Result) -> str:
     return f"{text} (sqrt(lambda2) * step = {root * result.step:.2g}; best {slowest} to {fastest})"
 
 
-def _check_stirrer(settings: StirrerSettings, stop: threading.Event) -> None:
+def _check_stirrer(settings: StirrerSettings, stop: threading.Event) -> float | None:
+    """Describe the controller, and return the seconds per revolution if the speed is steady."""
     reading, notices = try_stirrer(settings, stop)
     if reading is None or reading.speed is None:
         if notices and not stop.is_set():
             _give_up(notices[-1])
-        return
+        return None
     _say("Controller", "{identity}, as {driver}".format_map(notices[0].details))
     if reading.period:
         motion = f"{reading.period:.4g} s per revolution"
@@ -112,6 +193,7 @@ def _check_stirrer(settings: StirrerSettings, stop: threading.Event) -> None:
     if settings.rotate and not reading.period:
         _say("Note", "`stirscope run` will start the stirrer; a check never does")
     _show(notices)
+    return reading.period
 
 
 def _show(notices: Iterable[Notice]) -> None:

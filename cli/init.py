@@ -11,7 +11,8 @@ from .options import INSTRUMENTS
 
 def init(
     driver: Annotated[
-        str | None, typer.Argument(help=f"{INSTRUMENTS}.", show_default="found from *IDN?")
+        str | None,
+        typer.Argument(help=f"{INSTRUMENTS}; or zmq for a radio.", show_default="found from *IDN?"),
     ] = None,
     output: Annotated[
         Path, typer.Option("--output", "-o", help="The file to write; - prints it.")
@@ -22,6 +23,7 @@ def init(
     force: Annotated[bool, typer.Option("--force", help="Overwrite the file.")] = False,
 ) -> None:
     """Write a commented settings file."""
+    from ..config.address import Address
     from ..config.examples import EXAMPLE_RESOURCE, example_settings
     from ..drivers.registry import BUILT_IN, load_driver
     from ..drivers.visa.resource import parse_resource
@@ -30,8 +32,13 @@ def init(
         fail(f"the argument names a driver; to choose the file, use --output {driver}")
     resource = EXAMPLE_RESOURCE if resource is None else resource
     try:
-        parse_resource(resource, "--resource")
-        families = [load_driver(driver)] if driver else BUILT_IN.values()
+        if driver == "zmq":
+            families = []
+            if resource != EXAMPLE_RESOURCE:
+                Address.parse(resource)
+        else:
+            parse_resource(resource, "--resource")
+            families = [load_driver(driver)] if driver else list(BUILT_IN.values())
     except ValueError as error:
         fail(str(error))
     options = {option for family in families for option in family.understood_settings()}

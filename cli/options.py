@@ -65,8 +65,9 @@ Host = Annotated[
     str, typer.Option(help="Where to listen. Anyone who can reach it can read the results.")
 ]
 INSTRUMENTS = (
-    "keysight-pna, keysight-e5071c, rs-znb, copper-mountain, rs-fsw, keysight-xseries, rs-nrp, "
-    "keysight-u2000x, or scpi for any other instrument"
+    "keysight-pna, keysight-e5071c, rs-znb, copper-mountain, anritsu, librevna, rs-fsw, "
+    "rs-fsw-zero-span, keysight-xseries, keysight-xseries-zero-span, rs-nrp, keysight-u2000x, "
+    "or scpi for any other instrument"
 )
 
 

@@ -4,16 +4,27 @@ import json
 from collections.abc import Collection
 
 EXAMPLE_RESOURCE = "TCPIP::127.0.0.1::5025::SOCKET"
+EXAMPLE_SENDER = "tcp://127.0.0.1:5555"
 
-_HEAD = """\
+_INTRODUCTION = """\
 # Settings for stirscope. `stirscope check FILE` tries them, and `stirscope run FILE` uses them.
 # A setting that starts with # is optional: remove the # to use it.
 
 name = "chamber-a"
 
 [instrument]
+"""
+_ZEROMQ = """\
+source = "zmq"                 # complex64 samples, as GNU Radio's ZMQ PUB Sink sends them
+resource = {resource}
+sample_rate = "10 kHz"         # must be the sender's own rate, since the samples do not tell it
+frequency = "2.45 GHz"         # only a label: the sender does the tuning
+# timeout = "5 s"              # a longer silence counts as a gap
+"""
+_HEAD = """\
 # Also TCPIP::HOST::hislip0::INSTR, TCPIP::HOST::INSTR, USB::...::INSTR or GPIB::16::INSTR.
 resource = {resource}
+# A serial port, such as ASRL3::INSTR, may also need baud_rate.
 {driver}
 frequency = "2.45 GHz"         # or a list, such as ["1 GHz", "2 GHz"], to dwell on each in turn
 sample_rate = "10 kHz"         # a request: the instrument may choose another rate
@@ -24,7 +35,7 @@ sample_rate = "10 kHz"         # a request: the instrument may choose another ra
 # visa_library = "@py"         # "@ivi" uses a vendor's VISA
 """
 _OPTIONS = {
-    "parameter": '# parameter = "S21"\n',
+    "parameter": '# parameter = "S21"            # or ["S21", "S31"] for several antennas\n',
     "power": '# power = "-10 dBm"            # the source power is left alone unless set here\n',
     "if_bandwidth": '# if_bandwidth = "15 kHz"      # follows the sample rate when left out\n',
     "reference_level": '# reference_level = "0 dBm"    # left alone unless set here\n',
@@ -85,13 +96,24 @@ def example_settings(
 
     If `driver` is None, the file leaves the driver to be detected from the instrument.
     """
-    line = f"driver = {_quoted(driver)}" if driver else '# driver = "keysight-pna"'
+    if driver == "zmq":
+        address = EXAMPLE_SENDER if resource == EXAMPLE_RESOURCE else resource
+        return _INTRODUCTION + _ZEROMQ.format(resource=_toml(address)) + _TAIL
+    line = f"driver = {_toml(driver)}" if driver else '# driver = "keysight-pna"'
     head = _HEAD.format(
-        resource=_quoted(resource), driver=f"{line:30} # found from *IDN? when left out"
+        resource=_toml(resource), driver=f"{line:30} # found from *IDN? when left out"
     )
     extras = "".join(text for option, text in _OPTIONS.items() if option in options)
-    return head + extras + (_DESCRIPTION if driver == "scpi" else "") + _TAIL
+    return _INTRODUCTION + head + extras + (_DESCRIPTION if driver == "scpi" else "") + _TAIL
 
 
-def _quoted(text: str) -> str:
-    return json.dumps(text, ensure_ascii=False)
+def playback_settings(instrument: object, resource: str) -> str:
+    """Return the `[instrument]` section of a transcript as TOML, pointed at its playback."""
+    keys = {"resource": resource} | (instrument if isinstance(instrument, dict) else {})
+    return "\n".join(["[instrument]", *(f"{key} = {_toml(value)}" for key, value in keys.items())])
+
+
+def _toml(value: object) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + "}"
+    return json.dumps(value, ensure_ascii=False)

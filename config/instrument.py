@@ -1,15 +1,26 @@
 """The `[instrument]` section: where samples come from, and what to ask for."""
 
 import re
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    JsonValue,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
-from .base import Section
+from .base import Section, beside_settings
 from .units import Frequency, PositiveDuration, PowerDbm
 
 PLACEHOLDER = re.compile(r"\{([^{}]*)\}")
 PLACEHOLDERS = ("frequency", "sample_rate", "interval", "points", "sweep_time")
+_ALIAS = re.compile(r"[A-Za-z][\w-]*")
+_MOST_PARAMETERS = 16
 
 
 def _one_line(command: str) -> str:
@@ -46,6 +57,17 @@ def _as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
+def _s_parameters(value: Any) -> str | tuple[str, ...]:
+    names = tuple(_as_list(value))
+    for name in names:
+        if not (isinstance(name, str) and re.fullmatch(r"S[1-9][1-9]", name)):
+            raise ValueError(f'{name!r} is no S-parameter; write "S21", or ["S21", "S31"]')
+    if not 0 < len(set(names)) == len(names) <= _MOST_PARAMETERS:
+        raise ValueError(f"give from 1 to {_MOST_PARAMETERS} S-parameters, each of them once")
+    return names[0] if len(names) == 1 else names
+
+
+BaudRate = Annotated[int, Field(ge=50, le=20_000_000)]
 ResourceName = Annotated[str, AfterValidator(_not_a_bare_address)]
 Query = Annotated[str, AfterValidator(_one_line)]
 Command = Annotated[Query, AfterValidator(_no_reply)]
@@ -92,7 +114,11 @@ class ScpiSettings(Section):
 class InstrumentSettings(Section):
     """An instrument, or a SigMF recording that stands in for one."""
 
-    resource: ResourceName
+    # These two come first, since they decide how `resource` is read.
+    source: str | None = None
+    """The name of a source that is no VISA instrument: "zmq", or one from another package."""
+    visa_library: str = "@py"
+    resource: str
     frequency: Annotated[tuple[Frequency, ...], BeforeValidator(_as_list)] = ()
     """Carriers in Hz, each measured in turn for `dwell` seconds. One alone needs no list."""
     sample_rate: Annotated[Frequency, Field(ge=1e-3, le=1e11)] | None = None
@@ -100,25 +126,59 @@ class InstrumentSettings(Section):
     dwell: PositiveDuration = 10.0
     sweep_time: Annotated[PositiveDuration, Field(le=86400)] | None = None
     gap_free: bool = False
-    parameter: str = Field(default="S21", pattern=r"^S[1-9][1-9]$")
+    parameter: Annotated[str | tuple[str, ...], BeforeValidator(_s_parameters)] = "S21"
+    """What a network analyser measures. A list gives a stream for each, from the same sweep."""
     power: PowerDbm | None = None
     if_bandwidth: Frequency | None = None
     reference_level: PowerDbm | None = None
     setup: tuple[Command, ...] = ()
     timeout: Annotated[PositiveDuration, Field(ge=0.05, le=3600)] = 5.0
-    visa_library: str = "@py"
+    baud_rate: BaudRate | None = None
     scpi: ScpiSettings | None = None
+    options: dict[str, JsonValue] = Field(default_factory=dict)
+    """Settings for a source from another package, which are passed on unchecked."""
     realtime: bool = True
     """For a recording: replay at the pace at which it was made."""
 
     @property
     def is_recording(self) -> bool:
         """Whether `resource` is the path of a recording rather than a VISA resource name."""
-        return "::" not in self.resource
+        is_alias = self.visa_library != "@py" and _ALIAS.fullmatch(self.resource)
+        return not ("::" in self.resource or self.source_name or is_alias)
+
+    @property
+    def is_visa(self) -> bool:
+        """Whether `resource` names a VISA instrument."""
+        return not (self.is_recording or self.source_name)
+
+    @property
+    def source_name(self) -> str | None:
+        """The source that is no VISA instrument, if any. A tcp:// address implies "zmq"."""
+        return self.source or ("zmq" if self.resource.startswith("tcp://") else None)
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """`parameter` as a tuple, whether one was given or several."""
+        return (self.parameter,) if isinstance(self.parameter, str) else self.parameter
+
+    @field_validator("resource")
+    @classmethod
+    def _read_resource(cls, resource: str, info: ValidationInfo) -> str:
+        if info.data.get("source"):
+            return resource.strip()
+        resource = _not_a_bare_address(resource)
+        # A plain name is a VISA alias, unless there is a recording of that name.
+        if info.data.get("visa_library") != "@py" and _ALIAS.fullmatch(resource):
+            path = beside_settings(Path(resource), info)
+            if path.exists() or any(path.parent.glob(f"{resource}.sigmf*")):
+                return f"./{resource}"
+        return resource
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if self.is_recording:
+        if self.options and not self.source:
+            raise ValueError("[instrument.options] has no effect without a source")
+        if not self.is_visa:
             return self
         if not self.frequency:
             raise ValueError('frequency is missing; add a line such as frequency = "2.45 GHz"')

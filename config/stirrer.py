@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from .base import Section
-from .instrument import ResourceName
+from .instrument import BaudRate, ResourceName
 from .units import PositiveDuration
 
 
@@ -22,6 +22,7 @@ class StirrerSettings(Section):
     speed: int | None = Field(default=None, ge=1, le=8)
     """The controller's speed step."""
     timeout: Annotated[PositiveDuration, Field(ge=0.05, le=3600)] = 2.0
+    baud_rate: BaudRate | None = None
     visa_library: str = "@py"
 
     @model_validator(mode="after")

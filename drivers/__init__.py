@@ -4,6 +4,7 @@ from ..config.instrument import InstrumentSettings
 from ..config.stirrer import StirrerSettings
 from .instrument import Instrument
 from .instruments.driver import Alarm, Driver, Plan
+from .registry import open_named_source
 from .source import Block, Notice, Source, Stream
 from .stirrers.controller import Stirrer, StirrerReading
 
@@ -25,8 +26,10 @@ __all__ = [
 def open_instrument(settings: InstrumentSettings) -> Source:
     """Return the instrument as a source, which connects when it is read.
 
-    Raises SettingsError for a wrong resource name or driver, or a missing package.
+    Raises SettingsError for a wrong resource name, driver or source, or a missing package.
     """
+    if name := settings.source_name:
+        return open_named_source(name, settings)
     return Instrument(settings)
 
 

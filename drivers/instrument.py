@@ -1,23 +1,30 @@
 """An instrument as a source of blocks. It reports each fault, and never stops retrying."""
 
+import atexit
+import logging
 import threading
 import time
 from collections.abc import Callable, Generator, Iterator
+from contextlib import suppress
 
 from ..config.instrument import InstrumentSettings
 from .instruments.driver import Driver, Plan
 from .instruments.reader import BlockReader
-from .registry import check_driver_name, choose_driver
+from .registry import check_driver_name, choose_driver, load_driver
 from .source import Block, Notice
 from .visa.backoff import Backoff
-from .visa.faults import Fault, Interrupted, LinkFault, SetupFault
+from .visa.faults import Fault, Interrupted, LinkFault, MissingOption, SetupFault, excerpt
 from .visa.link import Link
 from .visa.repeats import without_repeats
-from .visa.resource import POLL, resource_manager
+from .visa.resource import find_resource
 from .visa.scpi import Scpi, quote_errors
+from .visa.session import POLL
 
-_RESTORE_TIME = 0.9
-"""Seconds for putting settings back, which leaves the daemon time to end within two."""
+_log = logging.getLogger(__name__)
+
+_SLOW_RESTORE = 2.0
+"""Seconds after which the user is told why the program has not ended yet."""
+_STILL_RESTORING = "Putting the instrument's settings back. Another Ctrl-C skips that."
 _OPTIONS = {"power", "if_bandwidth", "parameter", "reference_level", "gap_free"}
 
 
@@ -26,7 +33,7 @@ class Instrument:
 
     def __init__(self, settings: InstrumentSettings) -> None:
         check_driver_name(settings)
-        self._manager = resource_manager(settings.resource, settings.visa_library, "instrument")
+        self._resource = find_resource(settings, "instrument")
         self._settings = settings
         self._frequencies = list(settings.frequency)
         """The carriers in Hz. The one in use comes first."""
@@ -34,7 +41,7 @@ class Instrument:
         self._tuning = threading.Lock()
         self._link: Link | None = None
         self._driver: Driver | None = None
-        self._identity = ""
+        self._name = ""
         self._connected = False
         self._prepared = False
         self._reader = BlockReader(settings)
@@ -51,10 +58,13 @@ class Instrument:
     def read(self, stop: threading.Event) -> Iterator[Block | Notice]:
         """Yield until `stop` is set. The user's settings are put back however the loop ends."""
         self._stop = stop
+        # If a second Ctrl-C ends the interpreter first, this says what was left changed.
+        atexit.register(self._report_unrestored)
         try:
             yield from without_repeats(self._run())
         finally:
             last_notices = self._restore_and_close()
+            atexit.unregister(self._report_unrestored)
         yield from last_notices
 
     def _run(self) -> Iterator[Block | Notice]:
@@ -71,6 +81,9 @@ class Instrument:
                 if lost := self._reader.abandon():
                     yield Notice("interrupted", "stopped in the middle of a block", "info", lost)
             except Fault as fault:
+                if isinstance(fault, MissingOption) and not self._settings.driver:
+                    yield from self._fall_back(driver, fault)
+                    continue
                 self._prepared = False
                 yield fault.notice(self._reader.abandon())
                 if isinstance(fault, LinkFault) or not self._connected:
@@ -81,28 +94,38 @@ class Instrument:
         if self._driver and self._connected:
             return self._driver
         scpi = self._open(self._stop.is_set)
-        identity = scpi.query("*IDN?")
-        if self._driver and identity != self._identity:
-            # The answer may be the tail of an old reply. Ask again, since a new identity makes us
-            # forget the user's settings.
-            scpi.errors()
-            identity = scpi.query("*IDN?")
-        name, family = choose_driver(self._settings, identity)
-        if self._driver is None or identity != self._identity:
-            streaming = family.gap_free if self._settings.gap_free else None
-            self._driver = (streaming or family)(self._settings, self._pause)
-            self._driver.model = self._identity = identity
-            yield from self._ignored_settings(name, family)
-        self._driver.setup.attach(scpi)
+        identity = scpi.identify(self._driver.model if self._driver else "")
+        driver = self._driver
+        ignored: list[Notice] = []
+        if driver is None or identity != driver.model:
+            driver, ignored = self._new_driver(*choose_driver(self._settings, identity), identity)
+        driver.attach(scpi)
         self._connected = True
+        yield from [*ignored, self._connected_notice(identity)]
+        return driver
+
+    def _connected_notice(self, identity: str) -> Notice:
         shown = "".join(filter(str.isprintable, identity[:200]))
-        details = {"identity": shown, "driver": name}
-        yield Notice("connected", f"connected to {shown} as {name}", "info", details=details)
-        return self._driver
+        details = {"identity": shown, "driver": self._name}
+        return Notice("connected", f"connected to {shown} as {self._name}", "info", details=details)
+
+    def _new_driver(
+        self, name: str, family: type[Driver], identity: str
+    ) -> tuple[Driver, list[Notice]]:
+        streaming = family.gap_free if self._settings.gap_free else None
+        self._driver = (streaming or family)(self._settings, self._pause)
+        self._name, self._driver.model = name, identity
+        return self._driver, list(self._ignored_settings(name, family))
+
+    def _fall_back(self, old: Driver, missing: MissingOption) -> Iterator[Notice]:
+        """Change to the driver that needs no option. It takes over the user's saved settings."""
+        new, ignored = self._new_driver(missing.fallback, load_driver(missing.fallback), old.model)
+        new.setup = old.setup
+        yield Notice("driver_changed", f"{missing.cause}, so {missing.fallback} is used", "info")
+        yield from [*ignored, self._connected_notice(old.model)]
 
     def _open(self, interrupted: Callable[[], bool]) -> Scpi:
-        settings = self._settings
-        self._link = Link(self._manager, settings.resource, settings.timeout, interrupted)
+        self._link = Link(self._resource, interrupted)
         return Scpi(self._link)
 
     def _ignored_settings(self, name: str, family: type[Driver]) -> Iterator[Notice]:
@@ -121,8 +144,9 @@ class Instrument:
         plan = (yield from self._retune(driver, requested)) if requested else None
         try:
             plan = plan or driver.start(self._frequencies[0])
-        except SetupFault:
-            self._next_frequency()
+        except SetupFault as fault:
+            if not isinstance(fault, MissingOption):
+                self._next_frequency()
             raise
         if remarks := driver.scpi.remarks:
             yield Notice(
@@ -157,7 +181,7 @@ class Instrument:
             self._pause(0)
             for item in self._reader.next_items(driver, plan):
                 if isinstance(item, Block):
-                    measured += len(item.samples) * item.stream.step
+                    measured += len(item.samples) * item.stream.step / max(len(plan.channels), 1)
                 yield item
             if time.monotonic() >= leave or measured >= dwell:
                 break
@@ -182,30 +206,54 @@ class Instrument:
             yield Notice("disconnected", f"disconnected from {self._settings.resource}")
 
     def _restore_and_close(self) -> list[Notice]:
-        deadline = time.monotonic() + _RESTORE_TIME
+        """Put the user's settings back. There is no time limit while the instrument answers."""
+        if (driver := self._driver) is None:
+            self._close()
+            return []
+        reminder = threading.Timer(_SLOW_RESTORE, _log.warning, [_STILL_RESTORING])
+        reminder.daemon = True
+        reminder.start()
         try:
-            if self._driver is None:
-                return []
-            self._restore(self._driver, lambda: time.monotonic() > deadline)
-        except (Fault, Interrupted) as fault:
-            cause = str(fault) or "the instrument did not confirm in time"
-            return [Notice("restore_failed", f"the settings may not all be put back: {cause}")]
+            self._restore(driver)
+        except Fault as fault:
+            notice = Notice("restore_failed", f"{_left_changed(driver)}. The cause: {fault}")
         else:
-            return [Notice("restored", "the instrument's settings are put back", "info")]
+            notice = Notice("restored", "the instrument's settings are put back", "info")
         finally:
-            self._connected = self._prepared = False
-            self._driver = None
-            if self._link:
-                self._link.close()
+            reminder.cancel()
+            self._close()
+        self._driver = None
+        return [notice]
 
-    def _restore(self, driver: Driver, out_of_time: Callable[[], bool]) -> None:
+    def _restore(self, driver: Driver) -> None:
+        # The query that was interrupted may keep the instrument busy for a while yet.
+        busy = max(0.0, driver.scpi.busy_until - time.monotonic())
         if self._connected and self._link and not self._link.closed:
-            self._link.interrupted = out_of_time
-        else:
-            if self._link:
-                self._link.close()
-            driver.setup.scpi = self._open(out_of_time)
-            if driver.scpi.query("*IDN?") != self._identity:
-                raise LinkFault("restore_failed", "another instrument answers now")
-        driver.scpi.clear()
+            self._link.interrupted = lambda: False
+            with suppress(LinkFault):  # The link may have died unnoticed, so try a new one.
+                driver.scpi.clear(busy)
+                driver.restore()
+                return
+        self._close()
+        scpi = self._open(lambda: False)
+        if scpi.identify(driver.model, busy) != driver.model:
+            raise LinkFault("restore_failed", "another instrument answers now")
+        driver.attach(scpi)
+        scpi.clear()
         driver.restore()
+
+    def _close(self) -> None:
+        self._connected = self._prepared = False
+        if self._link:
+            self._link.close()
+
+    def _report_unrestored(self) -> None:
+        if (driver := self._driver) and driver.setup.unrestored:
+            _log.warning("Stopped early, so %s", _left_changed(driver))
+
+
+def _left_changed(driver: Driver) -> str:
+    commands = "; ".join(excerpt(command, 200) for command in driver.setup.unrestored)
+    if not commands:
+        return "the instrument may still be measuring"
+    return f"some of the instrument's settings are not put back. To do that, send it {commands}"

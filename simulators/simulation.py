@@ -5,28 +5,48 @@ from contextlib import closing, contextmanager
 from typing import Any
 
 from .chambers.chamber import Chamber
+from .devices.families.anritsu import AnritsuShockLine, AnritsuVectorStar
 from .devices.families.copper_mountain import CopperMountain
 from .devices.families.digitiser import Digitiser
 from .devices.families.keysight_e5071c import KeysightE5071c
-from .devices.families.keysight_pna import KeysightPna
+from .devices.families.keysight_pna import (
+    KeysightE836x,
+    KeysightE5080,
+    KeysightPna,
+    KeysightPxi,
+    KeysightStreamline,
+)
 from .devices.families.keysight_u2000x import KeysightU2000x
-from .devices.families.keysight_xseries import KeysightXSeries
-from .devices.families.rs_fsw import RsFsw
+from .devices.families.keysight_xseries import KeysightXSeries, KeysightXSeriesWithoutIq
+from .devices.families.librevna import LibreVna
+from .devices.families.rs_fsw import RsFsvWithoutIq, RsFsw
 from .devices.families.rs_nrp import RsNrp
-from .devices.families.rs_znb import RsZnb
+from .devices.families.rs_znb import RsZnb, RsZva, RsZvl
 from .devices.faults import FAULTS
 from .devices.instrument import Instrument
+from .devices.playback import Playback, SavedTranscript
 from .devices.stirrers import Controller, Ets2090, EtsEmcenter, Innco, Maturo
-from .transport.protocols import PROTOCOLS
+from .transport.protocols import PROTOCOLS, Connection
 from .transport.server import Server
 
 INSTRUMENTS: dict[str, type[Instrument]] = {
     "keysight-pna": KeysightPna,
+    "keysight-streamline": KeysightStreamline,
+    "keysight-pxi": KeysightPxi,
+    "keysight-e5080": KeysightE5080,
+    "keysight-e836x": KeysightE836x,
     "keysight-e5071c": KeysightE5071c,
     "rs-znb": RsZnb,
+    "rs-zva": RsZva,
+    "rs-zvl": RsZvl,
     "copper-mountain": CopperMountain,
+    "anritsu": AnritsuVectorStar,
+    "anritsu-shockline": AnritsuShockLine,
+    "librevna": LibreVna,
     "rs-fsw": RsFsw,
+    "rs-fsw-zero-span": RsFsvWithoutIq,
     "keysight-xseries": KeysightXSeries,
+    "keysight-xseries-zero-span": KeysightXSeriesWithoutIq,
     "rs-nrp": RsNrp,
     "keysight-u2000x": KeysightU2000x,
     "scpi": Digitiser,
@@ -52,6 +72,17 @@ class Simulator(Server):
         """Injected faults that have not happened yet."""
         return len(self._instrument.faults)
 
+    def leave_untidy(self) -> None:
+        """Take a state that an earlier user may have left: other traces, averaging and so on."""
+        with self.device.lock:
+            self._instrument.leave_untidy()
+
+    def slow_down(self) -> None:
+        """Make each setting take 0.2 s, stall long replies, and cut VXI-11 reads to 1 kB."""
+        self._instrument.setting_time = 0.2
+        link = self.device.link
+        link.stall, link.largest_piece, link.round_trip = 0.4, 1024, 0.025
+
     def inject(self, fault: str) -> None:
         """Queue one of `FAULTS`. Each spoils one data reply."""
         if fault not in FAULTS:
@@ -72,6 +103,28 @@ class Simulator(Server):
 
 
 @contextmanager
+def play_back(
+    transcript: SavedTranscript,
+    device: str = "instrument",
+    *,
+    port: int = 0,
+    realtime: bool = True,
+    transport: str | None = None,
+) -> Iterator[Simulator]:
+    """Serve a device of a transcript on loopback. Without `realtime`, replies come at once."""
+    playback = Playback(transcript.exchanges[device], realtime)
+    protocol = _protocol(transport or transcript.transport(device))
+    with closing(Simulator(playback, protocol, port)) as simulator:
+        yield simulator
+
+
+def _protocol(transport: str) -> type[Connection]:
+    if transport not in PROTOCOLS:
+        raise ValueError(f"there is no transport {transport!r}; choose from {', '.join(PROTOCOLS)}")
+    return PROTOCOLS[transport]
+
+
+@contextmanager
 def simulate(
     driver: str,
     chamber: Chamber | None = None,
@@ -88,13 +141,11 @@ def simulate(
     if driver not in INSTRUMENTS and driver not in CONTROLLERS:
         names = ", ".join([*INSTRUMENTS, *CONTROLLERS])
         raise ValueError(f"there is no simulator {driver!r}; choose from {names}")
-    if transport not in PROTOCOLS:
-        raise ValueError(f"there is no transport {transport!r}; choose from {', '.join(PROTOCOLS)}")
     chamber = chamber or Chamber()
     device = (
         INSTRUMENTS[driver](chamber, realtime)
         if driver in INSTRUMENTS
         else CONTROLLERS[driver](chamber)
     )
-    with closing(Simulator(device, PROTOCOLS[transport], port)) as simulator:
+    with closing(Simulator(device, _protocol(transport), port)) as simulator:
         yield simulator

@@ -4,7 +4,7 @@ import math
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
@@ -13,10 +13,13 @@ from numpy.typing import NDArray
 from ...config.instrument import InstrumentSettings
 from ..source import Notice
 from ..visa.blocks import Numbers, read_numbers
-from ..visa.faults import SetupFault, SweepFault
+from ..visa.faults import Fault, SetupFault, SweepFault
 from ..visa.scpi import Scpi, quote_errors, whole_number
-from .tracked_settings import TrackedSettings
+from .sweep_timer import SweepTimer
+from .tracked_settings import SLOWEST_SETTING, TrackedSettings
 
+_BANDWIDTH_PER_RATE = 1.5
+"""A point takes a little over 1/bandwidth. With this margin, the sweep time decides the rate."""
 _SWEEP_TIME = 2.0
 _USUAL_POINTS = (256, 2**20)
 """Limits on a sweep's length where the settings give no `sweep_time`."""
@@ -24,6 +27,12 @@ _POINTS = (32, 2**24)
 """Fewer samples than this could not show a wrong byte order."""
 _POLL = (0.002, 0.25)
 _STREAM_READ_TIME = 0.1
+_SLOW_SWEEP = (
+    "each sweep takes about {} times as long as the instrument states. Other channels, or traces "
+    "with another source port, only lengthen the gaps. A full 2-port correction also mixes "
+    "stirrer positions, so a response calibration is better. If none of these applies, the sample "
+    "interval may be wrong"
+)
 
 
 @dataclass(frozen=True)
@@ -41,6 +50,10 @@ class Plan:
     """NumPy type of the numbers in a block, such as "<f4". None for text."""
     setup: str = ""
     """Other settings that change the samples, in words."""
+    channels: tuple[tuple[str, str], ...] = ()
+    """For named channels such as "S21": each name, with the query that replaces `data_query`."""
+    if_bandwidth: float | None = None
+    """In Hz, for a receiver with a rounded IF filter. A flat I/Q filter has none."""
 
 
 class ReadySamples(NamedTuple):
@@ -69,6 +82,11 @@ class Alarm(NamedTuple):
     meaning: str = "overload"
 
 
+def dbm_to_watts(levels: NDArray[Any]) -> NDArray[Any]:
+    """Return power in W. A level beyond 200 dBm, a code for "no signal" or "over range", is NaN."""
+    return np.asarray(1e-3 * 10 ** (np.where(np.abs(levels) < 200, levels, np.nan) / 10))
+
+
 class Driver(ABC):
     """An instrument family. A subclass sets the attributes and implements `configure`."""
 
@@ -79,12 +97,16 @@ class Driver(ABC):
     """Which of power, if_bandwidth, parameter and reference_level the driver uses."""
     hold: tuple[str, str] | None = ("INIT:CONT", "OFF")
     """The header and value that stop free-running sweeps."""
+    abort: tuple[str, ...] = ("ABOR",)
+    """Commands that end a sweep or a stream. The instrument may refuse them."""
     trigger: tuple[str, ...] = ("INIT:IMM",)
     progress_query: str | None = None
     """The family's own way to ask whether a sweep is over; `is_over` reads the answer."""
     alarms: tuple[Alarm, ...] = ()
     header_optional = False
     """Whether binary data may come without a block header."""
+    has_error_queue: ClassVar[bool] = True
+    """Whether the instrument answers `SYST:ERR?`. If not, `*ESR?` must report its errors."""
     gap_free: ClassVar["type[StreamDriver] | None"] = None
 
     def __init__(self, settings: InstrumentSettings, pause: Callable[[float], None]) -> None:
@@ -97,6 +119,7 @@ class Driver(ABC):
         self.notices: list[Notice] = []
         self.model = ""
         """The answer to `*IDN?`."""
+        self._timer = SweepTimer()
         self._poll: str | None = None
         self._polling_works: bool | None = None
 
@@ -105,10 +128,20 @@ class Driver(ABC):
         """Return the names of the family-specific settings that this driver uses."""
         return {*cls.options, *(["gap_free"] if cls.gap_free else [])}
 
+    @classmethod
+    def bandwidth_for(cls, rate: float) -> float:
+        """Return the IF bandwidth that suits a sample rate, both in Hz."""
+        return max(_BANDWIDTH_PER_RATE * rate, 1)
+
     @property
     def scpi(self) -> Scpi:
         """The current connection to the instrument."""
         return self.setup.scpi
+
+    def attach(self, scpi: Scpi) -> None:
+        """Use a new connection."""
+        scpi.has_error_queue = self.has_error_queue
+        self.setup.attach(scpi)
 
     @abstractmethod
     def configure(self, frequency: float) -> Plan:
@@ -124,10 +157,17 @@ class Driver(ABC):
         """Set the instrument up, from whatever state it is in, so that `acquire` can be called."""
         self.setup.begin()
         self._poll = None
+        self._timer.restart()
         if self.hold:
             self.setup.set(*self.hold, watch=False)
-        self.scpi.accepts("ABOR")
+        for command in self.abort:
+            self.scpi.accepts(command)
         plan = self.configure(frequency)
+        self._timer.restart()
+        if "parameter" in self.options and len(self.settings.parameters) > max(
+            len(plan.channels), 1
+        ):
+            raise SetupFault("setup_failed", "this driver measures one parameter at a time")
         if not (0 < plan.step < 1e5 and 2 <= plan.points <= 2**30):
             message = f"the instrument plans {plan.points} samples, {plan.step:g} s apart"
             raise SetupFault("setup_failed", message)
@@ -145,30 +185,37 @@ class Driver(ABC):
         self.sweep(duration)
         outran_clock = time.monotonic() - start < 0.8 * duration
         self.setup.verify(status=False)
+        if slowness := self._timer.slowness(duration):
+            self.notices.append(Notice("slow_sweep", _SLOW_SWEEP.format(round(slowness))))
         return ReadySamples(plan.points, plan.step, None if outran_clock else start)
 
     def sweep(self, duration: float) -> None:
-        """Trigger, and return when a sweep of about `duration` seconds is over."""
-        start = time.monotonic()
-        due = start + duration
+        """Trigger, and return when a sweep that is stated to take `duration` seconds is over."""
+        start, timeout = time.monotonic(), self.settings.timeout
+        due, deadline = start + duration, start + self._timer.allowance(duration, timeout)
         for command in self.trigger:
             self.scpi.write(command)
         if self._poll == "*ESR?":
             self.scpi.write("*OPC")
-        # A sweep that crosses bands or settles can take a good deal longer than stated.
-        deadline = due + duration / 2
-        while not self._finished(max(0, deadline - time.monotonic())):
-            now = time.monotonic()
-            if now > deadline + self.settings.timeout:
-                self.setup.verify()
-                # If polling has never reported the end of a sweep, try without polling next time.
-                self._polling_works = bool(self._polling_works)
-                raise SetupFault("timeout", f"a sweep of {duration:.3g} s did not finish")
-            wait = min(now - start, due - now) if now < due else (now - due) / 4
-            self.pause(min(max(wait, _POLL[0]), _POLL[1]))
-        if self._poll:
-            self._polling_works = True
-        self.scpi.query("*OPC?", max(0, deadline - time.monotonic()))
+        try:
+            # Some instruments answer nothing while they sweep, so each reply may take that long.
+            while not self._finished(max(0, deadline - timeout - time.monotonic())):
+                if (now := time.monotonic()) > deadline:
+                    self.setup.verify()
+                    # If polling has never reported the end of a sweep, try without it next time.
+                    self._polling_works = bool(self._polling_works)
+                    message = f"a sweep of {duration:.3g} s did not finish in {now - start:.3g} s"
+                    raise SetupFault("timeout", message)
+                wait = min(now - start, due - now) if now < due else (now - due) / 4
+                self.pause(min(max(wait, _POLL[0]), _POLL[1]))
+            if self._poll:
+                self._polling_works = True
+            self.scpi.query("*OPC?", max(0, deadline - timeout - time.monotonic()))
+        except Fault as fault:
+            if fault.code == "timeout":
+                self._timer.note_stuck()
+            raise
+        self._timer.note_finished(time.monotonic() - start)
 
     def is_over(self, reply: str) -> bool:
         """Return whether this answer to `progress_query` means that the sweep is over."""
@@ -177,6 +224,16 @@ class Driver(ABC):
     def fetch(self, plan: Plan, count: int) -> Numbers:
         """Read `count` samples, as real numbers."""
         return self.read(plan, count, count)
+
+    def fetch_channels(self, plan: Plan, count: int) -> dict[str | None, Numbers]:
+        """Read `count` samples of each channel. A channel without a name has the key None."""
+        if not plan.channels:
+            name = self.settings.parameters[0] if "parameter" in self.options else None
+            return {name: self.fetch(plan, count)}
+        return {
+            name: self.fetch(replace(plan, data_query=query), count)
+            for name, query in plan.channels
+        }
 
     def read(self, plan: Plan, least: int, most: int) -> Numbers:
         """Read some samples with the plan's query, in which `{count}` stands for `least`."""
@@ -205,15 +262,15 @@ class Driver(ABC):
                 reading = f"{alarm.query} gives {status[alarm.query].strip()}"
                 raise SweepFault(alarm.code, f"the instrument reports {alarm.meaning} ({reading})")
         if errors:
-            overload = any(e.code in (332, -231) or "overload" in e.entry.lower() for e in errors)
-            code = "overload" if overload else "instrument_error"
+            code = "overload" if any(error.is_overload for error in errors) else "instrument_error"
             raise SweepFault(code, f"the instrument reports {quote_errors(errors)}")
 
     def restore(self) -> None:
         """Stop measuring, and put back the user's settings."""
         if self.hold:
-            self.scpi.write(" ".join(self.hold))
-        self.scpi.accepts("ABOR")
+            self.scpi.accepts(" ".join(self.hold), SLOWEST_SETTING)
+        for command in self.abort:
+            self.scpi.accepts(command, SLOWEST_SETTING)
         self.setup.restore()
 
     def _choose_poll(self) -> str | None:
@@ -222,7 +279,7 @@ class Driver(ABC):
             return None
         if self.progress_query and self.setup.ask(self.progress_query) is not None:
             return self.progress_query
-        status = self.scpi.accepts("*OPC") and self.setup.ask("*ESR?")
+        status = self.has_error_queue and self.scpi.accepts("*OPC") and self.setup.ask("*ESR?")
         return "*ESR?" if status and whole_number(status, "*ESR?") & 1 else None
 
     def _finished(self, extra_time: float) -> bool:
@@ -238,6 +295,10 @@ class StreamDriver(Driver):
     """An instrument that measures continuously into a buffer of `Plan.points` samples."""
 
     count_query: ClassVar[str]
+    counts_per_sample = 1
+    """How much the answer to `count_query` grows with each sample: once for each measurement."""
+    longest_read = _USUAL_POINTS[1]
+    """The most samples to fetch at a time."""
 
     def start(self, frequency: float) -> Plan:
         plan = super().start(frequency)
@@ -260,7 +321,7 @@ class StreamDriver(Driver):
         now = self.latest_count.latest
         outran_clock = self.latest_count.samples * plan.step > 2 * (now - self._began)
         start = None if outran_clock else now - waiting * plan.step
-        return ReadySamples(min(waiting, _USUAL_POINTS[1]), plan.step, start)
+        return ReadySamples(min(waiting, self.longest_read), plan.step, start)
 
     def overflowed(self, plan: Plan, count: int) -> bool:
         """Note that `count` samples were fetched, and return whether the buffer had filled up."""
@@ -271,5 +332,6 @@ class StreamDriver(Driver):
     def _count(self) -> int:
         asked = time.monotonic()
         waiting = whole_number(self.scpi.query(self.count_query), self.count_query)
+        waiting //= self.counts_per_sample
         self.latest_count = SampleCount(self._taken + waiting, asked, time.monotonic())
         return waiting

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -25,10 +25,12 @@ class BlockReader:
 
     def __init__(self, settings: InstrumentSettings) -> None:
         self._asked_rate = settings.sample_rate or 0.0
-        self._fingerprints: deque[bytes] = deque(maxlen=_SWEEPS_REMEMBERED)
+        self._fingerprints: deque[bytes] = deque(
+            maxlen=_SWEEPS_REMEMBERED * len(settings.parameters)
+        )
         self._spoilt = 0
         self._swapped = False
-        self._irregularities: list[str] = []
+        self._irregularities: set[str] = set()
         self._step: float | None = None
         self._in_flight = 0
         self._follows_clock = True
@@ -45,25 +47,21 @@ class BlockReader:
         return lost
 
     def next_items(self, driver: Driver, plan: Plan) -> Iterator[Block | Notice]:
-        """Measure once. Raises a `Fault` if a new set-up or a new connection is needed."""
+        """Measure once, and yield a block for each channel.
+
+        Raises a `Fault` if a new set-up or a new connection is needed.
+        """
         ready = driver.acquire(plan)
         while driver.notices:
             yield driver.notices.pop(0)
-        self._in_flight = ready.samples
-        numbers = self._fetch(driver, plan, ready.samples)
-        samples = driver.samples(numbers.values)
-        self._in_flight = len(samples)
-        overflowed = isinstance(driver, StreamDriver) and driver.overflowed(plan, len(samples))
-        repeated = self._is_repeat(numbers.values)
-        swapped_before, self._swapped = self._swapped, OTHER_ORDER in numbers.irregularities
+        self._in_flight = ready.samples * max(len(plan.channels), 1)
+        fetched = self._fetch(driver, plan, ready.samples)
+        channels = {name: driver.samples(numbers.values) for name, numbers in fetched.items()}
+        self._in_flight = sum(map(len, channels.values()))
+        count = self._in_flight // len(channels)
+        overflowed = isinstance(driver, StreamDriver) and driver.overflowed(plan, count)
         try:
-            driver.inspect()
-            # A block that has slipped by one byte also looks swapped. So the other byte order
-            # is accepted only when two sweeps in a row have it.
-            if self._swapped and not swapped_before:
-                raise SweepFault("bad_block", f"the instrument seems to have sent {OTHER_ORDER}")
-            if repeated:
-                raise SweepFault("stale_data", "the instrument sent the same samples again")
+            self._check(driver, list(fetched.values()))
         except SweepFault as fault:
             # A new set-up can cure an ignored trigger, but it cannot cure an overload.
             self._spoilt += fault.code != "overload"
@@ -73,7 +71,7 @@ class BlockReader:
             yield replace(fault.notice(self.abandon()), details={"frequency": plan.frequency})
             return
         self._in_flight = self._spoilt = 0
-        yield from self._notices_about(numbers, samples, ready.step)
+        yield from self._notices_about(list(fetched.values()), channels.values(), ready.step)
         if overflowed:
             # No manual says whether a full buffer loses its oldest or its newest samples.
             self.restart()
@@ -81,22 +79,35 @@ class BlockReader:
                 "instrument_overrun", "the instrument's buffer filled up, so there is a gap"
             )
         # Rounded, so that the same settings always give an equal stream.
-        step = float(f"{ready.step:.9g}")
-        channel = driver.settings.parameter if "parameter" in driver.options else None
-        stream = Stream(driver.input, step, "s", plan.frequency, plan.setup, channel)
+        stream = Stream(driver.input, float(f"{ready.step:.9g}"), "s", plan.frequency, plan.setup)
         self._follows_clock &= ready.start is not None
         start = ready.start if self._follows_clock else None
-        yield Block(samples, stream, continues=stream == self._unbroken_stream, start=start)
-        self._unbroken_stream = (
-            stream if isinstance(driver, StreamDriver) and not overflowed else None
-        )
+        for name, samples in channels.items():
+            setup = f"{name}, {plan.setup}" if plan.channels else plan.setup
+            named = replace(stream, setup=setup, channel=name)
+            yield Block(samples, named, continues=stream == self._unbroken_stream, start=start)
+        unbroken = isinstance(driver, StreamDriver) and not overflowed
+        self._unbroken_stream = stream if unbroken else None
 
-    def _fetch(self, driver: Driver, plan: Plan, count: int) -> Numbers:
+    def _fetch(self, driver: Driver, plan: Plan, count: int) -> dict[str | None, Numbers]:
         try:
-            return driver.fetch(plan, count)
+            return driver.fetch_channels(plan, count)
         except SetupFault:
             driver.setup.verify()  # A changed setting is the better explanation.
             raise
+
+    def _check(self, driver: Driver, fetched: list[Numbers]) -> None:
+        """Raise if a sweep must be discarded. Its channels stand or fall together."""
+        repeats = [self._is_repeat(numbers.values) for numbers in fetched]
+        swapped_before = self._swapped
+        self._swapped = any(OTHER_ORDER in numbers.irregularities for numbers in fetched)
+        driver.inspect()
+        # A block that has slipped by one byte also looks swapped. So the other byte order is
+        # accepted only when two sweeps in a row have it.
+        if self._swapped and not swapped_before:
+            raise SweepFault("bad_block", f"the instrument seems to have sent {OTHER_ORDER}")
+        if any(repeats):
+            raise SweepFault("stale_data", "the instrument sent the same samples again")
 
     def _is_repeat(self, values: NDArray[Any]) -> bool:
         """Return whether a sweep equals a recent one. Constant data do not count as a repeat."""
@@ -106,19 +117,16 @@ class BlockReader:
         return repeated
 
     def _notices_about(
-        self, numbers: Numbers, samples: NDArray[Any], step: float
+        self, fetched: list[Numbers], channels: Iterable[NDArray[Any]], step: float
     ) -> Iterator[Notice]:
-        for irregularity in numbers.irregularities:
-            if irregularity not in self._irregularities:
-                yield Notice(
-                    "unusual_reply", f"the instrument sent {irregularity}; it was read", "info"
-                )
-        self._irregularities = numbers.irregularities
-        if numbers.invalid:
+        irregularities = {text for numbers in fetched for text in numbers.irregularities}
+        for text in sorted(irregularities - self._irregularities):
+            yield Notice("unusual_reply", f"the instrument sent {text}; it was read", "info")
+        self._irregularities = irregularities
+        if any(numbers.invalid for numbers in fetched):
             message = "the instrument marked samples as not a number or infinite; they are gaps"
-            yield Notice(
-                "invalid_samples", message, details={"count": int(np.isnan(samples).sum())}
-            )
+            count = sum(int(np.isnan(samples).sum()) for samples in channels)
+            yield Notice("invalid_samples", message, details={"count": count})
         if step != self._step and not math.isclose(1 / step, self._asked_rate, rel_tol=0.05):
             message = f"the sample rate is {1 / step:.6g} Hz, for {self._asked_rate:.6g} Hz asked"
             yield Notice("sample_rate", message, "info")

@@ -3,9 +3,11 @@
 from collections.abc import Iterable
 
 from ..visa.faults import SetupFault, excerpt
-from ..visa.scpi import Scpi, quote_errors
+from ..visa.scpi import Scpi, same_value
 
 Value = str | float
+SLOWEST_SETTING = 45.0
+"""Seconds that a setting may take beyond the timeout, as when it loads another application."""
 
 
 class TrackedSettings:
@@ -58,9 +60,17 @@ class TrackedSettings:
         """Return the user's value of a kept setting, or "" if the instrument did not tell it."""
         return self._undo.get(header, "").removeprefix(f"{header} ")
 
-    def undo_with(self, command: str) -> None:
-        """Have `restore` send this command, to remove something that the driver has added."""
-        self._undo.setdefault(command, command)
+    def undo_with(self, command: str, key: str | None = None) -> None:
+        """Have `restore` send a command that removes something which the driver has added.
+
+        It replaces any earlier command with the same `key`.
+        """
+        self._undo[key or command] = command
+
+    @property
+    def unrestored(self) -> list[str]:
+        """The commands that would put back what is still changed, in the order to send them."""
+        return [command for command in reversed(list(self._undo.values())) if command]
 
     def try_set(
         self, header: str, *values: Value, watch: bool = True, extra_time: float = 0
@@ -73,17 +83,33 @@ class TrackedSettings:
                 if watch:
                     self.watch(f"{header}?")
                 return True
-        if not kept_before:
-            self._undo.pop(header, None)
+        if not kept_before and self._is_unchanged(header):
+            del self._undo[header]
         return False
 
     def set(self, header: str, *values: Value, watch: bool = True, extra_time: float = 0) -> None:
         """As `try_set`, but raise with the instrument's own words if it takes none."""
         if not self.try_set(header, *values, watch=watch, extra_time=extra_time):
-            command = f"{header} {_text(values[0])}"
-            raise SetupFault(
-                "setup_failed", f"the instrument refused {command}: {self.scpi.refusal}"
-            )
+            raise self.scpi.refused(f"{header} {_text(values[0])}")
+
+    def enforce(
+        self, header: str, value: Value, *, optional: bool = False, extra_time: float = 0
+    ) -> None:
+        """Make sure of a setting on which the meaning of the samples depends.
+
+        It is read back, since an instrument may ignore a command without an error. One that is
+        right already is only watched. An `optional` one may be missing from some models.
+        """
+        query, wanted = f"{header}?", _text(value)
+        if (found := self.ask(query)) is None or not same_value(found, wanted):
+            if not self.try_set(header, value, extra_time=extra_time):
+                if optional and found is None:
+                    return
+                raise self.scpi.refused(f"{header} {wanted}")
+            if (found := self.ask(query)) is not None and not same_value(found, wanted):
+                message = f"the instrument ignored {header} {wanted}, and keeps {excerpt(found)}"
+                raise SetupFault("setup_failed", message)
+        self.watch(query)
 
     def watch(self, *queries: str) -> None:
         """Have `verify` fail when the answer to any of these changes."""
@@ -91,13 +117,31 @@ class TrackedSettings:
 
     def settle(self, status_queries: Iterable[str]) -> None:
         """End a set-up. `verify` will expect the present answers, and ask `status_queries` too."""
-        answers = {query: self.ask(query) for query in self._watched}
-        self._watched = {query: reply for query, reply in answers.items() if reply is not None}
-        self._status_queries = [query for query in status_queries if self.ask(query) is not None]
-        queries = [*self._watched, *self._status_queries]
-        reply = self.ask(_chain(queries)) if len(queries) > 1 else None
-        self._answers_chained_queries = reply is not None and reply.count(";") == len(queries) - 1
+        watched, status = (
+            [query for query in queries if query not in self._rejected_queries]
+            for queries in (self._watched, status_queries)
+        )
+        # One message is quicker, but it fails if the instrument rejects any query in it.
+        answers = self._ask_together([*watched, *status])
+        self._answers_chained_queries = answers is not None
+        if answers is None:
+            asked = {query: self.ask(query) for query in [*watched, *status]}
+            answers = {query: reply for query, reply in asked.items() if reply is not None}
+            if len(answers) < len(asked):
+                self._answers_chained_queries = self._ask_together(list(answers)) is not None
+        self._watched = {query: answers[query] for query in watched if query in answers}
+        self._status_queries = [query for query in status if query in answers]
         self.scpi.errors()
+
+    def _ask_together(self, queries: list[str]) -> dict[str, str] | None:
+        """Return the answers to queries sent in one message, or None if that does not work."""
+        if len(queries) < 2 or (reply := self.scpi.ask(_chain(queries))) is None:
+            return None
+        if reply.count(";") == len(queries) - 1:
+            return dict(zip(queries, map(str.strip, reply.split(";")), strict=True))
+        self.scpi.synchronise()  # It may have answered each query on a line of its own.
+        self.scpi.errors()
+        return None
 
     def verify(self, *, status: bool = True) -> dict[str, str]:
         """Raise if a watched setting has changed. Return the answers to the status queries."""
@@ -117,11 +161,23 @@ class TrackedSettings:
         return dict(zip(self._status_queries, replies, strict=False))
 
     def restore(self) -> None:
-        """Put back what was changed."""
-        for command in filter(None, reversed(self._undo.values())):
-            self.scpi.write(command)
-        if errors := self.scpi.errors():
-            raise SetupFault("restore_failed", f"the instrument said {quote_errors(errors)}")
+        """Put back what was changed, one setting at a time. A refusal does not stop the rest."""
+        refusals = []
+        for key, command in reversed(list(self._undo.items())):
+            if command and not self.scpi.accepts(command, SLOWEST_SETTING):
+                refusal = self.scpi.refusal
+                if not (command.startswith(f"{key} ") and self._is_unchanged(key)):
+                    refusals.append(refusal)
+                    continue
+            del self._undo[key]
+        if refusals:
+            raise SetupFault("restore_failed", f"the instrument said {'; '.join(refusals[:5])}")
+
+    def _is_unchanged(self, header: str) -> bool:
+        refusal, original = self.scpi.refusal, self.original(header)
+        unchanged = not original or self.ask(f"{header}?") == original
+        self.scpi.refusal = refusal
+        return unchanged
 
 
 def _text(value: Value) -> str:

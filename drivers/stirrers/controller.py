@@ -14,7 +14,7 @@ from ..source import Notice
 from ..visa.backoff import Backoff
 from ..visa.faults import Fault, Interrupted
 from ..visa.link import Link
-from ..visa.resource import resource_manager
+from ..visa.resource import find_resource
 from .dialects import Controller
 
 _POLL = 0.1
@@ -83,9 +83,7 @@ class Stirrer:
     """Reads a controller. It moves the stirrer only with `rotate`, and then stops it at the end."""
 
     def __init__(self, settings: StirrerSettings) -> None:
-        assert settings.resource is not None
-        self._resource = settings.resource
-        self._manager = resource_manager(settings.resource, settings.visa_library, "stirrer")
+        self._resource = find_resource(settings, "stirrer")
         self._settings = settings
         self._link: Link | None = None
         self._controller: Controller | None = None
@@ -144,7 +142,7 @@ class Stirrer:
 
     def _connect(self, interrupted: Callable[[], bool]) -> Controller:
         self._close()
-        self._link = Link(self._manager, self._resource, self._settings.timeout, interrupted)
+        self._link = Link(self._resource, interrupted)
         self._controller = Controller(self._link, self._settings.driver, self._settings.device)
         return self._controller
 

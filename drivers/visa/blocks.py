@@ -1,5 +1,6 @@
 """Reads an array of numbers from an instrument, and checks its framing, length and values."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,6 +16,8 @@ _MARKERS = (9.89e37, 9.92e37)
 _SMALLEST, _LARGEST = 1e-30, 1e12
 """No reading lies outside these, while about half of all byte-swapped numbers do."""
 _TEXT_START = b"+-.0123456789 "
+_SEPARATOR = re.compile(r"\s*[,\n]\s*")
+_NUMBERS_AS_TEXT = re.compile(rb"[-+.,\deE\s]{16,}")
 _CHARACTERS_PER_NUMBER = 40
 _LARGEST_SKIPPED = 2**25
 _TERMINATOR_WAIT = 0.1
@@ -41,13 +44,12 @@ def read_numbers(
     link.write(query)
     first = link.await_reply()
     irregularities: list[str] = []
-    binary = first == b"#" or (header_optional and first not in _TEXT_START)
-    if dtype and binary:
-        values = _read_binary(link, np.dtype(dtype), counts, irregularities)
+    if first == b"#" or (dtype and header_optional and first not in _TEXT_START):
+        values, binary = _read_block(link, dtype, counts, irregularities)
     else:
-        values = _read_text(link, counts)
-        if dtype:
-            irregularities.append("text where binary was asked for")
+        values, binary = _parse_text(link, link.read_line(_longest_text(counts))), False
+    if dtype and not binary:
+        irregularities.append("text where binary was asked for")
     if len(values) not in counts:
         raise _wrong_length(link, f"{len(values)} numbers", counts)
     if (invalid := _invalid(values)) is not None and _garbled(values[invalid]):
@@ -63,30 +65,48 @@ def read_numbers(
     return Numbers(values, invalid is not None, irregularities)
 
 
-def _read_text(link: Link, counts: range) -> NDArray[Any]:
-    line = link.read_line(_CHARACTERS_PER_NUMBER * 4 * counts[-1])
+def _longest_text(counts: range) -> int:
+    return _CHARACTERS_PER_NUMBER * 4 * counts[-1]
+
+
+def _parse_text(link: Link, line: bytes | bytearray) -> NDArray[Any]:
+    """Return the numbers in a reply, which are separated by commas or line breaks."""
     try:
-        return np.array(line.decode("ascii").strip().rstrip(",").split(","), float)
+        text = line.decode("ascii").strip().rstrip(",")
+        if text.startswith("["):  # The LibreVNA puts each point in brackets.
+            text = text.replace("[", "").replace("]", "")
+        return np.array(_SEPARATOR.split(text) if "\n" in text else text.split(","), float)
     except ValueError:
         message = f"the reply to {link.last_sent} is not a list of numbers: {excerpt(line)}"
         raise LinkFault("bad_block", message) from None
 
 
-def _read_binary(link: Link, dtype: Any, counts: range, irregularities: list[str]) -> NDArray[Any]:
+def _read_block(
+    link: Link, dtype: str | None, counts: range, irregularities: list[str]
+) -> tuple[NDArray[Any], bool]:
+    """Return the numbers in a block, and whether they were binary. Anritsu puts text in blocks."""
     size = _read_header(link, irregularities)
+    if size is None and dtype is None:
+        return _parse_text(link, link.read_line(_longest_text(counts))), False
     if size is None and len(counts) > 1:
         raise LinkFault("bad_block", f"the reply to {link.last_sent} does not state its length")
-    size = counts[0] * dtype.itemsize if size is None else size
-    if size > max(counts[-1] * dtype.itemsize, _LARGEST_SKIPPED):
+    number = np.dtype(dtype)
+    size = counts[0] * number.itemsize if size is None else size
+    if size > max(
+        counts[-1] * (number.itemsize if dtype else _CHARACTERS_PER_NUMBER), _LARGEST_SKIPPED
+    ):
         raise LinkFault("bad_block", f"the reply to {link.last_sent} announces {size} bytes")
     payload = link.read(size)
+    is_text = dtype is None or _NUMBERS_AS_TEXT.fullmatch(payload)
     if not _read_terminator(link):
-        if payload.endswith(b"\n"):
+        if payload.endswith(b"\n") and not is_text:
             raise LinkFault("bad_block", f"the reply to {link.last_sent} seems to lack a byte")
         irregularities.append("no terminator after the block")
-    if size % dtype.itemsize:
-        raise _wrong_length(link, f"{size / dtype.itemsize} numbers", counts)
-    return np.frombuffer(payload, dtype).astype(dtype.newbyteorder("="), copy=False)
+    if is_text:
+        return _parse_text(link, payload), False
+    if size % number.itemsize:
+        raise _wrong_length(link, f"{size / number.itemsize} numbers", counts)
+    return np.frombuffer(payload, number).astype(number.newbyteorder("="), copy=False), True
 
 
 def _read_header(link: Link, irregularities: list[str]) -> int | None:

@@ -24,6 +24,14 @@ class SetupFault(Fault):
     """The instrument is not set up as it should be."""
 
 
+class MissingOption(SetupFault):
+    """The instrument lacks an option that this driver needs, and the `fallback` driver does not."""
+
+    def __init__(self, message: str, fallback: str) -> None:
+        super().__init__("setup_failed", f'{message}; driver = "{fallback}" does without it')
+        self.cause, self.fallback = message, fallback
+
+
 class LinkFault(Fault):
     """Replies may be out of step with queries. Only a new connection is sure to mend that."""
 

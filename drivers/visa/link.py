@@ -6,18 +6,20 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-import pyvisa
-
 from .faults import Interrupted, LinkFault, excerpt
-from .resource import VisaSession
+from .resource import Resource
+from .session import VisaSession
+from .transcript import current_transcript
 
 _log = logging.getLogger(__name__)
 
 _LONGEST_LOGGED = 200
 """Bytes of a reply beyond which it counts as data, and is logged by its size only."""
 _LONGEST_BLOCK_HEADER = 9
-_PROGRESS = 2**18
+_PROGRESS = 2**10
 """Bytes of a long reply that must arrive within each timeout."""
+_LONG_READ = 2**18
+_QUIET_LINE = 0.1
 _WAIT_AFTER_STOP = 0.2
 """Seconds for which a reply is still awaited after a stop, so that the link stays usable."""
 
@@ -40,53 +42,57 @@ class _ProgressDeadline:
 class Link:
     """A connection for one thread. Waits raise `Interrupted` once `interrupted()` is true."""
 
-    def __init__(
-        self,
-        manager: pyvisa.ResourceManager,
-        name: str,
-        timeout: float,
-        interrupted: Callable[[], bool],
-    ) -> None:
-        self.timeout = timeout
+    def __init__(self, resource: Resource, interrupted: Callable[[], bool]) -> None:
+        self.resource = resource
+        self.timeout = resource.timeout
         self.interrupted = interrupted
         self.closed = False
         self.last_sent = ""
         self._sent_at = time.monotonic()
         self._buffer = bytearray()
         self._has_answered = False
-        self._name = name
-        self._session = VisaSession(self._check)
+        self._name = resource.name
+        self._transcript = current_transcript.get()
+        self._session = VisaSession(resource, self._check)
         with self._guard():
-            self._session.open(manager, name, timeout)
+            self._session.open()
+            # Unlike a connection, a serial line may still carry a reply to an earlier session.
+            deadline = time.monotonic() + self.timeout
+            while resource.is_serial and self._session.poll(_QUIET_LINE):
+                if time.monotonic() > deadline:
+                    raise TimeoutError("it does not stop sending")
 
     @property
     def is_raw_socket(self) -> bool:
         """Whether this is a SOCKET resource."""
-        return self._session.is_raw_socket
+        return self.resource.is_raw_socket
 
     def write(self, line: str) -> None:
         """Send one line."""
         _log.debug("%s <- %s", self._name, line)
         self.last_sent, self._sent_at = line, time.monotonic()
+        if self._transcript:
+            self._transcript.add_command(self.resource, line)
         with self._guard():
             self._session.send(line.encode("ascii", "replace") + b"\n", self.timeout)
 
     def peek(self, timeout: float) -> bytes:
         """Return the next byte without consuming it, or nothing after `timeout` seconds."""
         if not self._buffer:
-            self._receive(1, timeout)
+            with self._guard():
+                self._buffer += self._note(self._session.poll(timeout))
         return bytes(self._buffer[:1])
 
     def await_reply(self, extra_time: float = 0) -> bytes:
         """Return the first byte of a reply, without consuming it."""
         timeout = self.timeout + extra_time
-        if first := self.peek(timeout):
-            return first
+        if self._buffer or self._receive(1, timeout):
+            return bytes(self._buffer[:1])
         raise LinkFault("timeout", f"no reply to {excerpt(self.last_sent)} within {timeout:.3g} s")
 
     def read(self, count: int) -> bytearray:
         """Return exactly `count` bytes."""
-        if count - len(self._buffer) > _PROGRESS and self._session.reads_in_place:
+        if count - len(self._buffer) > _LONG_READ and self._session.reads_in_place:
             data = self._read_in_place(count)
         else:
             self._fill(lambda: count - len(self._buffer))
@@ -106,7 +112,7 @@ class Link:
                 return 0
             if (searched := len(self._buffer)) > limit:
                 raise LinkFault("bad_block", f"the reply to {excerpt(self.last_sent)} is too long")
-            return _PROGRESS if ends == b"\n" else 1
+            return _LONG_READ if ends == b"\n" else 1
 
         self._fill(missing)
         line = self._take(searched + 1)[:-1]
@@ -139,6 +145,8 @@ class Link:
                 received = remaining > 0 and self._session.receive_into(view[filled:], remaining)
             if not received:
                 raise self._cut_short()
+            if self._transcript:
+                self._note(bytes(data[filled : filled + received]))
             filled += received
         return data
 
@@ -149,9 +157,14 @@ class Link:
     def _receive(self, wanted: int, timeout: float) -> bool:
         with self._guard():
             data = self._session.receive(wanted, timeout)
-        self._buffer += data
-        self._has_answered |= bool(data)
+        self._buffer += self._note(data)
         return bool(data)
+
+    def _note(self, received: bytes) -> bytes:
+        self._has_answered |= bool(received)
+        if self._transcript and received:
+            self._transcript.add_reply(received)
+        return received
 
     def _take(self, count: int) -> bytearray:
         taken, self._buffer = self._buffer, self._buffer[count:]

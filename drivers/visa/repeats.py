@@ -6,7 +6,8 @@ from time import monotonic
 
 from ..source import Block, Notice
 
-_QUIET = {"unreachable": 600.0, "uncalibrated": 3600.0, "setup_failed": 60.0}
+_QUIET = {"unreachable": 600.0, "setup_failed": 60.0}
+_QUIET |= dict.fromkeys(("uncalibrated", "slow_sweep", "unverified"), 3600.0)
 _QUIET |= dict.fromkeys(("connected", "disconnected", "tuned", "tune_failed"), 0.0)
 _USUAL_QUIET = 2.0
 """Seconds for which a notice is not repeated."""

@@ -2,6 +2,7 @@
 
 import re
 import threading
+import time
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable
@@ -26,12 +27,32 @@ class DeviceReply:
     delivery: Delivery = "whole"
 
 
+@dataclass
+class LinkQuirks:
+    """Ways in which a real link is slower or more fragmented than loopback."""
+
+    stall: float = 0.0
+    """Seconds for which a reply pauses, as when a packet is sent again."""
+    stall_after: int = 1400
+    """The bytes after which it does so. A shorter reply is not delayed."""
+    largest_piece: int = 2**15
+    """The maxRecvSize of VXI-11, in bytes. pyvisa-py applies it to reads too."""
+    round_trip: float = 0.0
+    """Seconds that each VXI-11 read takes."""
+    splits_replies: bool = False
+    """Whether each reply comes as two messages, as through a gateway to a serial device."""
+
+
 class Device(ABC):
     """A simulated device, which receives lines of text and may reply to them."""
+
+    greeting = b""
+    """What it sends unasked to each new client of a raw socket."""
 
     def __init__(self) -> None:
         self.lock = threading.Condition()
         """Guards the state, and wakes whoever waits for a sweep."""
+        self.link = LinkQuirks()
         self.received: deque[str] = deque(maxlen=1000)
         """The latest lines, for tests to inspect."""
 
@@ -68,11 +89,18 @@ class ScpiDevice(Device):
     settings: ClassVar[dict[str, Setting]] = {}
     signed_numbers = False
     """Keysight's reply style, as in `+201` and `+1.23000000000E+008`."""
+    separator = ","
+    """What stands between the parameters of a command."""
+    reply_separator = b";"
+    lacks: ClassVar[tuple[str, ...]] = ()
+    """Headers of the family that this model does not have."""
+    setting_time = 0.0
+    """Seconds that each change of a setting takes."""
 
     def __init__(self) -> None:
         super().__init__()
         self.errors: deque[ScpiError] = deque()
-        self.without: list[re.Pattern[str]] = []
+        self.without: list[re.Pattern[str]] = [*map(pattern_to_regex, self.lacks)]
         with self.lock:
             self.reset()
 
@@ -107,7 +135,7 @@ class ScpiDevice(Device):
         if not isinstance(last := replies.pop(), DeviceReply):
             last = DeviceReply(self._encode(last) + b"\n")
         if replies:
-            last.data = b";".join([*map(self._encode, replies), last.data])
+            last.data = self.reply_separator.join([*map(self._encode, replies), last.data])
         return last
 
     def report(self, error: ScpiError) -> None:
@@ -150,7 +178,8 @@ class ScpiDevice(Device):
         if any(pattern.fullmatch(header) for pattern in self.without):
             raise ScpiError(-113)
         for pattern, name in self._handlers():
-            if pattern.fullmatch(header):
+            if found := pattern.fullmatch(header):
+                self.suffix = int(found.groupdict().get("suffix") or 1)
                 return self._call(getattr(self, name), parameters)
         for pattern, key in self._setting_headers():
             if pattern.fullmatch(header.removesuffix("?")):
@@ -158,7 +187,9 @@ class ScpiDevice(Device):
         raise ScpiError(-113)
 
     def _call(self, method: Any, parameters: str) -> Any:
-        arguments = [part.strip() for part in parameters.split(",")] if parameters else []
+        arguments = (
+            [part.strip() for part in parameters.split(self.separator)] if parameters else []
+        )
         most = method.__code__.co_argcount - 1
         if len(arguments) > most:
             raise ScpiError(-108)
@@ -171,6 +202,7 @@ class ScpiDevice(Device):
             return self.settings[key].parse(parameters) if parameters else self.values[key]
         if not parameters:
             raise ScpiError(-109)
+        time.sleep(self.setting_time)
         self.values[key] = self.changing(key, self.settings[key].parse(parameters))
         return None
 

@@ -58,11 +58,13 @@ def spoil_numbers(numbers: NDArray[Any], fault: str | None, longest: int) -> NDA
 def encode(numbers: NDArray[Any], dtype: str | None, header: str, fault: str | None) -> DeviceReply:
     """Return a data reply: text if `dtype` is None, else a block.
 
-    `header` is "shortest", "padded" (six digits) or "none".
+    `header` is "shortest", "padded" (six digits), "fixed" (nine digits, before text too) or "none".
     """
     payload: bytes | memoryview
     if dtype is None or fault == "ascii":
         head, payload = b"", ",".join(f"{number:+.8E}" for number in numbers.tolist()).encode()
+        if header == "fixed":
+            head = _block_header(len(payload), header, fault)
     else:
         binary = np.ascontiguousarray(numbers, dtype)
         if fault == "line-feed":
@@ -70,6 +72,11 @@ def encode(numbers: NDArray[Any], dtype: str | None, header: str, fault: str | N
             binary.view(np.uint8)[0 if dtype[0] == "<" else binary.itemsize - 1] = ord("\n")
         payload = (binary.byteswap() if fault == "byte-order" else binary).data.cast("B")
         head = _block_header(len(payload), header, fault)
+    return frame(head, payload, fault)
+
+
+def frame(head: bytes, payload: bytes | memoryview, fault: str | None) -> DeviceReply:
+    """Return a reply with its terminator, as a fault of its length or of the link leaves it."""
     if fault == "truncated-block":
         payload = payload[: len(payload) // 2 + 1]
     if fault == "padded-block":
@@ -87,5 +94,5 @@ def _block_header(size: int, style: str, fault: str | None) -> bytes:
             return b"#(%d)" % size
         case "absurd-size":
             return b"#9999999992"
-    digits = b"%06d" % size if style == "padded" else b"%d" % size
+    digits = {"padded": b"%06d", "fixed": b"%09d"}.get(style, b"%d") % size
     return b"" if style == "none" else b"#%d%s" % (len(digits), digits)

@@ -1,10 +1,11 @@
 """What simulated instruments share: a clock, sweeps of the chamber, and data replies."""
 
+import copy
 import math
 import time
 from abc import abstractmethod
 from collections import deque
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -29,12 +30,15 @@ class Sweep:
     step: float
     count: int
     frequency: float
-    samples: NDArray[Any] | None = None
+    passes: int = 1
+    """How many times its own length the instrument is busy. The samples are from the first pass."""
+    samples: dict[int, NDArray[Any]] = field(default_factory=dict)
+    """By the chamber's channel."""
 
     @property
     def end(self) -> float:
-        """Chamber time in seconds at which the last sample is complete."""
-        return self.start + self.step * self.count
+        """Chamber time in seconds at which the sweep is over."""
+        return self.start + self.step * self.count * self.passes
 
 
 class Instrument(ScpiDevice):
@@ -45,6 +49,8 @@ class Instrument(ScpiDevice):
     little_endian_word = "SWAP"
     other_mode: ClassVar[dict[str, Any]]
     """Settings by which someone at the front panel chooses another kind of measurement."""
+    untidy: ClassVar[dict[str, Any]] = {}
+    """Settings that an earlier user may have left, and that a driver must cope with."""
     overload_error: int | None = None
     stream_batch = 2**17
     """How many samples a stream always has ready when not running in real time."""
@@ -70,6 +76,20 @@ class Instrument(ScpiDevice):
     def points(self) -> int:
         """Samples in a sweep with the present settings."""
         return int(self.values["points"])
+
+    @property
+    def passes(self) -> int:
+        """How many times its stated length a sweep takes with the present settings."""
+        return 1
+
+    @property
+    def distorts(self) -> bool:
+        """Whether the present settings, such as averaging, make the samples wrong."""
+        return bool(self.values.get("averaging"))
+
+    def leave_untidy(self) -> None:
+        """Take the state in which an earlier user may have left the instrument."""
+        self.values |= copy.deepcopy(self.untidy)
 
     def change_points(self) -> None:
         """Shorten the sweep, as someone at the front panel might."""
@@ -109,6 +129,11 @@ class Instrument(ScpiDevice):
         """Start a single sweep."""
         if self.sweeping:
             raise ScpiError(-213)
+        if self.values.get("trigger", "").startswith("EXT"):
+            self.sweep = Sweep(
+                self.now(), 1e6, self.points, self.values["frequency"]
+            )  # Never ends.
+            return
         self.sweep = self._begin(self.points)
         self._virtual_time = self.sweep.end + self._rng.uniform(*_DEAD_TIME)
         if self.realtime and self.step < _FAST_STEP:
@@ -162,22 +187,30 @@ class Instrument(ScpiDevice):
             self.start_stream()
         return self.serve(taken, longest)
 
-    def draw(self, sweep: Sweep) -> NDArray[Any]:
-        """Return a sweep's true samples, the same each time."""
-        if sweep.samples is None:
+    def draw(self, sweep: Sweep, channel: int = 0) -> NDArray[Any]:
+        """Return the true samples of one of the chamber's channels, the same each time."""
+        if channel not in sweep.samples:
             measure = self.chamber.power if self.measures_power else self.chamber.field
+            which = {"channel": channel} if channel else {}  # A subclass may know only channel 0.
             try:
-                sweep.samples = measure(sweep.start, sweep.step, sweep.count, sweep.frequency)
+                sweep.samples[channel] = measure(
+                    sweep.start, sweep.step, sweep.count, sweep.frequency, **which
+                )
             except ValueError:  # The chamber model has no field at such a carrier.
                 raise ScpiError(-222) from None
-        return sweep.samples
+        return sweep.samples[channel]
+
+    def measured(self, sweep: Sweep, channel: int = 0) -> NDArray[Any]:
+        """Return a sweep's samples as the present settings make them."""
+        samples = self.draw(sweep, channel)
+        return (samples + np.roll(samples, 7)) / 2 if self.distorts else samples
 
     def serve(self, sweep: Sweep, longest: int = 0) -> DeviceReply:
         """Return a sweep's data reply, spoilt by the next injected fault.
 
         `longest` is how many numbers the client must be ready for, if it did not name a count.
         """
-        samples = self.draw(sweep)
+        samples = self.measured(sweep)
         fault = self._next_fault()
         self.samples_served += sweep.count
         if fault == "repeat" and self._intact is not None:
@@ -185,6 +218,10 @@ class Instrument(ScpiDevice):
         self._intact = None if fault else samples
         samples = self._disturb(fault, sweep, samples)
         numbers = spoil_numbers(self.numbers(samples), fault, longest)
+        return self.data_reply(numbers, fault)
+
+    def data_reply(self, numbers: NDArray[Any], fault: str | None) -> DeviceReply:
+        """Return numbers in the data format, with a fault of framing or of the link."""
         return encode(numbers, self.dtype, self.block_header, fault)
 
     def numbers(self, samples: NDArray[Any]) -> NDArray[Any]:
@@ -195,7 +232,7 @@ class Instrument(ScpiDevice):
         """Return numbers other than samples, such as an axis, in the data format."""
         if self.dtype is None:
             return DeviceReply(",".join(map(self.text, numbers.tolist())).encode() + b"\n")
-        return encode(numbers, self.dtype, self.block_header, None)
+        return self.data_reply(numbers, None)
 
     def _next_fault(self) -> str | None:
         if not self.faults or (self.faults[0] == "repeat" and self._intact is None):
@@ -205,7 +242,7 @@ class Instrument(ScpiDevice):
     def _begin(self, count: int) -> Sweep:
         self.overloaded = False
         start = math.ceil(self.now() / self.step) * self.step
-        return Sweep(start, self.step, count, self.values["frequency"])
+        return Sweep(start, self.step, count, self.values["frequency"], self.passes if count else 1)
 
     def _disturb(self, fault: str | None, sweep: Sweep, samples: NDArray[Any]) -> NDArray[Any]:
         """Let a fault change the instrument's state, and return what is then measured."""
@@ -217,8 +254,8 @@ class Instrument(ScpiDevice):
                 self.reset()
             case "panel-frequency":
                 self.values["frequency"] *= 1.5
-                samples = self.draw(
-                    replace(sweep, frequency=self.values["frequency"], samples=None)
+                samples = self.measured(
+                    replace(sweep, frequency=self.values["frequency"], samples={})
                 )
             case "panel-points":
                 self.change_points()

@@ -16,8 +16,15 @@ _ERROR_TEXTS = {
     -224: "Illegal parameter value",
     -230: "Data corrupt or stale",
     -231: "Data questionable;Input Overload",
+    -241: "Hardware missing",
     -350: "Queue overflow",
     0: "No error",
+    103: "CALC measurement selection set to none",
+    104: "Duplicate measurement name",
+    106: "Requested measurement not found",
+    118: "Measurement is not in the specified channel",
+    149: "Option not installed",
+    159: "Port does not exist",
     221: "Port 1 receiver overload",
     332: "Receiver overload warning",
 }
@@ -40,9 +47,13 @@ def short_form(word: str) -> str:
 
 
 def pattern_to_regex(pattern: str) -> re.Pattern[str]:
-    """Compile the manuals' notation, such as "[SENSe#:]SWEep:TIME?", where # is an optional 1."""
+    """Compile the manuals' notation, such as "[SENSe#:]SWEep:TIME?", where # is an optional 1.
+
+    "<n>" stands for any number, which the group "suffix" captures.
+    """
     words = re.sub(r"([A-Z]+)([a-z]+)", r"\1(?:\2)?", re.sub(r"([*?])", r"\\\1", pattern))
-    return re.compile(words.replace("[", "(?:").replace("]", ")?").replace("#", "1?"), re.I)
+    words = words.replace("[", "(?:").replace("]", ")?").replace("#", "1?")
+    return re.compile(words.replace("<n>", r"(?P<suffix>\d{0,4})"), re.I)
 
 
 def unquote(text: str) -> str:
@@ -99,9 +110,9 @@ class Switch:
     default: bool
 
     def parse(self, text: str) -> bool:
-        if text.upper() not in ("ON", "OFF", "1", "0"):
+        if text.upper() not in ("ON", "OFF", "1", "0", "TRUE", "FALSE"):
             raise ScpiError(-224)
-        return text.upper() in ("ON", "1")
+        return text.upper() in ("ON", "1", "TRUE")
 
 
 @dataclass(frozen=True)

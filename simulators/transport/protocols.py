@@ -5,8 +5,12 @@ import re
 import select
 import socket
 import struct
+import time
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Iterator
+
+from ..devices.device import LinkQuirks
 
 _LONGEST_MESSAGE = 2**16
 
@@ -18,6 +22,7 @@ class Connection(ABC):
 
     def __init__(self, client: socket.socket) -> None:
         self.client = client
+        self.quirks = LinkQuirks()
 
     @abstractmethod
     def lines(self) -> Iterator[str]:
@@ -30,6 +35,14 @@ class Connection(ABC):
     def awaits_reply(self) -> bool:
         """Return whether the client is still connected and has sent nothing new."""
         return not select.select([self.client], [], [], 0)[0]
+
+    def transmit(self, packet: bytes) -> None:
+        """Put bytes on the wire, with any stall that the link has."""
+        if self.quirks.stall and len(packet) > (after := self.quirks.stall_after):
+            self.client.sendall(packet[:after])
+            time.sleep(self.quirks.stall)
+            packet = packet[after:]
+        self.client.sendall(packet)
 
     def receive(self, count: int) -> bytes:
         """Return exactly `count` bytes."""
@@ -59,7 +72,7 @@ class RawSocket(Connection):
             yield from _split(complete)
 
     def send(self, data: bytes, *, end: bool = True) -> None:
-        self.client.sendall(data)
+        self.transmit(data)
 
 
 class Hislip(Connection):
@@ -109,7 +122,7 @@ class Hislip(Connection):
                 self._send(self._ERROR, 0, b"Unrecognized message type")
 
     def _send(self, kind: int, parameter: int, payload: bytes = b"") -> None:
-        self.client.sendall(self._HEADER.pack(b"HS", kind, 0, parameter, len(payload)) + payload)
+        self.transmit(self._HEADER.pack(b"HS", kind, 0, parameter, len(payload)) + payload)
 
 
 class Vxi11(Connection):
@@ -122,15 +135,15 @@ class Vxi11(Connection):
 
     def __init__(self, client: socket.socket) -> None:
         super().__init__(client)
-        self._unread = memoryview(b"")
-        self._ends = False
+        self._unread: deque[tuple[memoryview, bool]] = deque()
+        """The messages of a reply, each with whether its end is marked."""
 
     def lines(self) -> Iterator[str]:
         while True:
             yield from self._next_call()
 
     def send(self, data: bytes, *, end: bool = True) -> None:
-        self._unread, self._ends = memoryview(data), end
+        self._unread.append((memoryview(data), end))
 
     def awaits_reply(self) -> bool:
         """Serve the client's next call, since VXI-11 sends nothing unasked."""
@@ -142,9 +155,9 @@ class Vxi11(Connection):
         words = struct.unpack_from("!15I", call.ljust(60, b"\0"))
         call_id, procedure, arguments = words[0], words[5], words[10:]
         if procedure == self._CREATE_LINK:
-            self._return(call_id, 0, 1, 0, _LONGEST_MESSAGE // 2)
+            self._return(call_id, 0, 1, 0, self.quirks.largest_piece)
         elif procedure == self._WRITE:
-            self._unread = memoryview(b"")
+            self._unread.clear()
             self._return(call_id, 0, arguments[4])
             return _split(call[60 : 60 + arguments[4]])
         elif procedure == self._READ:
@@ -154,17 +167,21 @@ class Vxi11(Connection):
         return []
 
     def _read(self, call_id: int, count: int, timeout: float) -> None:
-        data, self._unread = bytes(self._unread[:count]), self._unread[count:]
-        if not data:
+        time.sleep(self.quirks.round_trip)
+        if not self._unread:
             select.select([self.client], [], [], timeout)
             self._return(call_id, self._IO_TIMEOUT, 0, 0)
             return
-        reason = self._REASON_END if self._ends and not self._unread else self._REASON_COUNT
+        message, ends = self._unread.popleft()
+        data, rest = bytes(message[:count]), message[count:]
+        if rest:
+            self._unread.appendleft((rest, ends))
+        reason = self._REASON_END if ends and not rest else self._REASON_COUNT
         self._return(call_id, 0, reason, len(data), data=data + bytes(-len(data) % 4))
 
     def _return(self, call_id: int, *words: int, data: bytes = b"") -> None:
         body = struct.pack(f"!{6 + len(words)}I", call_id, 1, 0, 0, 0, 0, *words) + data
-        self.client.sendall((self._LAST_FRAGMENT + len(body)).to_bytes(4) + body)
+        self.transmit((self._LAST_FRAGMENT + len(body)).to_bytes(4) + body)
 
 
 PROTOCOLS: dict[str, type[Connection]] = {"socket": RawSocket, "hislip": Hislip, "vxi11": Vxi11}

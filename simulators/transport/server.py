@@ -103,9 +103,12 @@ class Server:
 
     def _serve(self, client: socket.socket, off: threading.Event) -> None:
         connection = self._protocol(client)
+        connection.quirks = self.device.link
         overdue = None
         with client, suppress(OSError):
             client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            if isinstance(connection, RawSocket):
+                connection.send(self.device.greeting)
             for line in connection.lines():
                 if off.is_set():
                     break
@@ -120,7 +123,9 @@ class Server:
     def _deliver(self, reply: DeviceReply, connection: Connection, off: threading.Event) -> bool:
         """Send a reply as its `delivery` says, and return whether the connection stays open."""
         if reply.delivery == "whole":
-            connection.send(reply.data)
+            if split := len(reply.data) // 2 * connection.quirks.splits_replies:
+                connection.send(reply.data[:split])
+            connection.send(reply.data[split:])
         if reply.delivery in ("whole", "late", "silence"):
             return True
         connection.send(reply.data[: len(reply.data) // 4], end=False)

@@ -168,7 +168,9 @@ def test_the_manual_lists_every_driver_setting_fault_and_event():
     text = (DOCS / "drivers.md").read_text(encoding="utf-8")
     models = (InstrumentSettings, ScpiSettings, StirrerSettings)
     settings = {name for model in models for name in model.model_fields} - {"scpi"}
-    source = "".join(path.read_text("utf-8") for path in (DOCS.parent / "drivers").glob("*.py"))
+    source = "".join(
+        path.read_text("utf-8") for path in (DOCS.parent / "drivers").glob("[!f]*/**/*.py")
+    )
     events = set(re.findall(r'(?:Notice|Fault)\(\s*"(\w+)"', source))
     assert {
         name for name in {*BUILT_IN, *FAULTS, *settings, *events} if f"`{name}`" not in text

@@ -57,7 +57,7 @@ def test_reconnecting_leaves_no_threads_or_sessions_behind(transport):
 
     with rig_for(Family("rs-nrp", transport)) as rig:
         rig.read_blocks()
-        sessions = rig.source._manager.visalib.sessions
+        sessions = rig.source._resource.manager.visalib.sessions
         before = len(sessions)
         for fault in ["close", "reset"] * 2:
             rig.simulator.inject(fault)

@@ -55,17 +55,17 @@ def test_a_driver_that_cannot_be_loaded(plugins, driver, words):
 
 
 @pytest.mark.parametrize(
-    ("resource", "module", "package"),
+    ("resource", "module", "extra"),
     [
-        ("USB::0x0AAD::0x0138::100001::INSTR", "usb", "pyusb"),
-        ("GPIB0::16::INSTR", "gpib_ctypes", "gpib-ctypes"),
-        ("ASRL1::INSTR", "serial", "pyserial"),
+        ("USB::0x0AAD::0x0138::100001::INSTR", "usb", "usb"),
+        ("GPIB0::16::INSTR", "gpib_ctypes", "gpib"),
+        ("ASRL1::INSTR", "serial", "serial"),
     ],
 )
-def test_names_the_package_that_a_bus_needs(resource, module, package):
+def test_names_the_extra_that_a_bus_needs(resource, module, extra):
     if importlib.util.find_spec(module):
-        pytest.skip(f"{package} is installed")
-    with pytest.raises(SettingsError, match=f"pip install {package}"):
+        pytest.skip(f"{module} is installed")
+    with pytest.raises(SettingsError, match=re.escape(f'pip install "stirscope[{extra}]"')):
         open_instrument(settings(resource))
 
 

@@ -1,5 +1,6 @@
 """A driver joined to its simulator, with a record of what the chamber really did."""
 
+import copy
 import threading
 import tomllib
 from contextlib import contextmanager
@@ -24,6 +25,7 @@ class Draw(NamedTuple):
     step: float
     frequency: float
     samples: np.ndarray
+    channel: int
 
 
 class WitnessedChamber(Chamber):
@@ -33,14 +35,14 @@ class WitnessedChamber(Chamber):
         super().__post_init__()
         self.draws = []
 
-    def field(self, start, step, count, frequency=None):
-        return self._keep(start, step, frequency, super().field(start, step, count, frequency))
+    def field(self, start, step, count, frequency=None, *, channel=0):
+        samples = super().field(start, step, count, frequency, channel=channel)
+        self.draws.append(Draw(start, step, frequency, samples.copy(), channel))
+        return samples
 
-    def power(self, start, step, count, frequency=None):
-        return self._keep(start, step, frequency, super().power(start, step, count, frequency))
-
-    def _keep(self, start, step, frequency, samples):
-        self.draws.append(Draw(start, step, frequency, samples.copy()))
+    def power(self, start, step, count, frequency=None, *, channel=0):
+        samples = super().power(start, step, count, frequency, channel=channel)
+        self.draws.append(Draw(start, step, frequency, samples.copy(), channel))
         return samples
 
 
@@ -60,14 +62,38 @@ FAMILIES = [
     Family("keysight-e5071c"),
     Family("rs-znb"),
     Family("copper-mountain", "hislip"),
+    Family("anritsu"),
+    Family("librevna"),
     Family("rs-fsw"),
     Family("keysight-xseries"),
+    Family("rs-fsw-zero-span"),
+    Family("keysight-xseries-zero-span"),
     Family("rs-nrp"),
     Family("rs-nrp", gap_free=True),
     Family("keysight-u2000x"),
     Family("scpi"),
 ]
+OTHER_MODELS = {
+    "keysight-streamline": "keysight-pna",
+    "keysight-pxi": "keysight-pna",
+    "keysight-e5080": "keysight-pna",
+    "keysight-e836x": "keysight-pna",
+    "rs-zva": "rs-znb",
+    "rs-zvl": "rs-znb",
+    "anritsu-shockline": "anritsu",
+}
+"""Simulators of further models, with the driver for each."""
+ANTENNAS = {None: 0, "S21": 0, "S12": 0, "S31": 1, "S41": 2}
+"""The chamber's channel that each parameter is connected to."""
 DESCRIPTION = tomllib.loads(example_settings("scpi", ()))["instrument"]["scpi"]
+
+
+def user_settings(device):
+    """Return the instrument's state, less a sweep time that it chooses by itself."""
+    values = copy.deepcopy(device.values)
+    if values.get("auto"):
+        del values["time"]
+    return values
 
 
 class Rig:
@@ -108,17 +134,25 @@ class Rig:
         """Leave as an exception in the reader's thread would."""
         self._items.close()
 
-    def draws_delivered(self):
+    def draws_delivered(self, channel=None):
         """Return the chamber's draw behind each block. Fails if a block has a wrong sample."""
+        blocks = [block for block in self.blocks if channel in (None, block.stream.channel)]
         unused, delivered = iter(self.device.chamber.draws), []
-        for number, block in enumerate(self.blocks):
-            draw = next((draw for draw in unused if _agrees(block, draw)), None)
+        for number, block in enumerate(blocks):
+            draw = next((draw for draw in unused if _agrees(block, draw, self.step_error)), None)
             assert draw, f"block {number} is not what the chamber did, after {self.codes}"
             delivered.append(draw)
-        for block, before, draw in zip(self.blocks[1:], delivered, delivered[1:], strict=False):
+        for block, before, draw in zip(blocks[1:], delivered, delivered[1:], strict=False):
             pause = (draw.start - before.start) / before.step - len(before.samples)
             assert not block.continues or abs(pause) < 1e-3, "a gap was passed off as none"
         return delivered
+
+    @property
+    def step_error(self):
+        """How far off the step may be. A LibreVNA rounds the times of its points to 0.1 ms."""
+        if "LibreVNA" not in self.device.identity:
+            return 1e-6
+        return 1e-4 / self.blocks[0].stream.step / len(self.blocks[0].samples)
 
     def _take(self):
         item = next(self._items, None)
@@ -127,12 +161,13 @@ class Rig:
         return item is not None
 
 
-def _agrees(block: Block, draw):
+def _agrees(block: Block, draw, step_error):
     valid = np.isfinite(block.samples)
     return (
         len(block.samples) == len(draw.samples)
         and block.stream.frequency == draw.frequency
-        and abs(block.stream.step / draw.step - 1) < 1e-6
+        and abs(block.stream.step / draw.step - 1) < step_error
+        and ANTENNAS[block.stream.channel] == draw.channel
         and np.count_nonzero(~valid) <= 4
         # A line feed in place of the lowest byte is the largest harmless change.
         and np.allclose(block.samples[valid], draw.samples[valid], rtol=4e-5, atol=0)
@@ -148,7 +183,7 @@ def rig_for(family, *, realtime=False, chamber=None, **settings):
     if family.driver == "scpi":
         defaults["scpi"] = DESCRIPTION
     with (
-        patch("stirscope.drivers.instrument._RESTORE_TIME", PATIENCE),
+        patch("stirscope.drivers.visa.scpi._USUAL_REPLY_TIME", 0.02),
         patch("stirscope.simulators.transport.server._REBOOT_TIME", 0.02),
         simulate(family.driver, chamber, realtime=realtime, transport=family.transport) as served,
     ):

@@ -3,11 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from ....config.instrument import PLACEHOLDER, InstrumentSettings
-from ..driver import Alarm, Driver, Plan
+from ..driver import Alarm, Driver, Plan, dbm_to_watts
 
 
 class Described(Driver):
@@ -55,9 +54,7 @@ class Described(Driver):
             split = self.described.layout == "split"
             return super().samples(numbers.reshape(2, -1).T.ravel() if split else numbers)
         if self.described.unit == "dBm":
-            # A level beyond 200 dBm is a meter's code for "no signal" or "over range".
-            level = np.where(np.abs(numbers) < 200, numbers, np.nan)
-            return np.asarray(1e-3 * 10 ** (level / 10))
+            return dbm_to_watts(numbers)
         return numbers * 1e-3 if self.described.unit == "mW" else numbers
 
     def _step(self, points: int) -> float:

@@ -1,29 +1,20 @@
 """Keysight network analysers that speak the older ENA dialect."""
 
-from ...visa.blocks import Numbers
 from ..driver import Plan
-from .network_analyser import ZeroSpanAnalyser
+from .traces import NumberedTraceAnalyser
 
 
-class KeysightE5071c(ZeroSpanAnalyser):
-    """The E5071C and its older siblings."""
+class KeysightE5071c(NumberedTraceAnalyser):
+    """The E5071C and its older siblings, which are triggered over the bus."""
 
     identity = r"^(Agilent|Keysight)[^,]*,E50[67]\d"
+    hold = ("TRIG:SOUR", "BUS")
     trigger = ("TRIG:SING",)
-    bandwidth_header = "SENS1:BAND"
     point_limits = (20001, 1601)
+    bandwidth_header = "SENS1:BAND"
+    data_query = "{select}CALC1:SEL:DATA:SDAT?"
 
     def configure(self, frequency: float) -> Plan:
-        self.keep_coupled()
+        self.setup.watch("TRIG:SOUR?")
         self.setup.set("INIT1:CONT", 1)
-        frequency = self.set_zero_span(frequency)
-        described = self.set_receiver()
-        step = self.set_sweep_time()
-        dtype = self.set_binary("FORM:DATA", "REAL", 8)
-        return Plan(frequency, step, self.points, "CALC1:SEL:DATA:SDAT?", dtype, described)
-
-    def fetch(self, plan: Plan, count: int) -> Numbers:
-        # The query reads the active trace, which a touch of the screen changes.
-        if self.can_select:
-            self.scpi.write("CALC1:PAR1:SEL")
-        return super().fetch(plan, count)
+        return super().configure(frequency)

@@ -16,7 +16,7 @@ class KeysightU2000x(Driver):
         setup = self.setup
         setup.set("DET:FUNC", "AVER")
         setup.set("SENS:MRAT", "FAST")
-        setup.set("UNIT1:POW", "W")
+        setup.enforce("UNIT1:POW", "W")
         setup.set("SENS:FREQ", frequency)
         setup.set("SWE:APER", min(max(1 / self.rate, 20e-6), 0.2))
         setup.set("TRIG:SOUR", "IMM")

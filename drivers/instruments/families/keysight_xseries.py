@@ -1,9 +1,10 @@
 """Keysight X-series signal analysers."""
 
 from ...visa.blocks import read_numbers
-from ...visa.faults import SetupFault
+from ...visa.faults import MissingOption, SetupFault
 from ..driver import Alarm, Driver, Plan, ReadySamples
-from .signal_analyser import MODE_SWITCH_TIME, nearest_limit
+from ..tracked_settings import SLOWEST_SETTING
+from .signal_analyser import ZeroSpanAnalyser, nearest_limit
 
 
 class KeysightXSeries(Driver):
@@ -20,11 +21,15 @@ class KeysightXSeries(Driver):
 
     def configure(self, frequency: float) -> Plan:
         setup = self.setup
-        setup.set("INST:SEL", "BASIC", extra_time=MODE_SWITCH_TIME)
-        self.scpi.require("CONF:WAV:NDEF", MODE_SWITCH_TIME)
+        if not setup.try_set("INST:SEL", "BASIC", extra_time=SLOWEST_SETTING):
+            message = f"the instrument has no IQ Analyzer mode ({self.scpi.refusal})"
+            raise MissingOption(message, "keysight-xseries-zero-span")
+        self.scpi.require("CONF:WAV:NDEF", SLOWEST_SETTING)
         setup.set("INIT:CONT", 0)
         self.scpi.accepts("ABOR")
         setup.set("FREQ:CENT", frequency)
+        setup.enforce("WAV:AVER", "OFF", optional=True)
+        setup.enforce("TRIG:WAV:SOUR", "IMM", optional=True)
         bandwidth = max(self.rate / self._RATE_PER_BANDWIDTH, 10)
         setup.set("WAV:DIF:BAND", bandwidth, nearest_limit(self.rate))
         rate = self._RATE_PER_BANDWIDTH * max(self.scpi.ask_number("WAV:DIF:BAND?"), 1)
@@ -42,3 +47,24 @@ class KeysightXSeries(Driver):
         if not (step > 0 and 2 <= count <= 2**24):
             raise SetupFault("bad_block", f"FETC:WAV1? tells of {count:g} samples {step:g} s apart")
         return ReadySamples(int(count), step, start)
+
+
+class KeysightXSeriesZeroSpan(ZeroSpanAnalyser):
+    """The Swept SA measurement of the X-series."""
+
+    alarms = KeysightXSeries.alarms
+    point_limits = (100001, 40001, 20001, 1001)
+    detector_header = "DET:TRAC1"
+    trace_mode_header = "TRAC1:TYPE"
+    unit_header = "UNIT:POW"
+    auto_headers = (*ZeroSpanAnalyser.auto_headers, "DET:TRAC1:AUTO")
+
+    def enter_spectrum_mode(self) -> None:
+        self.setup.enforce("INST:SEL", "SA", extra_time=SLOWEST_SETTING)
+        measurement = (self.setup.ask("CONF?") or "").strip("'\"").upper()
+        if measurement.isalpha() and not measurement.startswith("SAN"):
+            self.scpi.require("CONF:SAN:NDEF", SLOWEST_SETTING)
+            self.setup.undo_with(f"CONF:{measurement}:NDEF", key="CONF")
+        self.setup.watch("CONF?")
+        self.setup.enforce("TRAC1:UPD", "ON", optional=True)
+        self.setup.set("FORM:BORD", "SWAP")

@@ -1,27 +1,117 @@
 """What all vector network analysers share: a sweep against time at one frequency."""
 
+import re
+import time
+from abc import abstractmethod
 from typing import ClassVar
 
 import numpy as np
 
 from ...source import Notice
-from ...visa.faults import SetupFault
-from ...visa.scpi import number
+from ...visa.faults import SetupFault, excerpt
+from ...visa.scpi import number, same_value
 from ..driver import Driver, Plan
 
-_BANDWIDTH_PER_RATE = 1.5
-"""A point takes a little over 1/bandwidth. With this margin, the sweep time decides the rate."""
-_ON = ("1", "+1", "ON")
+_WIDEST_SPAN = 100.0
+"""Hz that still count as one frequency. It is far below any chamber's coherence bandwidth."""
+_SHORT_AXIS = 101
+"""The most points whose times are read. As text, they take longer to send than the data."""
+_S_PARAMETER = re.compile(r"S0?(\d)_?0?(\d)(?:SAM|AVG)?")
+_RF_OFF = (
+    "the instrument's RF output is off, so it would measure only noise. stirscope never switches "
+    'it on by itself: do that at the panel, or add setup = ["{} ON"] to [instrument]'
+)
+
+
+def plain_parameter(text: str) -> str:
+    """Return "S21" for any of the ways in which instruments write it, and other text as it is."""
+    text = text.strip("'\" ").upper()
+    return f"S{found[1]}{found[2]}" if (found := _S_PARAMETER.fullmatch(text)) else text
 
 
 class NetworkAnalyser(Driver):
-    """The set-up that the dialects share. All use channel 1."""
+    """Sets up channel 1. A family declares its headers, and how its traces are addressed."""
 
     options = ("power", "if_bandwidth", "parameter")
-    bandwidth_header = "SENS1:BWID"
-    averaging_header = "SENS1:AVER"
     point_limits: ClassVar[tuple[int, ...]]
     """The most points in a sweep, on the best model of the family and on lesser ones."""
+    points_header = "SENS1:SWE:POIN"
+    bandwidth_header = "SENS1:BWID"
+    power_header = "SOUR1:POW"
+    sweep_time_header = "SENS1:SWE:TIME"
+    correction_header: str | None = "SENS1:CORR:STAT"
+    output_header: str | None = "OUTP"
+    no_averaging: tuple[str, str] = ("SENS1:AVER", "OFF")
+    axis_queries: tuple[str, ...] = ()
+    """Ways to ask for the time axis. The first that gives one is used."""
+    format_header = "FORM"
+    binary_format = ("REAL,32", "<f4")
+    """The value of `format_header` for binary data, and the NumPy type that it gives."""
+    _timed: tuple[tuple[str, int], float] | None = None
+
+    def configure(self, frequency: float) -> Plan:
+        self.require_output()
+        self.keep_coupled()
+        queries = self.choose_traces(self.settings.parameters)
+        frequency = self.set_carrier(frequency)
+        described = self.set_receiver()
+        step = self.set_timing(described)
+        channels = tuple(zip(self.settings.parameters, queries, strict=True))
+        dtype = self.set_format()
+        return Plan(
+            frequency, step, self.points, queries[0], dtype, described, channels, self.bandwidth
+        )
+
+    @abstractmethod
+    def choose_traces(self, parameters: tuple[str, ...]) -> list[str]:
+        """Have each parameter measured, confirm that, and return the query for each one's data."""
+
+    def confirm_trace(self, parameter: str, found: str | None) -> None:
+        """Raise unless the instrument says that a trace holds `parameter`. None is no answer."""
+        if found is None:
+            message = f"the instrument accepted {parameter}, but does not say what it measures"
+            self.notices.append(Notice("unverified", message, "info"))
+        elif plain_parameter(found) != parameter:
+            message = f"the instrument measures {excerpt(found)} where {parameter} was asked for"
+            raise SetupFault("setup_failed", message)
+
+    def cannot_measure(self, parameter: str) -> SetupFault:
+        """Return the fault for a parameter that the instrument has just refused."""
+        message = f"the instrument cannot measure {parameter}: {self.scpi.refusal}"
+        return SetupFault("setup_failed", message)
+
+    def require_output(self) -> None:
+        """Raise if the source is off. Someone may have switched it off to enter the chamber."""
+        if header := self.output_header:
+            if same_value(self.setup.ask(f"{header}?") or "ON", "OFF"):
+                raise SetupFault("setup_failed", _RF_OFF.format(header))
+            self.setup.watch(f"{header}?")
+
+    def keep_coupled(self) -> None:
+        """Remember the settings that the instrument alters by itself when the sweep changes."""
+        if self.correction_header:
+            self.setup.keep(self.correction_header)
+        self.setup.keep(f"{self.sweep_time_header}:AUTO", self.sweep_time_header)
+
+    def set_carrier(self, frequency: float) -> float:
+        """Sweep at one frequency in Hz, and return it as the instrument has it.
+
+        This way, a linear sweep of no span, is for models without a CW sweep type.
+        """
+        self.setup.enforce("SENS1:SWE:TYPE", "LIN", optional=True)
+        self.setup.keep("SENS1:FREQ:SPAN", "SENS1:FREQ:CENT")
+        self.setup.set("SENS1:FREQ:SPAN", 0, "MIN")
+        self.setup.set("SENS1:FREQ:CENT", frequency)
+        return self.read_carrier("SENS1:FREQ")
+
+    def read_carrier(self, branch: str) -> float:
+        """Return the centre frequency in Hz. Raises if the sweep still has a span."""
+        self.setup.watch(f"{branch}:SPAN?")
+        if (span := self.scpi.ask_number(f"{branch}:SPAN?")) > _WIDEST_SPAN:
+            model = excerpt(",".join(self.model.split(",")[:2]))
+            message = f"{model} cannot sweep against time: it keeps a span of {span:g} Hz"
+            raise SetupFault("setup_failed", message)
+        return self.scpi.ask_number(f"{branch}:CENT?")
 
     def set_receiver(self) -> str:
         """Set the bandwidth, the points and any source power. Return them as `Plan.setup`."""
@@ -29,121 +119,113 @@ class NetworkAnalyser(Driver):
         if settings.if_bandwidth:
             setup.set(self.bandwidth_header, settings.if_bandwidth)
         else:
-            wanted = max(_BANDWIDTH_PER_RATE * self.rate, 1)
+            wanted = self.bandwidth_for(self.rate)
             setup.set(self.bandwidth_header, wanted, "MAX", min(wanted, 1e5))
-        setup.set("SENS1:SWE:POIN", *map(self.wanted_points, self.point_limits))
-        setup.try_set(self.averaging_header, "OFF")
+        setup.set(self.points_header, *map(self.wanted_points, self.point_limits))
+        setup.enforce(*self.no_averaging, optional=True)
         if settings.power is not None:
-            setup.set("SOUR1:POW", settings.power)
-        setup.watch("SOUR1:POW?", "SENS1:CORR:STAT?")
-        self.points = int(self.scpi.ask_number("SENS1:SWE:POIN?"))
+            setup.set(self.power_header, settings.power)
+        setup.watch(f"{self.power_header}?")
+        self.points = int(self.scpi.ask_number(f"{self.points_header}?"))
         self.bandwidth = self.scpi.ask_number(f"{self.bandwidth_header}?")
-        described = [settings.parameter, f"IF bandwidth {self.bandwidth:g} Hz"]
-        if power := setup.ask("SOUR1:POW?"):
-            described.append(f"source power {number(power, 'SOUR1:POW?'):g} dBm")
-        if setup.ask("SENS1:CORR:STAT?") in _ON:
-            described.append("calibrated")
-        elif setup.original("SENS1:CORR:STAT") in _ON:
+        if self.points < 2 or self.bandwidth <= 0:
+            message = (
+                f"the instrument plans {self.points} points at {self.bandwidth:g} Hz bandwidth"
+            )
+            raise SetupFault("setup_failed", message)
+        described = [f"IF bandwidth {self.bandwidth:g} Hz"]
+        if power := setup.ask(f"{self.power_header}?"):
+            described.append(f"source power {number(power, self.power_header):g} dBm")
+        return ", ".join(described + ["calibrated"] * self.is_calibrated())
+
+    def is_calibrated(self) -> bool:
+        """Return whether the error correction is on, and warn if the set-up switched it off."""
+        if not (header := self.correction_header):
+            return False
+        self.setup.watch(f"{header}?")
+        calibrated = same_value(self.setup.ask(f"{header}?") or "OFF", "ON")
+        if not calibrated and same_value(self.setup.original(header), "ON"):
             message = (
                 "the instrument switched its error correction off for this sweep, so samples are "
                 "uncalibrated; it is switched on again at the end"
             )
             self.notices.append(Notice("uncalibrated", message))
-        return ", ".join(described)
+        return calibrated
 
-    def keep_coupled(self) -> None:
-        """Note the settings that the instrument alters by itself when the sweep changes."""
-        self.setup.keep("SENS1:CORR:STAT", "SENS1:SWE:TIME:AUTO", "SENS1:SWE:TIME")
+    def set_timing(self, described: str) -> float:
+        """Ask for the sample rate, and return the seconds between points that result."""
+        self.request_sweep_time(self.points)
+        return self.stated_step() or self.timed_step(described)
 
-    def set_sweep_time(self) -> float:
-        """Ask for the sample rate, and return the step that the sweep time then implies."""
-        self.setup.try_set("SENS1:SWE:TIME:AUTO", "OFF", watch=False)
-        if not self.setup.try_set("SENS1:SWE:TIME", (self.points - 1) / self.rate):
-            self.setup.set("SENS1:SWE:TIME:AUTO", "ON")
-        self.setup.watch("SENS1:SWE:TIME?")
-        return self.scpi.ask_number("SENS1:SWE:TIME?") / max(self.points - 1, 1)
+    def request_sweep_time(self, points: int) -> None:
+        """Ask for the time that so many points take at the sample rate, or else the shortest."""
+        header = self.sweep_time_header
+        self.setup.try_set(f"{header}:AUTO", "OFF", watch=False)
+        if not self.setup.try_set(header, (points - 1) / self.rate):
+            self.setup.try_set(f"{header}:AUTO", "ON")
 
-    def axis_step(self, query: str) -> float | None:
-        """Return the step of the time axis, if the instrument gives one as text."""
-        try:
-            axis = np.array((self.setup.ask(query) or "").split(","), float)
-        except ValueError:
-            return None
-        if len(axis) != self.points or not 0 <= axis[0] < axis[-1] / 2:
-            return None
-        step = float(axis[-1] - axis[0]) / (self.points - 1)
-        numbers_the_points = step == 1 and self.rate != 1
-        return None if numbers_the_points else step
+    def stated_step(self) -> float | None:
+        """Return the seconds between points as the instrument states them, if that is credible."""
+        axis, query = self._axis_step(), f"{self.sweep_time_header}?"
+        self.setup.watch(query)
+        step = number(self.setup.ask(query) or "0", query) / (self.points - 1)
+        # The sweep time query may only echo the request. The time axis shows the true spacing.
+        if axis and axis > 0.9 * step:
+            step = axis
+        return step if self._is_possible(step) else None
 
-    def set_binary(self, header: str, value: str, size: int) -> str:
-        """Choose numbers of `size` bytes, and return their NumPy type."""
-        self.setup.set(header, value)
+    def timed_step(self, described: str) -> float:
+        """Time one sweep, for an instrument that does not state its timing."""
+        if self._timed is None or self._timed[0] != (described, self.points):
+            start = time.monotonic()
+            self.sweep(self.points * (2 / self.bandwidth + 1e-4))
+            step = (time.monotonic() - start) / self.points
+            if not self._is_possible(step):
+                raise SetupFault("setup_failed", "the instrument does not tell its sample interval")
+            message = (
+                "the instrument does not tell its sample interval, so a sweep was timed. That "
+                "includes its overhead and any second pass, so the interval may be too long"
+            )
+            self.notices.append(Notice("sample_rate", message))
+            self._timed = (described, self.points), step
+        return self._timed[1]
+
+    def set_format(self) -> str | None:
+        """Choose how data are sent. Return their NumPy type, or None for text."""
+        value, dtype = self.binary_format
+        self.setup.set(self.format_header, value)
         # The models that lack the command are little-endian anyway.
         self.setup.try_set("FORM:BORD", "SWAP")
-        return f"<f{size}"
+        return dtype
 
+    def _is_possible(self, step: float) -> bool:
+        """Return whether the IF filter could settle in `step` seconds."""
+        return step >= 0.5 / self.bandwidth
 
-class CwSweepAnalyser(NetworkAnalyser):
-    """The dialects with a CW sweep type, in which a measurement of our own can be added."""
+    def _axis_step(self) -> float | None:
+        """Return the spacing on the time axis, from a shorter sweep at the same rate if need be."""
+        if not self.axis_queries:
+            return None
+        self.setup.try_set(self.format_header, "ASC")
+        if self.points <= _SHORT_AXIS:
+            return self._read_axis(self.points)
+        self._resize(_SHORT_AXIS)
+        step = self._read_axis(_SHORT_AXIS)
+        self._resize(self.points)
+        return step
 
-    define: ClassVar[str]
-    axis_query: ClassVar[str]
-    data_query = "CALC1:DATA? SDATA"
+    def _resize(self, points: int) -> None:
+        self.setup.set(self.points_header, points)
+        self.request_sweep_time(points)
 
-    def configure(self, frequency: float) -> Plan:
-        self.choose_measurement()
-        self.keep_coupled()
-        self.setup.set("SENS1:SWE:TYPE", "CW")
-        self.setup.set("SENS1:FREQ:CW", frequency)
-        described = self.set_receiver()
-        step = self.set_sweep_time()
-        self.setup.set("FORM", "ASC")
-        # The sweep time query may only echo the request. The time axis shows the true spacing.
-        if (axis := self.axis_step(self.axis_query)) and axis > 0.9 * step:
-            step = axis
-        dtype = self.set_binary("FORM", "REAL,32", 4)
-        frequency = self.scpi.ask_number("SENS1:FREQ:CW?")
-        return Plan(frequency, step, self.points, self.data_query, dtype, described)
-
-    def choose_measurement(self) -> None:
-        """Add a measurement beside the user's, and select it."""
-        parameter = self.settings.parameter
-        name = f"'stirscope_{parameter}'"
-        self.setup.keep("CALC1:PAR:SEL")
-        traces = (self.setup.ask("CALC1:PAR:CAT?") or "").strip("'\"").split(",")[::2]
-        # A run that was killed left its own measurement selected, and that will be gone.
-        if "STIRSCOPE_" in self.setup.original("CALC1:PAR:SEL").upper():
-            users = [
-                f"'{trace}'" for trace in traces if trace and "STIRSCOPE_" not in trace.upper()
-            ]
-            self.setup.restore_to("CALC1:PAR:SEL", users[0] if users else "")
-        # One from an earlier set-up may have been redefined at the panel.
-        if name.strip("'").upper() in map(str.upper, traces):
-            self.scpi.accepts(f"CALC1:PAR:DEL {name}")
-        # This is refused, harmlessly, if it is still there.
-        defined = self.scpi.accepts(self.define.format(name=name, parameter=parameter))
-        refusal = self.scpi.refusal
-        if not self.setup.try_set("CALC1:PAR:SEL", name):
-            cause = self.scpi.refusal if defined else refusal
-            raise SetupFault("setup_failed", f"the instrument cannot measure {parameter}: {cause}")
-        self.setup.undo_with(f"CALC1:PAR:DEL {name}")
-        self.setup.watch("CALC1:PAR:CAT?")
-
-
-class ZeroSpanAnalyser(NetworkAnalyser):
-    """The older dialect: a linear sweep of no span, triggered over the bus."""
-
-    hold = ("TRIG:SOUR", "BUS")
-
-    def set_zero_span(self, frequency: float) -> float:
-        """Point the first trace at one frequency, and return it as the instrument has it."""
-        self.setup.watch("TRIG:SOUR?")
-        self.setup.set("CALC1:PAR1:DEF", self.settings.parameter)
-        self.can_select = self.scpi.accepts("CALC1:PAR1:SEL")
-        self.setup.try_set("SENS1:SWE:TYPE", "LIN")
-        self.setup.keep("SENS1:FREQ:SPAN", "SENS1:FREQ:CENT")
-        self.setup.set("SENS1:FREQ:SPAN", 0)
-        self.setup.set("SENS1:FREQ:CENT", frequency)
-        if span := self.scpi.ask_number("SENS1:FREQ:SPAN?"):
-            raise SetupFault("setup_failed", f"the instrument keeps a span of {span:g} Hz")
-        return self.scpi.ask_number("SENS1:FREQ:CENT?")
+    def _read_axis(self, points: int) -> float | None:
+        for query in self.axis_queries:
+            try:
+                axis = np.array((self.setup.ask(query) or "").split(","), float)
+            except ValueError:
+                continue
+            if len(axis) == points and 0 <= axis[0] < axis[-1] / 2:
+                step = float(axis[-1] - axis[0]) / (points - 1)
+                only_numbers_the_points = step == 1 and self.rate != 1
+                return None if only_numbers_the_points else step
+        return None

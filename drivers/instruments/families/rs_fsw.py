@@ -1,9 +1,9 @@
 """Rohde & Schwarz signal analysers."""
 
-from ...visa.faults import SetupFault
-from ...visa.scpi import number
+from ...visa.faults import MissingOption, SetupFault
 from ..driver import Alarm, Driver, Plan
-from .signal_analyser import MODE_SWITCH_TIME, nearest_limit
+from ..tracked_settings import SLOWEST_SETTING
+from .signal_analyser import ZeroSpanAnalyser, nearest_limit, set_reference_level
 
 
 class RsFsw(Driver):
@@ -13,18 +13,22 @@ class RsFsw(Driver):
     options = ("reference_level",)
     # The condition shows an overload that lasts, and the event register one that has passed.
     alarms = (Alarm("STAT:QUES:POW:COND?", 1 | 4 | 8), Alarm("STAT:QUES:POW?", 1 | 4 | 8))
-    _LEVEL = "DISP:WIND:TRAC:Y:RLEV"
 
     def configure(self, frequency: float) -> Plan:
         setup = self.setup
         # Converting the user's channel keeps its attenuation, which a new channel would not.
-        if not setup.try_set("TRAC:IQ", "ON", extra_time=MODE_SWITCH_TIME):
-            self.scpi.accepts("INST:CRE:NEW IQ,'stirscope'", MODE_SWITCH_TIME)
+        if not setup.try_set("TRAC:IQ", "ON", extra_time=SLOWEST_SETTING):
+            created = self.scpi.accepts("INST:CRE:NEW IQ,'stirscope'", SLOWEST_SETTING)
+            # Creating it is also refused if an earlier set-up has done so.
+            if not (created or self.scpi.accepts("INST:SEL 'stirscope'", SLOWEST_SETTING)):
+                raise MissingOption("the instrument has no I/Q analyser", "rs-fsw-zero-span")
             setup.undo_with("INST:DEL 'stirscope'")
         setup.set("INIT:CONT", "OFF")
         setup.set("FREQ:CENT", frequency)
-        if self.settings.reference_level is not None:
-            setup.set(self._LEVEL, self.settings.reference_level)
+        setup.try_set("SWE:COUN", 1)
+        setup.enforce("TRAC:IQ:AVER", "OFF", optional=True)
+        setup.enforce("TRIG:SOUR", "IMM", optional=True)
+        level = set_reference_level(self)
         setup.keep("TRAC:IQ:RLEN")
         setup.set("TRAC:IQ:SRAT", max(self.rate, 100), nearest_limit(self.rate))
         self.rate = self.scpi.ask_number("TRAC:IQ:SRAT?")
@@ -32,14 +36,28 @@ class RsFsw(Driver):
             raise SetupFault("setup_failed", f"the instrument's sample rate is {self.rate:g} Hz")
         setup.set("TRAC:IQ:RLEN", self.wanted_points(2**24))
         setup.set("FORM", "REAL,32")
-        setup.set("TRAC:IQ:DATA:FORM", "IQP")
-        setup.watch(f"{self._LEVEL}?")
-        level = setup.ask(f"{self._LEVEL}?")
+        setup.enforce("TRAC:IQ:DATA:FORM", "IQP")
         return Plan(
             frequency=self.scpi.ask_number("FREQ:CENT?"),
             step=1 / self.rate,
             points=int(self.scpi.ask_number("TRAC:IQ:RLEN?")),
             data_query="TRAC:IQ:DATA:MEM?",
             dtype="<f4",
-            setup=f"reference level {number(level, self._LEVEL):g} dBm" if level else "",
+            setup=level,
         )
+
+
+class RsFswZeroSpan(ZeroSpanAnalyser):
+    """The FSW and FSV as spectrum analysers."""
+
+    alarms = RsFsw.alarms
+    point_limits = (100001, 32001, 1001)
+    detector_header = "DET"
+    trace_mode_header = "DISP:TRAC1:MODE"
+    unit_header = "CALC:UNIT:POW"
+    auto_headers = (*ZeroSpanAnalyser.auto_headers, "DET:AUTO")
+
+    def enter_spectrum_mode(self) -> None:
+        self.setup.enforce("TRAC:IQ", "OFF", optional=True, extra_time=SLOWEST_SETTING)
+        self.setup.enforce("INST:SEL", "SAN", optional=True, extra_time=SLOWEST_SETTING)
+        self.setup.try_set("SWE:COUN", 1)

@@ -24,9 +24,9 @@ class _Nrp(Driver):
         setup = self.setup
         setup.set("SENS:FUNC", '"POW:AVG"')
         setup.set("SENS:FREQ", frequency)
-        setup.try_set("UNIT:POW", "W")
+        setup.enforce("UNIT:POW", "W", optional=True)
         setup.set("SENS:AVER:COUN:AUTO", "OFF")
-        setup.set("SENS:AVER:COUN", 1)
+        setup.enforce("SENS:AVER:COUN", 1)
         step = self._set_aperture(fast=self.set_fast())
         setup.set("TRIG:SOUR", "IMM")
         points = self.wanted_points(self._BUFFER)

@@ -6,12 +6,12 @@ from ..device import DeviceReply, command
 from .network_analyser import (
     SWEEP_TIME_SETTINGS,
     ZERO_SPAN_SETTINGS,
-    ZeroSpanAnalyser,
+    EnaDialect,
     common_settings,
 )
 
 
-class KeysightE5071c(ZeroSpanAnalyser):
+class KeysightE5071c(EnaDialect):
     """An E5071C."""
 
     identity = "Agilent Technologies,E5071C,SIMULATED,B.13.10"
@@ -29,4 +29,4 @@ class KeysightE5071c(ZeroSpanAnalyser):
 
     @command("CALCulate#[:SELected]:DATA:SDATa?")
     def _data(self) -> DeviceReply:
-        return self.fetch()
+        return self.fetch_trace(self.parameter)

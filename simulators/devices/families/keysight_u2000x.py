@@ -13,6 +13,7 @@ class KeysightU2000x(PowerSensor):
     identity = "Keysight Technologies,U2044XA,SIMULATED,A1.02.07"
     signed_numbers = True
     overload_error = -231
+    untidy: ClassVar = {"continuous": True, "trigger": "EXT", "order": "SWAP"}
     settings: ClassVar = {
         "continuous": Switch("INITiate#:CONTinuous", False),
         "detector": Choice("[SENSe#:]DETector:FUNCtion", "NORMal AVERage"),

@@ -5,17 +5,24 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..device import DeviceReply, command
-from ..instrument import Instrument
 from ..settings import Choice, Number, ScpiError, Switch
+from .spectrum_analyser import SPECTRUM_SETTINGS, SpectrumAnalyser
 
 
-class KeysightXSeries(Instrument):
+class KeysightXSeries(SpectrumAnalyser):
     """An X-series analyser, whose record length follows from the rate and the sweep time."""
 
     identity = "Keysight Technologies,N9030B,SIMULATED,A.24.57"
     signed_numbers = True
-    other_mode: ClassVar = {"mode": "SA"}
+    other_mode: ClassVar = {"mode": "SA", "span": 1e9}
     settings: ClassVar = {
+        **SPECTRUM_SETTINGS,
+        "averaging": Switch("[SENSe:]WAVeform:AVERage[:STATe]", False),
+        "detector": Choice("[SENSe:]DETector:TRACe#", "NORMal POSitive AVERage SAMPle"),
+        "detector_auto": Switch("[SENSe:]DETector:TRACe#:AUTO", True),
+        "trace_mode": Choice("TRACe#:TYPE", "WRITe AVERage MAXHold"),
+        "updating": Switch("TRACe#:UPDate[:STATe]", True),
+        "unit": Choice("UNIT:POWer", "DBM DBUV"),
         "mode": Choice("INSTrument[:SELect]", "SA BASIC"),
         "continuous": Switch("INITiate:CONTinuous", True),
         "frequency": Number("[SENSe:]FREQuency:CENTer", 1e9, 10, 26.5e9, 1),
@@ -27,20 +34,28 @@ class KeysightXSeries(Instrument):
     _MOST_POINTS = 4_000_000
 
     @property
-    def step(self) -> float:
-        return float(0.8 / self.values["bandwidth"])
-
-    def changing(self, key: str, value: Any) -> Any:
-        if key in ("bandwidth", "time") and self.values["mode"] != "BASIC":
-            raise ScpiError(-113)
-        return value
-
-    def change_points(self) -> None:
-        self.values["time"] /= 2
+    def in_iq_mode(self) -> bool:
+        return bool(self.values["mode"] == "BASIC")
 
     @property
-    def points(self) -> int:
-        return min(round(self.values["time"] / self.step) + 1, self._MOST_POINTS)
+    def iq_timing(self) -> tuple[float, int]:
+        step = 0.8 / self.values["bandwidth"]
+        return step, min(round(self.values["time"] / step) + 1, self._MOST_POINTS)
+
+    def changing(self, key: str, value: Any) -> Any:
+        if key in ("bandwidth", "time") and not self.in_iq_mode:
+            raise ScpiError(-113)
+        if (key, value) == ("mode", "BASIC") and not self.has_iq_option:
+            raise ScpiError(-241)
+        return super().changing(key, value)
+
+    def change_points(self) -> None:
+        super().change_points()
+        self.values["time"] /= 2
+
+    @command("CONFigure?")
+    def _measurement(self) -> str:
+        return "WAV" if self.in_iq_mode else "SAN"
 
     @command("CONFigure:WAVeform:NDEFault")
     def _require_iq_mode(self) -> None:
@@ -57,7 +72,7 @@ class KeysightXSeries(Instrument):
         return 1 / self.step
 
     @command("INITiate:WAVeform")
-    def _initiate(self) -> None:
+    def _initiate_waveform(self) -> None:
         self._require_iq_mode()
         self.trigger()
 
@@ -68,7 +83,7 @@ class KeysightXSeries(Instrument):
 
     @command("READ:WAVeform0?")
     def _capture(self) -> DeviceReply:
-        self._initiate()
+        self._initiate_waveform()
         return self._samples()
 
     @command("FETCh:WAVeform#?")
@@ -80,3 +95,10 @@ class KeysightXSeries(Instrument):
     @command("STATus:QUEStionable:INTegrity:CONDition?")
     def _integrity(self) -> int:
         return 16 * self.overloaded
+
+
+class KeysightXSeriesWithoutIq(KeysightXSeries):
+    """A CXA that refuses the IQ Analyzer mode, so that only zero span is left."""
+
+    identity = "Keysight Technologies,N9000B,SIMULATED,A.24.57"
+    has_iq_option = False

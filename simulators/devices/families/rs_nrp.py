@@ -14,6 +14,7 @@ class RsNrp(PowerSensor):
 
     identity = "ROHDE&SCHWARZ,NRP18SN,SIMULATED,02.40"
     little_endian_word = "NORM"
+    untidy: ClassVar = {"unit": "DBM", "averages": 64, "trigger": "EXT", "function": '"XTIM:POW"'}
     settings: ClassVar = {
         "continuous": Switch("INITiate#:CONTinuous", False),
         "function": Choice("[SENSe#:]FUNCtion", "POWer:AVG XTIMe:POWer", quoted=True),

@@ -1,6 +1,5 @@
 """What every driver promises, checked against the samples that the chamber really gave."""
 
-import copy
 import re
 from dataclasses import replace
 
@@ -9,22 +8,27 @@ import pytest
 
 from stirscope.drivers.registry import BUILT_IN
 from stirscope.simulators.simulation import INSTRUMENTS
-from tests.support.instruments import CARRIER, FAMILIES, rig_for
+from tests.support.instruments import (
+    CARRIER,
+    FAMILIES,
+    OTHER_MODELS,
+    Family,
+    rig_for,
+    user_settings,
+)
 
 every_family = pytest.mark.parametrize("family", FAMILIES, ids=str)
-DESTRUCTIVE = re.compile(r"\*RST|PRES|DEL:ALL|CORR:(?!STAT)|SOUR1?:POW ", re.IGNORECASE)
-
-
-def user_settings(device):
-    """Return the instrument's state, less a sweep time that it chooses by itself."""
-    values = copy.deepcopy(device.values)
-    if values.get("auto"):
-        del values["time"]
-    return values
+MODELS = [*FAMILIES, *map(Family, OTHER_MODELS)]
+REFUSALS = {"anritsu": "Data out of range", "librevna": "command error"}
+DESTRUCTIVE = re.compile(r"\*RST|PRES|DEL:ALL|CORR:(?!STAT)|SOUR1?:POW |OUTP ", re.IGNORECASE)
 
 
 def test_every_driver_has_a_simulator_and_a_place_in_this_suite():
-    assert set(BUILT_IN) == set(INSTRUMENTS) == {family.driver for family in FAMILIES}
+    assert (
+        set(BUILT_IN)
+        == set(INSTRUMENTS) - set(OTHER_MODELS)
+        == {family.driver for family in FAMILIES}
+    )
     streaming = {name for name, driver in BUILT_IN.items() if driver.gap_free}
     assert streaming == {family.driver for family in FAMILIES if family.gap_free}
 
@@ -34,12 +38,31 @@ def test_every_driver_has_a_simulator_and_a_place_in_this_suite():
 def test_is_found_by_identity_and_delivers_the_true_samples(family, transport):
     with rig_for(replace(family, transport=transport)) as rig:
         block = rig.read_blocks(3)
+        assert (block.stream.input == "power") == rig.device.measures_power
     assert len(rig.draws_delivered()) >= 3
     assert np.isfinite(block.samples).all()
     assert np.iscomplexobj(block.samples) == (block.stream.input == "field")
-    assert (block.stream.input == "power") == rig.device.measures_power
     assert block.continues == family.gap_free
-    assert rig.notices[0].details == {"identity": rig.device.identity, "driver": family.driver}
+    connected = [notice for notice in rig.notices if notice.code == "connected"][-1]
+    assert connected.details == {"identity": rig.device.identity, "driver": family.driver}
+    assert {notice.level for notice in rig.notices} == {"info"}
+
+
+@pytest.mark.parametrize("family", MODELS, ids=str)
+def test_measures_rightly_from_an_untidy_state_and_leaves_it_as_it_was(family):
+    with rig_for(family) as rig:
+        rig.simulator.leave_untidy()
+        if family.driver == "keysight-pna" and family.gap_free:
+            rig.device.values["traces"]["Back"] = "S41"  # The FIFO cannot drive a second port.
+        before = user_settings(rig.device)
+        rig.read_blocks(2)
+        rig.finish()
+        assert user_settings(rig.device) == before
+        assert not rig.device.errors
+        assert not any(map(DESTRUCTIVE.search, rig.device.received))
+    assert len(rig.draws_delivered()) == 2
+    driver = [notice for notice in rig.notices if notice.code == "connected"][-1].details["driver"]
+    assert driver == OTHER_MODELS.get(family.driver, family.driver)
     assert {notice.level for notice in rig.notices} == {"info"}
 
 
@@ -52,7 +75,7 @@ def test_the_step_is_the_instruments_own_whatever_was_asked(family, rate):
     with rig_for(family, sample_rate=rate, sweep_time=sweep_time) as rig:
         block = rig.read_blocks()
     true_step = rig.draws_delivered()[0].step
-    assert block.stream.step == pytest.approx(true_step, rel=1e-6)
+    assert block.stream.step == pytest.approx(true_step, rel=rig.step_error)
     assert ("sample_rate" in rig.codes) == (abs(1 / true_step / rate - 1) > 0.05)
 
 
@@ -81,7 +104,7 @@ def test_a_lost_link_does_not_make_our_settings_the_users(family):
         rig.simulator.inject("close")
         rig.read_blocks()
         rig.finish()
-        assert rig.codes.count("connected") == 2
+        assert rig.codes.count("connected") == 2 + ("driver_changed" in rig.codes)
         assert user_settings(rig.device) == before
 
 
@@ -89,7 +112,7 @@ def test_a_lost_link_does_not_make_our_settings_the_users(family):
 def test_a_refused_setting_is_reported_in_the_instruments_words(family):
     with rig_for(family, frequency="900 GHz") as rig:
         notice = rig.notice("setup_failed")
-    assert '-222,"Data out of range"' in notice.message
+    assert REFUSALS.get(family.driver, '-222,"Data out of range"') in notice.message
     assert "900000000000" in notice.message
     assert notice.level == "error"
     assert not rig.blocks
@@ -116,7 +139,7 @@ def test_tunes_when_asked_and_stays_put_when_it_cannot(family):
         assert rig.read_blocks().stream.frequency == 3e9
         assert rig.notice("tuned").details == {"frequency": 3e9}
         rig.source.tune(9e11)
-        assert "Data out of range" in rig.notice("tune_failed").message
+        assert REFUSALS.get(family.driver, "Data out of range") in rig.notice("tune_failed").message
         assert rig.read_blocks().stream.frequency == 3e9
     assert len(rig.draws_delivered()) == 3
 

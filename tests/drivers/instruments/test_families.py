@@ -6,27 +6,30 @@ import pytest
 from stirscope.config.instrument import InstrumentSettings
 from stirscope.drivers.instruments.families.keysight_pna import KeysightPnaFifo
 from stirscope.drivers.registry import choose_driver
-from stirscope.drivers.visa import scpi
 from stirscope.simulators.devices.settings import ScpiError
 from tests.support.daemons import wait_until
 from tests.support.instruments import DESCRIPTION, Family, rig_for
 
-COMMON = ["ABORt", "*OPC", "*ESR?", "SENSe#:CORR:STAT?", "CALC#:PAR:CAT?", "CALC#:PAR:SEL?"]
+COMMON = ["ABORt", "*OPC", "*ESR?", "SENSe#:CORR:STAT?", "CALC#:PAR:CAT[:EXT]?", "CALC#:PAR:SEL?"]
 UNCONFIRMED = {
-    "keysight-pna": ["CALC#:MEAS#:X?", "SENS#:SWE:MODE?", "STAT:QUES:INT:HARD:COND?"],
+    "keysight-pna": [
+        "CALC#:MEAS<n>:X?",
+        "CALC#:X?",
+        "SYST:CHAN:CAT?",
+        "SYST:MEAS:CAT?",
+        "SENS#:SWE:MODE?",
+        "STAT:QUES:INT:HARD:COND?",
+    ],
     "keysight-e5071c": ["SENS#:AVER", "SENS#:AVER?"],
     "rs-znb": ["STAT:QUES:INT:HARD:COND?", "SOUR#:POW?", "FORM:BORD", "CALC#:DATA:STIM?"],
-    "copper-mountain": ["SENS#:SWE:POIN:TIME", "CALC#:DATA:XAX?", "CALC#:TRAC#:SMO", "INIT#:CONT"],
+    "copper-mountain": ["SENS#:SWE:POIN:TIME", "CALC#:DATA:XAX?", "INIT#:CONT"],
+    "anritsu": ["SENS#:SWE:TIM:STAT?", "CALC#:PAR:SEL?", "TRIG:SOUR?", "SOUR#:POW:PORT#?"],
+    "librevna": ["VNA:TRAC:PARAM?", "VNA:TRAC:TYPE?", "VNA:TRAC:PAUSED?", "VNA:SWEEP?"],
     "rs-fsw": ["TRAC:IQ", "TRAC:IQ?", "STAT:QUES:POW?"],
     "keysight-xseries": ["INST:SEL?", "STAT:QUES:INT:COND?"],
     "rs-nrp": ["SENS:POW:AVG:FAST", "STAT:OPER:COND?"],
     "keysight-u2000x": ["FORM:BORD", "CAL:AUTO", "CAL:ZERO:AUTO", "STAT:QUES:POW:COND?"],
 }
-
-
-@pytest.fixture(autouse=True)
-def quick_to_suspect_a_refusal(monkeypatch):
-    monkeypatch.setattr(scpi, "_USUAL_REPLY_TIME", 0.02)
 
 
 @pytest.mark.parametrize(
@@ -37,6 +40,12 @@ def quick_to_suspect_a_refusal(monkeypatch):
         ("Agilent Technologies,E5071C,MY1,B.11", "keysight-e5071c"),
         ("Rohde-Schwarz,ZNB8-4Port,1,2.86", "rs-znb"),
         ("Rohde&Schwarz,ZNA43-4Port,1,2.90", "rs-znb"),
+        ("Keysight Technologies,P9374A,MY1,A.13", "keysight-pna"),
+        ("Keysight Technologies,M9375A,MY1,A.13", "keysight-pna"),
+        ("Keysight Technologies,E5081A,MY1,A.17", "keysight-pna"),
+        ("Rohde&Schwarz,ZVT8-8Port,1,3.60", "rs-znb"),
+        ("Rohde-Schwarz,ZNLE6-2Port,1,1.41", "rs-znb"),
+        ("ANRITSU,MS46122B,1,V2021", "anritsu"),
         ("CMT, M5065, 1, 25.3.1/2", "copper-mountain"),
         ("Rohde&Schwarz,FSW-26,1,6.20SP1", "rs-fsw"),
         ("Rohde&Schwarz,FSV3030,1,1.70", "rs-fsw"),
@@ -54,7 +63,7 @@ def test_identities(identity, driver):
 @pytest.mark.parametrize("manner", ["queues an error", "stays silent"])
 def test_works_without_the_commands_that_a_model_may_lack(driver, manner):
     with rig_for(driver) as rig:
-        rig.device.lack(*COMMON, *UNCONFIRMED[driver])
+        rig.device.lack(*COMMON * (driver != "librevna"), *UNCONFIRMED[driver])
         if driver == "copper-mountain":
             rig.device.values["continuous"] = False
         if manner == "stays silent":
@@ -83,13 +92,17 @@ def test_an_error_queue_that_answers_with_bare_numbers():
     assert rig.draws_delivered()
 
 
-@pytest.mark.parametrize("driver", ["keysight-pna", "keysight-e5071c", "rs-znb", "copper-mountain"])
+@pytest.mark.parametrize(
+    "driver", ["keysight-pna", "keysight-e5071c", "rs-znb", "copper-mountain", "anritsu"]
+)
 def test_power_bandwidth_and_parameter_are_set_when_given_and_put_back(driver):
     with rig_for(driver, power="-20 dBm", if_bandwidth="28 kHz", parameter="S12") as rig:
+        before = rig.device.values["power"]
         stream = rig.read_blocks().stream
-        assert (rig.device.values["power"], rig.device.parameter) == (-20, "S12")
+        assert rig.device.values["power"] == -20
+        assert "S12" in rig.device.parameters
         rig.finish()
-        assert (rig.device.values["power"], rig.device.parameter) == (-5, "S11")
+        assert (rig.device.values["power"], rig.device.parameter) == (before, "S11")
     assert stream.setup == "S12, IF bandwidth 30000 Hz, source power -20 dBm"
     assert stream.channel == "S12"
 
@@ -162,16 +175,6 @@ def test_pna_discards_sweeps_while_its_source_is_unlevelled():
         rig.device.unlevelled = True
         assert "unlevelled" in rig.notice("instrument_error").message
         assert not rig.blocks
-
-
-def test_e5080_uses_its_first_measurement_and_gives_it_back():
-    with rig_for("keysight-pna") as rig:
-        rig.device.identity = "Keysight Technologies,E5080B,SIMULATED,A.14"
-        rig.device.lack("CALC#:PAR:SEL", "CALC#:DATA?")
-        rig.read_blocks()
-        rig.finish()
-        assert rig.device.values["traces"] == {"Trc1": "S11"}
-    assert rig.draws_delivered()
 
 
 def test_pna_fifo_is_timed_since_nothing_states_its_rate(monkeypatch):

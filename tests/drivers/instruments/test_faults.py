@@ -11,6 +11,17 @@ from tests.support.instruments import CARRIER, FAMILIES, PATIENCE, Family, Witne
 
 SHORT_TIMEOUT = 0.1
 READ_ANYWAY = {"unusual_reply"}
+LINK_FAULTS = ("late", "drip", "silence", "close", "reset", "reboot")
+BINARY_FAULTS = (
+    "no-terminator",
+    "indefinite-header",
+    "bracket-header",
+    "absurd-size",
+    "ascii",
+    "byte-order",
+    "truncated-block",
+    "padded-block",
+)
 NOTICES = {
     "line-feed": set(),
     "no-terminator": READ_ANYWAY | {"bad_block"},
@@ -56,8 +67,28 @@ def test_every_fault_has_an_expected_notice():
     assert NOTICES.keys() == FAULTS.keys()
 
 
-@pytest.mark.parametrize("fault", FAULTS)
-@pytest.mark.parametrize("family", [*FAMILIES, Family("rs-fsw", "vxi11")], ids=str)
+def is_tried(family, fault):
+    """A fault of the link is met by code that all families share, so a few stand for all."""
+    if family.driver == "librevna" and fault in BINARY_FAULTS:
+        return False
+    return fault not in LINK_FAULTS or family.driver in (
+        "keysight-pna",
+        "rs-fsw",
+        "librevna",
+        "copper-mountain",
+    )
+
+
+@pytest.mark.parametrize(
+    ("family", "fault"),
+    [
+        (f, fault)
+        for f in [*FAMILIES, Family("rs-fsw", "vxi11")]
+        for fault in FAULTS
+        if is_tried(f, fault)
+    ],
+    ids=str,
+)
 def test_survives(family, fault):
     with rig_for(family, timeout=timeout_for(fault)) as rig:
         suffer(rig, fault)

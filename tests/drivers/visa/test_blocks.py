@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from stirscope.drivers.visa.blocks import OTHER_ORDER, read_numbers
 from stirscope.drivers.visa.faults import Fault
 from stirscope.drivers.visa.link import Link
+from stirscope.drivers.visa.resource import Resource
 from stirscope.simulators.devices.device import Device, DeviceReply
 from stirscope.simulators.transport.protocols import Hislip
 from stirscope.simulators.transport.server import Server
@@ -28,9 +29,11 @@ class Parrot(Device):
 
 @pytest.fixture(scope="module")
 def read():
-    """Yield a function that reads a given reply. HiSLIP marks its end, so that nothing waits."""
+    """Yield a function that reads a given reply. It does not wait for more after the end."""
     with closing(Server(Parrot(), Hislip, 0)) as server:
-        link = Link(pyvisa.ResourceManager("@py"), server.resource, 30, lambda: False)
+        link = Link(Resource(pyvisa.ResourceManager("@py"), server.resource, 30), lambda: False)
+        session, receive = link._session, link._session.receive
+        session.receive = lambda *arguments: b"" if session._ended else receive(*arguments)
 
         def read_reply(reply, dtype, count):
             server.device.reply = reply
@@ -90,3 +93,10 @@ def test_markers_in_text_become_gaps_and_zero_is_a_reading(read):
     numbers = read(b"+1.5E-003,9.91E37,-9.9E+37, 0,nan\r\n", None, 5)
     np.testing.assert_array_equal(numbers.values, [1.5e-3, np.nan, np.nan, 0, np.nan])
     assert numbers.invalid
+
+
+@pytest.mark.parametrize("dtype", [None, "<f8"])
+@pytest.mark.parametrize("separator", [b",", b"\n", b",\r\n"])
+def test_text_inside_a_block(read, dtype, separator):
+    text = separator.join([b"+1.50000E-003", b"-2.00000E+000", b"3.25000E-001"])
+    assert read(b"#9%09d%s\n" % (len(text), text), dtype, 3).values.tolist() == [1.5e-3, -2, 0.325]
