@@ -20,6 +20,10 @@ _CHECKS = (
     statistics.non_stationary,
     period.period_mismatch,
     disturbances.interference,
+    disturbances.modulation,
+    disturbances.spikes,
+    tail.uncertain_floor,
+    tail.narrow_if_filter,
 )
 
 

@@ -32,7 +32,7 @@ def carrier_offset(stirring: Stirring) -> Iterator[Problem]:
 
 def moving_mean(stirring: Stirring) -> Iterator[Problem]:
     """Warn that the unstirred part drifts, or jumps between sweeps."""
-    if not stirring.offset.wander:
+    if not (stirring.offset.wander or stirring.stirred.drift):
         return
     if not stirring.field:
         yield Problem(
@@ -42,7 +42,7 @@ def moving_mean(stirring: Stirring) -> Iterator[Problem]:
         )
     elif stirring.options.remove_carrier_offset:
         return
-    elif stirring.parts.snapshot.gapped:
+    elif stirring.parts.snapshot.gapped and stirring.offset.wander:
         yield Problem(
             "phase_jumps",
             "The unstirred part changes from sweep to sweep, so the sweeps share no mean. It is "

@@ -13,6 +13,7 @@ FEWEST_SAMPLES = 2 * SHORTEST_WINDOW
 _ENOUGH_TO_JUDGE = 100  # samples, from which seeing nothing means that there is nothing
 _FEWEST_INDEPENDENT, _FEW_INDEPENDENT = 8, 20
 _FEWEST_RADIANS = 20  # of √λ₂ times the length; a short record overstates its own independence
+_FEWEST_IN_REVOLUTION = 8  # radians; with fewer, the first two harmonics hold the whole spectrum
 _HIGHEST_STIRRED_K = 1000.0
 _LOW_SNR_DB = 15.0
 
@@ -66,7 +67,8 @@ def why_no_figures(stirring: Stirring) -> list[Problem]:
         message = "The field has stopped changing. Check that the stirrer turns."
         return [Problem("not_stirred", message)]
     radians = stirred.bandwidth * raw.count / parts.repeats
-    if stirred.independent < _FEWEST_INDEPENDENT or radians < _FEWEST_RADIANS:
+    scarce = stirred.independent < _FEWEST_INDEPENDENT or radians < _FEWEST_RADIANS
+    if scarce and not _has_whole_revolution(stirring):
         may_be_drift = abs(raw.mean) ** 2 > _HIGHEST_STIRRED_K * raw.variance
         return [_too_short(stirring), *[_NO_STIRRING] * may_be_drift]
     return []
@@ -74,7 +76,7 @@ def why_no_figures(stirring: Stirring) -> list[Problem]:
 
 def too_short(stirring: Stirring) -> Iterator[Problem]:
     """Warn of a record with few independent values."""
-    if stirring.stirred.independent < _FEW_INDEPENDENT:
+    if stirring.stirred.independent < _FEW_INDEPENDENT and not _has_whole_revolution(stirring):
         yield _too_short(stirring)
 
 
@@ -96,6 +98,14 @@ def not_stirred(stirring: Stirring) -> Iterator[Problem]:
             f"Only 1 part in {k_factor:.2g} of the power varies, which may be drift or vibration. "
             "Check that the stirrer turns, and that the antennas do not face each other.",
         )
+
+
+def _has_whole_revolution(stirring: Stirring) -> bool:
+    """Tell whether the record holds all that this stirrer has to give, so that it is not short."""
+    parts = stirring.parts
+    if parts.period is None or stirring.stirred.bandwidth * parts.period < _FEWEST_IN_REVOLUTION:
+        return False
+    return parts.snapshot.raw.count / parts.repeats * parts.repetition.blades > 0.7 * parts.period
 
 
 def _too_few(count: int) -> Problem:

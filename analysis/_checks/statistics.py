@@ -1,13 +1,9 @@
 """Checks that the samples are those of a steady Gaussian field, as the theory assumes."""
 
-import math
 from collections.abc import Iterator
 
-from .._figures.k_factor import variance_scatter
 from .._figures.stirring import NOT_LINEAR, Stirring
 from .problem import FROM_MOMENTS, Problem
-
-_MOST_EXCESS = 0.3  # of ln(var(U)/⟨U⟩²)
 
 
 def not_power(stirring: Stirring) -> Iterator[Problem]:
@@ -18,15 +14,16 @@ def not_power(stirring: Stirring) -> Iterator[Problem]:
 
 def non_gaussian(stirring: Stirring) -> Iterator[Problem]:
     """Warn that the power varies more than that of any Gaussian field."""
-    ratio, scatter = stirring.power_ratio, float(variance_scatter(0, stirring.stirred.independent))
-    if ratio and math.log(ratio) > max(5 * scatter, _MOST_EXCESS):
-        yield Problem(
-            "non_gaussian",
-            f"The power's variance is {ratio:.2g} times its squared mean, and a well-stirred "
-            "field's is at most 1, so it does not give the field's moments. Look for spikes, a "
-            "changing level, or a frequency that is too low for the chamber.",
-            spoils=FROM_MOMENTS,
-        )
+    if stirring.excess_variance == 1:
+        return
+    effect = "the intervals are wider" if stirring.field else "it does not give the field's moments"
+    yield Problem(
+        "non_gaussian",
+        f"The power's variance is {stirring.excess_variance:.2g} times that of a Gaussian field, "
+        f"so {effect}. The frequency may be too low for the chamber, so that its modes do not "
+        "overlap. Otherwise look for spikes or a changing level.",
+        spoils=() if stirring.field else FROM_MOMENTS,
+    )
 
 
 def non_stationary(stirring: Stirring) -> Iterator[Problem]:

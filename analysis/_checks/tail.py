@@ -7,6 +7,8 @@ from .._figures.stirring import NO_FLOOR, Stirring
 from .problem import Problem
 
 _ORDERS = 6, 4, 2
+_MOST_CORRECTED = 0.12  # of the stir bandwidth; beyond it the filter's true shape matters
+_AMPLE_FILTER = 20.0  # stir bandwidths, at which the filter takes 2 % of an ideal stirrer's
 _GOOD_BANDWIDTH = 0.1  # √λ₂·Δτ at the sample rate that the advice gives
 
 
@@ -45,6 +47,39 @@ def hidden_tail(stirring: Stirring) -> Iterator[Problem]:
     for order in _ORDERS:
         if stirred.tail_share(order) > 0.5:
             yield Problem(None, message, highest_order=order - 2)
+
+
+def uncertain_floor(stirring: Stirring) -> Iterator[Problem]:
+    """Warn of a shelf that was taken for noise, although it may be stirring."""
+    band, options = stirring.stirred.band, stirring.options
+    # Noise falls at the edge of the IF filter, and that needs no other cause.
+    if band.on_doubtful_shelf and not (options.if_bandwidth and options.if_bandwidth < math.pi):
+        yield Problem(
+            "uncertain_floor",
+            f"The floor above {options.frequency_text(band.cut)} falls again further out. It is "
+            "taken for noise, but may be a weak, fast part of the stirring, which would raise κ. "
+            "Two revolutions at a steady speed can tell them apart. If an IF filter shapes the "
+            "noise, give its bandwidth.",
+        )
+
+
+def narrow_if_filter(stirring: Stirring) -> Iterator[Problem]:
+    """Warn that the IF filter cuts into the stir spectrum by more than can be corrected."""
+    options, stirred = stirring.options, stirring.stirred
+    if not options.if_bandwidth:
+        return
+    bandwidth = stirred.bandwidth / (1 if stirring.field else math.sqrt(2))
+    if stirring.field and stirred.filter_loss > _MOST_CORRECTED:
+        effect = f"That is corrected by {stirred.filter_loss:.0%}, but only for a Gaussian filter."
+    elif not stirring.field and options.if_bandwidth < _AMPLE_FILTER * bandwidth:
+        effect = (
+            "Power cannot be corrected for that, so λ₂, κ and the independent samples read low."
+        )
+    else:
+        return
+    wanted = options.frequency_text(1.5 * _AMPLE_FILTER * bandwidth)
+    message = f"The IF filter cuts into the stir spectrum. {effect} Widen it to {wanted} or more."
+    yield Problem("narrow_if_filter", message)
 
 
 def diverging_moments(stirring: Stirring) -> Iterator[Problem]:

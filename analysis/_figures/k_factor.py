@@ -22,7 +22,7 @@ def field_k_factor(
     mean: complex, lines: list[Tone], stirred: StirredSpectrum, z: float
 ) -> Estimate:
     """Return the K-factor of an unstirred part that shows as the mean, or as lines."""
-    unstirred = abs(mean) ** 2 + sum(line.power for line in lines)
+    unstirred = abs(mean) ** 2 + stirred.drift + sum(line.power for line in lines)
     from_lines = math.hypot(*(line.power_error for line in lines)) / (unstirred + 1e-300)
     relative = math.hypot(stirred.power.relative, from_lines)
     return k_factor_of_mean(unstirred / stirred.power.value, stirred.mean_variance, relative, z)

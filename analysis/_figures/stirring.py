@@ -13,20 +13,22 @@ from .._spectrum.offset import Offset, find_offset
 from .._spectrum.stirred import StirredSpectrum
 from .._uncertain import Uncertain, combine, interval, mapped, missing, widened_z
 from ..result import DistributionTest, Estimate, Line, PowerMoments
-from .correlation import Correlation, direct_acf
+from .correlation import Correlation
 from .distribution import judge_distribution, recent_power
-from .k_factor import UnstirredShare, field_k_factor, power_share
+from .k_factor import UnstirredShare, field_k_factor, power_share, variance_scatter
+from .lag import power_lag
 from .lines import list_lines
 from .moments import MomentEstimator
 from .stationarity import Unevenness, find_unevenness
 
 NOT_LINEAR = (
-    "Real samples must be linear power, and the mean of these is not above their noise. "
-    "Convert dBm to watts first."
+    "Real samples must be linear power, and many of these are negative. Convert dBm to watts first."
 )
 NO_FLOOR = "No noise floor shows beside the stir spectrum. Sample more finely to see it."
 _HIGHEST_SNR_DB = 75.0  # Beyond this the floor is the estimator's own leakage and rounding.
 _LEAST_NON_CIRCULARITY = 0.05
+_EXCESS_DEVIATIONS = 4.0  # A Gaussian field passes this in about one record of 2,000.
+_LEAST_EXCESS = 0.25  # of ln(var(U)/⟨U⟩²); a modal overlap of 10 gives about this
 _NO_NOISE = f"The noise is more than {_HIGHEST_SNR_DB:.0f} dB down, too low to measure."
 _NO_PHASE = "Power has no phase."
 _NO_PERIOD = "The revolution period is not known yet."
@@ -78,7 +80,23 @@ class Stirring:
 
     @property
     def _wide_z(self) -> float:
-        return self.z * math.hypot(1, self.circularity.limits()[0] if self.is_non_circular else 0)
+        """The same for moments, which scatter more if the field is not circular and Gaussian."""
+        circularity = self.circularity.limits()[0] if self.is_non_circular else 0
+        return self.z * math.hypot(1, circularity) * self.excess_variance
+
+    @cached_property
+    def excess_variance(self) -> float:
+        """The power's variance over a Gaussian field's, where it is higher beyond chance; or 1."""
+        raw, independent = self.parts.snapshot.raw, self.stirred.independent
+        ratio, share = self.power_ratio or 1.0, 0.0
+        if self.field:
+            # Noise is Gaussian too, so it counts as stirred here.
+            steady = abs(raw.mean) ** 2 * (1 - self.z * self.stirred.power.relative)
+            share = max(steady, 0) / (abs(raw.mean) ** 2 + raw.variance)
+            ratio = raw.power_ratio / (1 - share**2)
+            independent = 1 / (1 / independent + 1 / raw.selected)
+        least = max(_EXCESS_DEVIATIONS * float(variance_scatter(share, independent)), _LEAST_EXCESS)
+        return ratio if ratio > math.exp(least) else 1.0
 
     @cached_property
     def offset(self) -> Offset:
@@ -101,7 +119,7 @@ class Stirring:
 
     @cached_property
     def correlation(self) -> Correlation:
-        return Correlation(self.stirred, self.centre, direct_acf(self.parts, self.stirred))
+        return Correlation(self.stirred, self.centre)
 
     @cached_property
     def is_aliased(self) -> bool:
@@ -123,9 +141,10 @@ class Stirring:
         mean, variance = self.parts.snapshot.raw.mean.real, self.stirred.power.value
         # Noise N beside a signal P puts 2PN + N² on the floor, and N on the mean.
         floor = math.tau * self.stirred.band.floor
-        if self.field or mean <= 0 or mean**2 <= max(floor, 0.02 * variance):
+        # Only noise or hum behind the detector can make a reading of linear power negative.
+        if self.field or mean <= 0 or np.mean(self.parts.snapshot.trace(1).values < -mean) > 0.25:
             return None
-        if self.is_aliased:  # What looks like a floor is stirring.
+        if self.is_aliased or mean**2 <= floor:  # What looks like a floor is stirring, or spikes.
             variance, floor = variance + floor, 0.0
         signal = math.sqrt(mean**2 - floor)
         return signal, variance, floor / (mean + signal)
@@ -206,9 +225,7 @@ class Stirring:
     def lag(self) -> Estimate:
         """The lag at which the power's correlation falls to the threshold."""
         k_factor = self.k_factor.value if self.field else None
-        return self.correlation.power_lag(
-            k_factor, self.options.threshold, self.stirred.bandwidth, self._wide_z
-        )
+        return power_lag(self.parts, self.correlation, k_factor, self.options.threshold)
 
     @property
     def period(self) -> Estimate:

@@ -15,7 +15,7 @@ from .slopes import smoothed_slopes, without_lines
 
 _FALSE_ALARM = 1e-4
 """The chance that a field which never repeats shows a peak, in one correlogram."""
-_WEAKEST = 0.3
+_WEAKEST = 0.12
 """A lower correlation is not counted as a repeat, however significant it is."""
 _FEWEST_IN_PERIOD = 5
 """A lag of fewer independent values than this belongs to the peak at lag 0."""
@@ -75,14 +75,14 @@ class Correlogram:
         axis[places[valid]], mask[places[valid]] = slopes[valid], 1
         start = places[min(int(np.searchsorted(trace.index, first)), len(places) - 1)]
         products, energies, overlap = _sums(without_lines(axis) * mask, mask, start, longest)
-        if overlap[0] < 4 * _FEWEST_IN_PERIOD or not energies[0] > 0:
+        if overlap[0] < 4 * _FEWEST_IN_PERIOD or not energies[0] > 1e-12:
             return None
         # Rounding would leave a large ratio where next to nothing overlaps.
         correlation = products / np.maximum(energies, 1e-4 * energies[0]) * (overlap > 0.5)
         half = int(np.argmax(np.abs(correlation[:1024]) < 0.5))
         if not half:
             return None
-        near = squared(products[: 8 * half]) / squared(products[0])
+        near = squared(products[: 8 * half] / energies[0])
         spacing = 2 * float(near.sum()) - 1
         parts = 2 if np.iscomplexobj(values) else 1
         independent = overlap / _chance_spacing(correlation, overlap, spacing, parts) * parts
@@ -107,8 +107,8 @@ class Correlogram:
         heights = np.minimum(at + (after - before) * shifts / 4, 1.0)
         places = lags + _SUBSTEPS[best] + shifts * (_SUBSTEPS[1] - _SUBSTEPS[0])
         real = self.independent[lags] > self.needed(heights)
-        columns = places[real] * self.stride, heights[real], self.independent[lags][real]
-        return [Peak(*row, self) for row in zip(*(c.tolist() for c in columns), strict=True)]
+        rows = np.array([places * self.stride, heights, self.independent[lags]]).T[real]
+        return [Peak(lag, height, count, self) for lag, height, count in rows.tolist()]
 
     def needed(self, correlation: Any) -> Any:
         """Return how many independent real values make this correlation significant.

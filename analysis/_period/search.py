@@ -19,6 +19,8 @@ _FULL = math.atanh(0.98)
 """A repeat whose correlation is surely above this is taken as perfect."""
 _SAME_STRENGTH = 0.5
 """Repeats are equally good within this much of atanh r, which is a factor of e in 1 − r."""
+_WEAKEST_REVOLUTION = 0.5
+"""If less than half of the field repeats after a lag, that lag is not the chamber's period."""
 _SAME_PLACE = 0.12
 """A peak within this share of a period from one of its multiples is that multiple."""
 _MOST_BLADES = 8
@@ -138,9 +140,11 @@ def _is_a_revolution(first: Peak, found: Search) -> bool:
     """Tell a revolution from a blade's partial repeat, and from a near repeat of two stirrers."""
     if found.is_perfect:
         return True
-    # Earlier peaks must be those of evenly spaced blades, and not of two unrelated stirrers.
-    earlier = np.array([peak.lag for peak in found.peaks if peak.lag < first.lag])
-    if not any(_fits(earlier, first.lag / blades) for blades in range(1, _MOST_BLADES + 1)):
+    # The other peaks must be those of evenly spaced blades, and not of a second stirrer.
+    others = np.array([peak.lag for peak in found.peaks if peak.lag < 2.5 * first.lag])
+    if not any(_fits(others, first.lag / blades) for blades in range(1, _MOST_BLADES + 1)):
+        return False
+    if first.correlation < _WEAKEST_REVOLUTION:
         return False
     # An imperfect repeat counts if it comes again just as well, which a near repeat does not.
     return _strength(first) == _FULL or any(

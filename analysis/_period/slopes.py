@@ -22,7 +22,7 @@ _LIMIT = 9.0
 def amplitude(values: NDArray[Any], mean: complex) -> NDArray[Any]:
     """Return |E| from field or power values that lack their mean. Its slopes are near Gaussian."""
     if np.iscomplexobj(values):
-        return np.abs(values + mean)
+        return np.asarray(np.abs(values + mean))
     return np.asarray(np.sqrt(values - min(float(values.min()), -mean.real)))
 
 

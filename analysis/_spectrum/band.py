@@ -63,6 +63,11 @@ class CombinedSpectrum:
         return 0.8 * np.pi if rolls_off else np.pi
 
     @cached_property
+    def leakage(self) -> float:
+        """The level below which the stages' own leakage shows."""
+        return _DYNAMIC_RANGE * float(self.area(0, np.pi)) / np.pi
+
+    @cached_property
     def _area_above(self) -> Floats:
         return _sum_above(self.level * self.widths)
 
@@ -121,6 +126,8 @@ class Band:
     tail_length: float = 1.0
     tail_skew: float = 0.0
     """From −1 for a tail only at negative frequencies, to 1 for one only at positive ones."""
+    on_doubtful_shelf: bool = False
+    """Whether the floor falls again further out, and the record cannot tell if it is stirring."""
 
     def widened(self, reach: float) -> "Band":
         """Move the cut outwards, for a spectrum that is more blurred than the combined one."""
@@ -129,15 +136,14 @@ class Band:
         return replace(self, cut=cut, tail_level=level)
 
 
-def find_band(combined: CombinedSpectrum, dominant: float) -> Band:
-    """Follow the spectrum upwards from the dominant frequency until it meets a floor."""
-    top = combined.top
-    unseen = _DYNAMIC_RANGE * float(combined.area(0, np.pi)) / np.pi
-    grid = dominant * _STEP ** np.arange(max(math.log(top / dominant / 1.1, _STEP), 1))
+def find_band(combined: CombinedSpectrum, dominant: float, beyond: float = 0.0) -> Band:
+    """Follow the spectrum upwards, from the dominant frequency or `beyond`, to a floor."""
+    top, unseen, start = combined.top, combined.leakage, max(dominant, beyond)
+    grid = start * _STEP ** np.arange(max(math.log(top / start / 1.1, _STEP), 1))
     for knee in _knees(combined, grid, top, unseen):
         if band := _with_floor(combined, grid, knee, top, unseen):
-            return band
-    return Band(dominant, np.pi, *_hidden_floor(combined, dominant, top), has_floor=False)
+            return replace(band, dominant=dominant)
+    return Band(dominant, np.pi, *_hidden_floor(combined, start, top), has_floor=False)
 
 
 def _hidden_floor(combined: CombinedSpectrum, dominant: float, top: float) -> tuple[float, float]:

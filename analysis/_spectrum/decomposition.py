@@ -1,6 +1,7 @@
 """Split the measured spectrum into the stirred part, the noise floor and narrow lines."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,9 +12,13 @@ from .._stream.centring import Centred
 from .._stream.periodogram import BINS, Periodogram, periodogram_sums
 from .._stream.snapshot import Snapshot
 from .band import Band, CombinedSpectrum, find_band, find_dominant_frequency
+from .corrections import before_filter, with_line_errors, with_true_centre, without_sidebands
+from .drift import find_drift
 from .line_removal import without_tones
 from .lines import Tone, find_tones
 from .scatter import ScatterModel, batch_errors
+from .shelf import past_shelves
+from .sidebands import Modulation, find_modulations
 from .stirred import StirredSpectrum
 
 _FEW_RUNS = 8
@@ -33,7 +38,8 @@ class Decomposition:
     period: float | None
     repeats: float
     """By what factor repeats of the field overstate the length of the record."""
-    stirred: StirredSpectrum | None
+    modulations: Sequence[Modulation] = ()
+    stirred: StirredSpectrum | None = None
 
 
 def decompose(
@@ -65,9 +71,16 @@ def decompose(
         combined = CombinedSpectrum.of(cleaned, snapshot.field)
     if tones or repeats != 1 or period != options.period:
         dominant = find_dominant_frequency(combined, repeats)
-    band = find_band(combined, dominant) if dominant else None
-    stirred = _stirred_spectrum(snapshot, cleaned, combined, band, tones, repeats) if band else None
-    return Decomposition(snapshot, stages, combined, tones, repetition, period, repeats, stirred)
+    parts = Decomposition(snapshot, stages, combined, tones, repetition, period, repeats)
+    if not dominant:
+        return parts
+    band = find_band(combined, dominant)
+    modulations = find_modulations(snapshot, combined, band, tones, period, repeats)
+    # Sidebands make a shelf too, and may repeat if the drive runs in step with the mains.
+    if not any(one.omega > band.cut / 2 for one in modulations):
+        band = past_shelves(snapshot, combined, band, repetition)
+    parts = replace(parts, modulations=modulations)
+    return replace(parts, stirred=_stirred_spectrum(parts, cleaned, band, options))
 
 
 def _mixes_with_mean(tone: Tone, mean: complex) -> bool:
@@ -104,14 +117,10 @@ def _repetition(snapshot: Snapshot, dominant: float | None, options: Options) ->
 
 
 def _stirred_spectrum(
-    snapshot: Snapshot,
-    stages: list[Periodogram],
-    combined: CombinedSpectrum,
-    band: Band,
-    tones: list[Tone],
-    repeats: float,
+    parts: Decomposition, stages: list[Periodogram], band: Band, options: Options
 ) -> StirredSpectrum | None:
     """Take the band from the stage that holds all of it and resolves it best."""
+    snapshot, combined, tones = parts.snapshot, parts.combined, parts.tones
     inside = combined.omega < band.cut
     omega, mass = combined.omega[inside], ((combined.level - band.floor) * combined.widths)[inside]
     if not mass.sum() > 0 < mass @ omega**2:
@@ -133,13 +142,23 @@ def _stirred_spectrum(
     stage = stages[depth]
     if not any(stage.holds(tone.omega) for tone in tones):
         stage = _evenly_weighted(snapshot, stage, bandwidth)
-    # Where the window is as wide as the stir band, the model of the scatter is far too cautious.
-    blurred = stage.window_lambda2 > 0.15 * bandwidth**2 and repeats < 1.2
+    # Where the window is as wide as the stir band, the sweeps' own scatter is hard to model.
+    blurred = stage.window_lambda2 > 0.15 * bandwidth**2
     batches = batch_errors(snapshot, stage.stride) if blurred and stage is stages[depth] else None
+    repeats = parts.repetition.repeats(snapshot, min(stage.length / snapshot.raw.count, 1))
     model = ScatterModel(
-        snapshot.field, snapshot.raw, repeats, bandwidth, band, batches, stages[depth]
+        snapshot.field, snapshot.raw, parts.repeats, repeats, bandwidth, batches, stages[depth]
     )
-    stirred = StirredSpectrum.of(stage, stages[depth - 1] if depth else None, tones, model)
+    band_seen = band if stage is stages[depth] else band.widened(3 * stage.resolution)
+    stirred = StirredSpectrum.of(stage, stages[depth - 1] if depth else None, band_seen, model)
+    drift = 0.0
+    if options.copies == 1 and not any(tone.is_at_dc for tone in tones):
+        drift = find_drift(snapshot.raw, bandwidth, snapshot.field)
+    stirred = replace(stirred, band=band)
+    stirred = with_true_centre(stirred, model, drift)
+    stirred = without_sidebands(with_line_errors(stirred, tones), parts.modulations)
+    if options.if_bandwidth and snapshot.field:
+        stirred = before_filter(stirred, options.if_bandwidth)
     return stirred if stirred.power.value > 0 else None
 
 

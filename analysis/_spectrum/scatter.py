@@ -8,7 +8,6 @@ import numpy as np
 from .._stream.differences import Differences
 from .._stream.periodogram import BINS, Floats, Periodogram, shifted_power, weight_of
 from .._stream.snapshot import Snapshot
-from .band import Band
 
 _FEWEST_BATCHES = 12
 _BURSTS = 1.3  # Fitted to simulated Rayleigh and Rice power.
@@ -22,9 +21,10 @@ class ScatterModel:
     raw: Differences
     repeats: float
     """By what factor repeats of the field overstate the length of the record."""
+    stage_repeats: float
+    """The same for the parts of the record to which the stage's windows give weight."""
     bandwidth: float
     """A first estimate of √λ₂."""
-    band: Band
     batches: Floats | None
     """Rows of errors of the density, where they are measured and not modelled."""
     sharpest: Periodogram
@@ -41,15 +41,15 @@ def stirred_squares(stage: Periodogram, floor: float, repeats: float) -> Floats:
     smooth = around[2 * reach : -2 * reach] / (2 * reach + 1)
     sharp = np.maximum(np.maximum(stirred - smooth, 0) ** 2 - 3 * chance * stirred**2, 0)
     sharp[np.abs(stage.omega) < 8 * stage.resolution] = 0  # The peak at DC is a mere cusp.
-    # Each revolution brings new noise but the same field, and a squared estimate reads high.
-    return np.asarray(repeats * (stirred**2 / (1 + chance) - 1.5 * math.log(chance) * sharp))
+    # The square of an estimate reads high by its variance.
+    return np.asarray(stirred**2 / (1 + chance) - 1.5 * math.log(chance) * sharp)
 
 
-def power_bursts(omega: Floats, mass: Floats, record: ScatterModel, independent: float) -> Floats:
+def power_bursts(omega: Floats, mass: Floats, model: ScatterModel, independent: float) -> Floats:
     """Return the error from power's rare high peaks, which move its low frequencies together."""
     power = max(float(mass.sum()), 0.0)
-    skewness = power / max(abs(record.raw.mean) ** 2, power, 1e-300)
-    low = np.maximum(mass, 0) * np.exp(-((omega / record.bandwidth) ** 2))
+    skewness = power / max(abs(model.raw.mean) ** 2, power, 1e-300)
+    low = np.maximum(mass, 0) * np.exp(-((omega / model.bandwidth) ** 2))
     size = _BURSTS * power * math.sqrt(skewness / independent)
     return np.asarray(low * size / max(float(low.sum()), 1e-300))
 

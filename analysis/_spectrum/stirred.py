@@ -1,7 +1,7 @@
 """The stirred part of the spectrum, less floor and lines, with the errors of its integrals."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +10,6 @@ from numpy.polynomial.laguerre import laggauss
 from .._stream.periodogram import Floats, Periodogram
 from .._uncertain import Uncertain
 from .band import Band
-from .lines import Tone
 from .scatter import ScatterModel, power_bursts, stirred_squares
 
 _TAIL_NODES, _TAIL_WEIGHTS = laggauss(4)
@@ -31,75 +30,99 @@ class StirredSpectrum:
     omega: Floats
     mass: Floats
     scatter: Floats
-    """The standard deviation of each mass, independent of the others."""
+    """The standard deviation of each mass from noise and from where the windows happen to lie."""
+    field_scatter: Floats
+    """The same from the field's own randomness, which belongs to the frequency before blurring."""
     shared: Floats
-    """A row for each error that moves many masses at once: floor, tail and lines."""
-    kernel: Floats
-    """The window's spectrum over `stage.omega`, as far as it lies within the band."""
+    """A row for each error that moves many masses at once, such as that of the floor."""
     tail: Floats
     """The part of each mass that is extrapolated."""
-    mean_variance: float
-    """The variance of the record's mean, relative to the stirred power."""
+    kernel: Floats
+    """The window's spectrum over `stage.omega`, as far as it lies within the band."""
     independent: float
     """How many independent values the record holds."""
+    mean_variance: float = 0.0
+    """The variance of the record's mean, relative to the stirred power."""
+    drift: float = 0.0
+    """The power of a slow drift of the mean, which has been taken out."""
+    filter_gain: Floats | float = 1.0
+    """The factor by which each mass was raised to undo the IF filter."""
 
     @classmethod
     def of(
-        cls,
-        stage: Periodogram,
-        wider: Periodogram | None,
-        tones: list[Tone],
-        record: ScatterModel,
+        cls, stage: Periodogram, wider: Periodogram | None, band: Band, model: ScatterModel
     ) -> "StirredSpectrum":
         """Take the band from one stage, and what lies beyond its pass band from the wider one."""
-        band = record.band
-        if stage is not record.sharpest:
-            band = band.widened(3 * stage.resolution)
         split = min(band.cut, stage.passband) if wider else band.cut
-        parts = [_bins(stage, 0.0, split, band.floor, record)]
+        pieces = [_bins(stage, 0.0, split, band.floor, model)]
         if wider and split < band.cut:
-            parts.append(_bins(wider.sharpened_to(stage), split, band.cut, band.floor, record))
-        omega, width, mass, stir_variance, noise_variance = np.concatenate(parts, axis=1)
-        first = np.abs(stage.omega) < split + stage.bin_width / 2
+            pieces.append(_bins(wider.sharpened_to(stage), split, band.cut, band.floor, model))
+        omega, width, mass, of_field, of_noise = np.concatenate(pieces, axis=1)
+        # A blurred spectrum is wider than the true one, and so seems to hold more values.
+        of_field /= _sharpening(stage, model.bandwidth)
         power = max(float(mass.sum()), 1e-300)
-        independent = max(power**2 / max(float(stir_variance.sum()), 1e-300), 1.0)
-        if record.batches is not None:  # Blur makes a spectrum look wider than it is.
-            independent /= math.sqrt(1 + stage.window_lambda2 / record.bandwidth**2)
-        mean_variance = _mean_variance(stage, band, record, power)
-        # The record's mean took this much of the stirred power with it.
-        mass[: first.sum()] += power * mean_variance / (1 - mean_variance) * stage.kernel[first]
+        independent = max(power**2 / max(model.stage_repeats * of_field.sum(), 1e-300), 1.0)
 
-        scatter = np.sqrt((stir_variance + noise_variance) * (1 if record.field else 2))
-        shared = [band.floor_error * width]
-        if record.batches is not None:
-            scatter[: first.sum()] = 0
-            rows = record.batches[:, first] * width[: first.sum()]
-            shared += list(np.pad(rows, ((0, 0), (0, len(omega) - first.sum()))))
-        elif not record.field:
-            shared.append(power_bursts(omega, mass, record, independent))
+        # Each revolution brings new noise, but the same field.
+        sides, shared = 1 if model.field else 2, [band.floor_error * width]
+        field_scatter = np.sqrt(sides * of_field * model.stage_repeats)
+        scatter = np.sqrt(sides * of_noise)
+        if model.batches is not None:  # They measure all but what the repeats have in common.
+            own = np.abs(stage.omega) < split + stage.bin_width / 2
+            count = int(own.sum())
+            scatter[:count] = 0
+            field_scatter[:count] *= math.sqrt(1 - 1 / model.stage_repeats)
+            rows = model.batches[:, own] * width[:count]
+            shared += list(np.pad(rows, ((0, 0), (0, len(omega) - count))))
+        if not model.field:
+            unmeasured = 1 - (model.batches is not None) / model.stage_repeats
+            shared.append(power_bursts(omega, mass, model, independent) * math.sqrt(unmeasured))
 
+        kernel = stage.kernel * (np.abs(stage.omega) <= band.cut)
+        columns = omega, mass, scatter, field_scatter, np.array(shared), 0 * mass
+        measured = cls(stage, band, model.bandwidth, *columns, kernel, independent)
         tail_omega, tail = _tail(band)
-        lines = [tone for tone in tones if abs(tone.omega) < band.cut]
-        tail = np.concatenate([0 * mass, tail, np.zeros(len(lines))])
-        extra = len(tail) - len(mass)
-        return cls(
-            stage,
-            record.band,
-            record.bandwidth,
-            np.concatenate([omega, tail_omega, [tone.omega for tone in lines]]),
-            np.append(mass, np.zeros(extra)) + tail,
-            np.concatenate([scatter, 0 * tail_omega, [tone.hidden_error for tone in lines]]),
-            np.vstack([np.hstack([shared, np.zeros((len(shared), extra))]), _TAIL_ERROR * tail]),
-            stage.kernel * (np.abs(stage.omega) <= band.cut),
-            tail,
-            mean_variance,
-            independent,
+        whole = measured.plus(tail_omega, tail, _TAIL_ERROR * tail)
+        return replace(whole, tail=np.append(measured.tail, tail))
+
+    def plus(self, omega: Floats, mass: Floats, errors: Floats) -> "StirredSpectrum":
+        """Add masses at further frequencies. Each row of `errors` moves them together."""
+        count, errors = len(omega), np.atleast_2d(errors)
+        shared = np.zeros((len(self.shared) + len(errors), len(self.omega) + count))
+        shared[: len(self.shared), :-count] = self.shared
+        shared[len(self.shared) :, -count:] = errors
+        none = np.zeros(count)
+        return replace(
+            self,
+            omega=np.concatenate([self.omega, omega]),
+            mass=np.concatenate([self.mass, mass]),
+            scatter=np.concatenate([self.scatter, none]),
+            field_scatter=np.concatenate([self.field_scatter, none]),
+            tail=np.concatenate([self.tail, none]),
+            shared=shared,
         )
 
-    def integral(self, weight: Floats) -> Uncertain:
-        """Integrate a function, given at `omega`, over the blurred spectrum."""
-        errors = np.concatenate([weight * self.scatter, self.shared @ weight])
-        return Uncertain(float(weight @ self.mass), errors)
+    @property
+    def sharp_omega(self) -> Floats:
+        """Roughly where each mass lay before the window blurred it."""
+        return self.omega * _sharpening(self.stage, self.bandwidth)
+
+    def integral(self, weight: Floats, sharp_weight: Floats | None = None) -> Uncertain:
+        """Integrate a function, given at `omega`, over the blurred spectrum.
+
+        Where `weight` undoes the blur, `sharp_weight` is the plain function at `sharp_omega`.
+        """
+        if sharp_weight is None:
+            sharp_weight = weight
+        errors = [weight * self.scatter, sharp_weight * self.field_scatter, self.shared @ weight]
+        return Uncertain(float(weight @ self.mass), np.concatenate(errors))
+
+    @property
+    def filter_loss(self) -> float:
+        """The share of the stir bandwidth that the IF filter took, and that was given back."""
+        filtered, squares = self.mass / self.filter_gain, self.sharp_omega**2
+        ratio = (filtered @ squares / filtered.sum()) / (self.mass @ squares / self.mass.sum())
+        return 1 - math.sqrt(max(float(ratio), 0.0))
 
     @cached_property
     def power(self) -> Uncertain:
@@ -117,7 +140,8 @@ class StirredSpectrum:
             for k in range(2, order + 1, 2):
                 weights[order] -= math.comb(order, k) * window[k] * weights[order - k]
         per_power = self.power**-1
-        return [self.integral(weight) * per_power for weight in weights]
+        sharp = np.vander((self.omega - centre) * _sharpening(self.stage, self.bandwidth), 7, True)
+        return [self.integral(*pair) * per_power for pair in zip(weights, sharp.T, strict=True)]
 
     def tail_share(self, order: int) -> float:
         """Return the extrapolated share of an even moment."""
@@ -135,9 +159,7 @@ class StirredSpectrum:
         return (0.5 if self.stage.blur > 1.5 else 0.4) * 2 * np.pi / self.stage.resolution
 
 
-def _bins(
-    stage: Periodogram, low: float, high: float, floor: float, record: ScatterModel
-) -> Floats:
+def _bins(stage: Periodogram, low: float, high: float, floor: float, model: ScatterModel) -> Floats:
     """Return rows of frequency, width, mass, and the mass's variance from stirring and noise."""
     size, half = np.abs(stage.omega), stage.bin_width / 2
     top = high + half * (high >= np.pi)
@@ -145,28 +167,20 @@ def _bins(
     width = np.maximum(width, 0.0)
     per_square = width * 2 * np.pi / stage.length
     stirred = np.maximum(stage.density - floor, 0.0)
-    sharp = record.sharpest if record.sharpest.stride == stage.stride else stage
+    sharp = model.sharpest if model.sharpest.stride == stage.stride else stage
     rows = [
         stage.omega,
         width,
         (stage.density - floor) * width,
-        per_square * stirred_squares(sharp, floor, record.repeats),
+        per_square * stirred_squares(sharp, floor, model.stage_repeats),
         per_square * (2 * stirred + floor) * floor,
     ]
     return np.array(rows)[:, (size < high + half) & (size > low - half)]
 
 
-def _mean_variance(stage: Periodogram, band: Band, record: ScatterModel, power: float) -> float:
-    reach = max(0.25 * band.dominant, 2.5 * 2 * np.pi * record.repeats / stage.length)
-    at_zero = float(np.maximum(stage.density[np.abs(stage.omega) <= reach] - band.floor, 0).mean())
-    modelled = 2 * np.pi * at_zero * record.repeats / record.raw.count / power
-    # The window flattens a peak that it does not resolve, by this factor if it is exponential.
-    flattened = (1 + stage.window_lambda2 / record.bandwidth**2) ** 0.8
-    if record.batches is None:
-        return float(min(modelled * flattened, 0.5))
-    # A moving unstirred part scatters the batches' means too, so the model sets limits.
-    measured = 1.2 * record.raw.mean_scatter / power
-    return float(min(max(measured, modelled / 2), modelled * flattened * 1.3, 0.5))
+def _sharpening(stage: Periodogram, bandwidth: float) -> float:
+    """Return the width of the true spectrum over that of the blurred one."""
+    return bandwidth / math.sqrt(bandwidth**2 + stage.window_lambda2)
 
 
 def _tail(band: Band) -> tuple[Floats, Floats]:

@@ -19,6 +19,7 @@ from .decimator import FACTOR, PASSBAND, TAPS, decimate
 from .differences import Differences, difference_sums
 from .periodogram import BINS, SHORTEST_WINDOW, Floats, Periodogram, periodogram_sums, weight_of
 from .snapshot import Runs, Snapshot, StageView
+from .spikes import remove_spikes
 from .trace import KEPT, Piece, RecentPieces
 
 _DENSE_HOP, _LONG_RUN_HOP, _TAIL_HOP, _FLOOR_HOP = BINS // 4, BINS // 2, 2 * BINS, 8 * BINS
@@ -93,12 +94,13 @@ class _Stage:
     def sum_chunk(
         self, samples: NDArray[Any], first: float, reference: complex, least: float = 0
     ) -> _ChunkSums:
-        """Compute a chunk's sums without changing the stage.
+        """Compute a chunk's sums without changing the stage. Spikes are repaired in `samples`.
 
         The spectrum is skipped unless there are more than `least` new samples.
         """
-        centred = Centred.of(samples)
         carried, count = self.carried, len(samples)
+        spikes = remove_spikes(samples, carried) if self.stride == 1 else 0
+        centred = Centred.of(samples)
         new, end = first + carried * self.stride, first + count * self.stride
         skipped = max(carried, count - KEPT)
         place = self.timeline.paused, self.timeline.run, self.timeline.epoch
@@ -115,7 +117,8 @@ class _Stage:
             chunk.spectrum = Batch(first + carried / 2 * self.stride, end, sums)
             chunk.window_class = length.bit_length()
         if self.stride == 1:
-            chunk.differences = Batch(new, end, difference_sums(centred, carried, reference))
+            sums = difference_sums(centred, carried, reference, spikes)
+            chunk.differences = Batch(new, end, sums)
         return chunk
 
     def commit(self, chunk: _ChunkSums) -> None:
@@ -256,7 +259,7 @@ class Cascade:
         while len(pending) < len(self._stages) or (above and len(above.decimated)):
             depth = len(pending)
             stage = self._stages[depth] if depth < len(self._stages) else self._new_stage(depth)
-            samples, first = stage.buffer[: stage.filled], stage.first
+            samples, first = stage.buffer[: stage.filled].copy(), stage.first
             if above and len(above.decimated):
                 first = first if stage.filled else above.decimated_first
                 samples = np.concatenate([samples, above.decimated])

@@ -1,12 +1,13 @@
 """The mean, the variance and the finite-difference moments, with no correction for noise."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .centring import Centred
+from .periodogram import Floats
 
 _ORDERS = 4
 _SELECTED = 256
@@ -14,14 +15,17 @@ _COLUMNS = 256
 _ONES = np.ones(256, np.float32)  # BLAS sums several times quicker than numpy.
 
 
-def difference_sums(centred: Centred, seen: int, reference: complex) -> NDArray[np.complex128]:
+def difference_sums(
+    centred: Centred, seen: int, reference: complex, spikes: int = 0
+) -> NDArray[np.complex128]:
     """Sum, about `reference`, every term that ends after the first `seen` samples.
 
     Rows are the orders of difference. Columns are the count, the sum, the sum of squares,
     the count of neighbouring pairs and the sum of their products. A last row holds the count,
-    the sum and the sum of squares of |E|², scaled up from a selection, and the selection's size.
+    the sum and the sum of squares of |E|², scaled up from a selection, then the selection's size
+    and the count of `spikes`.
     """
-    values, field = centred.values, centred.values.dtype.kind == "c"
+    values = centred.values
     old = values[:seen]
     squares = centred.squares - float(np.vdot(old, old).real)
     if squares < 0.25 * centred.squares:
@@ -46,11 +50,12 @@ def difference_sums(centred: Centred, seen: int, reference: complex) -> NDArray[
             new = values[max(seen - order - 1, 0) :]
             squares = float(np.vdot(new, new).real)
         sums[order + 1, :3] = len(paired) - 1, 0, squares * scale**2
-    if field:
+    if np.iscomplexobj(values):
         power = np.abs(np.complex128(centred.offset) + scale * selection) ** 2
         sums[-1, :3] = len(power), np.add.reduce(power), power @ power
         sums[-1, :3] *= sums[0, 0] / len(power)
         sums[-1, 3] = len(power)
+    sums[-1, 4] = spikes
     sums[:2, 1] = total * scale, rise * scale
     return _shifted(sums, centred.offset - reference)
 
@@ -84,8 +89,18 @@ class Differences:
     """var(U)/⟨U⟩² of a field's power."""
     selected: float = 0.0
     """How many samples `power_ratio` rests on."""
-    mean_scatter: float = 0.0
-    """The variance of `mean`, from the differences between successive batches."""
+    spikes: int = 0
+    """How many spikes were removed."""
+    batch_counts: Floats = field(default_factory=lambda: np.empty(0))
+    batch_means: NDArray[np.complex128] = field(default_factory=lambda: np.empty(0, complex))
+    """About `mean`."""
+
+    @property
+    def mean_scatter(self) -> float:
+        """The variance of `mean`, from the differences between successive batches."""
+        counts = self.batch_counts
+        steps = np.abs(np.diff(self.batch_means)) ** 2 / (1 / counts[1:] + 1 / counts[:-1])
+        return float(steps.sum()) / max(len(steps), 1) / self.count
 
     @classmethod
     def of(cls, sums: list[NDArray[np.complex128]], reference: complex) -> "Differences":
@@ -107,11 +122,9 @@ class Differences:
         for order in range(_ORDERS - 1):
             moments.append(ratio(total[order, 4].imag, total[order, 3].real))
             moments.append(ratio(total[order + 1, 2].real, total[order + 1, 0].real))
-        _, power, squares, selected, _ = total[-1].real.tolist()
+        _, power, squares, selected, spikes = total[-1].real.tolist()
         power_ratio = squares * count / power**2 - 1 if power > 1e-150 else 0.0
         counts, totals = np.array([batch[0, :2] for batch in sums]).T
-        steps = np.abs(np.diff(totals / counts)) ** 2 / (1 / counts[1:] + 1 / counts[:-1]).real
-        scatter = float(steps.sum()) / max(len(steps), 1) / count
-        return cls(
-            count, reference + mean, variance, tuple(moments), power_ratio, selected, scatter
-        )
+        batches = counts.real, totals / counts - mean
+        powers = power_ratio, selected, round(spikes)
+        return cls(count, reference + mean, variance, tuple(moments), *powers, *batches)

@@ -75,8 +75,8 @@ class Trace:
         return cls(stride, samples - centre, index, spread(paused), *numbers)
 
     def __getitem__(self, part: slice) -> "Trace":
-        columns = self.values, self.index, self.paused, self.run, self.epoch
-        return Trace(self.stride, *(column[part] for column in columns))
+        places = self.index[part], self.paused[part], self.run[part], self.epoch[part]
+        return Trace(self.stride, self.values[part], *places)
 
     @property
     def time(self) -> NDArray[np.float64]:

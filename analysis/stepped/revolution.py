@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._analysis import analyze_snapshot, raw_moments
 from .._checks.signal import FEWEST_SAMPLES
-from .._figures.correlation import WITHIN_ONE_STEP
 from .._figures.k_factor import k_factor_of_mean, power_share
+from .._figures.lag import WITHIN_ONE_STEP
 from .._options import Options
 from .._stream.cascade import Cascade
 from .._stream.centring import Centred

@@ -184,6 +184,3 @@ def _lines(frequencies: NDArray[Any], logs: NDArray[Any]) -> list[NDArray[Any]]:
         with_limits(weights @ (logs - np.log(frequencies)), weights @ (y - x) ** 2, count - 1),
         with_limits(power, weights @ (y - power * x) ** 2 / spread, count - 2),
     ]
-
-
-Trend = FrequencyTrend

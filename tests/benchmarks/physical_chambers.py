@@ -12,7 +12,6 @@ statistical. A miss is far if the truth is over twice as far from the value as t
 """
 
 import argparse
-import inspect
 import math
 import os
 import sys
@@ -81,10 +80,10 @@ def estimate(cell, record):
     """Feed an estimator as the daemon does, except that the period is looked up only once."""
     period = cell.given and cell.given * cell.period
     memory = DAEMON.revolutions * period if period else DAEMON.fallback_memory
-    options = {"if_bandwidth": cell.settings.get("if_bandwidth")}
-    if "if_bandwidth" not in inspect.signature(StirEstimator).parameters:
-        options = {}
-    estimator = StirEstimator(1 / cell.rate, period=period, memory=memory, **options)
+    if_bandwidth = cell.settings.get("if_bandwidth")
+    estimator = StirEstimator(
+        1 / cell.rate, period=period, memory=memory, if_bandwidth=if_bandwidth
+    )
     # A record of few revolutions fits the memory whether or not the period is found.
     looks = not period and cell.revolutions > DAEMON.revolutions
     for number, (pause, samples) in enumerate(record):
@@ -132,7 +131,6 @@ def run_once(cell, ensemble, seed):
             getattr(result, key), [getattr(t, key) for t in truths], figure in LOGARITHMIC
         )
         for figure, key in zip(FIGURES, [*FIGURES[:-1], independent], strict=True)
-        if hasattr(result, key)
     }
     periods = [ensemble.period]
     if chamber.speed_jitter:

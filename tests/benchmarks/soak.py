@@ -251,7 +251,7 @@ def soak(folder, size, seed=0):
         for part in PARTS:
             rig.end(part)
     with LogReader(rig.logs["daemon"]) as log:
-        runs, [last] = log.runs(), log.results(most=1)
+        runs, [*_, last] = log.runs(), log.results()
         crashes = [event["message"] for event in log.events() if event["code"] == "analysis_failed"]
     errors = rig.errors + crashes
     return [

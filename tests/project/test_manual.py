@@ -34,7 +34,7 @@ def test_the_readme_lists_every_page():
     assert [path for path in paths if f"({path})" not in prose(PAGES[0])] == []
 
 
-@pytest.mark.parametrize("name", ["README.md", "docs/results.md"])
+@pytest.mark.parametrize("name", ["README.md", "docs/results.md", "docs/simulator.md"])
 def test_python_examples(name):
     outcome = doctest.testfile(str(ROOT / name), module_relative=False, encoding="utf-8")
     assert outcome.attempted

@@ -1,0 +1,138 @@
+"""The lag at which the power's correlation falls to a threshold, measured on the power itself.
+
+For a field that is not Gaussian, the field's own correlation says little about its power's.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from .._spectrum.decomposition import Decomposition
+from .._spectrum.stirred import StirredSpectrum
+from .._stream.periodogram import Floats
+from .._stream.trace import Trace, squared
+from .._uncertain import Z95, interval, missing
+from ..figures import Estimate
+from .correlation import Correlation
+
+WITHIN_ONE_STEP = "The power decorrelates within one step, so the steps are too coarse to time it."
+_NEVER_FALLS = "The power stays correlated for longer than a sweep shows. Use longer sweeps."
+
+_COARSEST = 0.35
+"""√λ₂ per sample in the stage that is used. Its filter then keeps 99.9 % of an ideal field."""
+_MOST_LINES = 0.03
+"""Lines with more than this share of the stirred power would move the lag by as much."""
+_LEAST_PAIRS = 0.25
+"""A lag is measured only if at least this share of the samples have a partner in their sweep."""
+_NOISE_BANDWIDTH = 0.92  # of a decimator, relative to its output rate
+
+
+def power_lag(
+    parts: Decomposition, correlation: Correlation, k_factor: float | None, threshold: float
+) -> Estimate:
+    """Return the lag in input samples. `k_factor` is None where the input is power."""
+    stirred, snapshot = correlation.stirred, parts.snapshot
+    trace = _power_trace(parts, stirred)
+    # The phase of the unstirred part does not show in the power, so its drift does no harm.
+    lines = stirred.drift * (not snapshot.field) + sum(
+        tone.power
+        for tone in parts.tones
+        if snapshot.stage(trace.stride).periodogram.holds(tone.omega)
+        and not (snapshot.field and tone.is_at_dc)
+    )
+
+    def gaussian(of: Correlation) -> tuple[float, float] | None:
+        def at(lag: int) -> float:
+            return float(of.of_power(np.array([lag * trace.stride]), k_factor)[0])
+
+        return _crossing(at, threshold, trace.stride * stirred.bandwidth, longest)
+
+    count = snapshot.raw.count / parts.repeats
+    longest = int(stirred.longest_lag / trace.stride)
+    if lines > _MOST_LINES * stirred.power.value:  # Only the spectrum can be rid of them.
+        crossing, heavy_tails = gaussian(correlation), 1.0
+    else:
+        power = squared(trace.values + snapshot.raw.mean) if snapshot.field else trace.values
+        crossing = _measured(trace, power, parts, stirred, threshold)
+        count = min(count, len(trace) * trace.stride)
+        mean = power.mean() + snapshot.raw.mean.real * (not snapshot.field)
+        heavy_tails = min(max(power.var() / (mean**2 + 1e-300), 1.0), 4.0) ** 0.5
+        if crossing and stirred.filter_loss > 0.01:
+            true, filtered = gaussian(correlation), gaussian(correlation.as_filtered())
+            if true and filtered:
+                crossing = crossing[0] * true[0] / filtered[0], crossing[1]
+    if crossing is None:
+        return missing(_NEVER_FALLS)
+    lag, steepness = crossing[0] * trace.stride, crossing[1]
+    if lag < 1:
+        return missing(WITHIN_ONE_STEP)
+    return unbiased_lag(lag, count / lag, steepness, heavy_tails)
+
+
+def unbiased_lag(lag: float, lags: float, steepness: float, heavy_tails: float = 1.0) -> Estimate:
+    """Correct a lag that was measured on a record of so many `lags`, and give its interval.
+
+    `steepness` is −dρ/d(ln τ) at the lag. A short record reads the lag low, because its own mean
+    takes part of the correlation. The factors fit simulated Gaussian fields of four spectral
+    shapes, with K from 0 to 10 and 10 to 250 lags.
+    """
+    trust = lags / (lags + 60)  # A short record knows its own steepness badly.
+    shape = 0.82 / (trust * max(steepness, 0.1) + (1 - trust) * 0.62)
+    bias = min(1.9 * shape / lags, 0.5)
+    first_order = shape * heavy_tails / math.sqrt(lags * math.exp(-bias))
+    factor = math.exp(Z95 * 1.35 * first_order / math.sqrt(1 + 6 * first_order**2))
+    lag *= math.exp(bias)
+    return interval(lag, lag / factor, lag * factor)
+
+
+def _power_trace(parts: Decomposition, stirred: StirredSpectrum) -> Trace:
+    """Return the slowest trace that keeps the whole band, and most of each sweep."""
+    finest = parts.stages[0]
+    strides = [
+        stage.stride
+        for stage in parts.stages
+        if stage.stride * stirred.bandwidth <= _COARSEST
+        and (stage.blur < 4 or not parts.snapshot.gapped)
+    ]
+    return parts.snapshot.trace(max(strides, default=finest.stride)).since(parts.snapshot.start)
+
+
+def _measured(
+    trace: Trace, power: Floats, parts: Decomposition, stirred: StirredSpectrum, threshold: float
+) -> tuple[float, float] | None:
+    noise = math.tau * stirred.band.floor / trace.stride * stirred.band.has_floor
+    noise *= _NOISE_BANDWIDTH if trace.stride > 1 else 1
+    if parts.snapshot.field:  # Noise N beside a signal P adds 2PN + N² to the power's variance.
+        noise *= 2 * power.mean() - noise
+    deviations = power - power.mean()
+    noise = min(noise, deviations.var() / 2)
+
+    def at(lag: int) -> float:
+        paired = trace.run[lag:] == trace.run[:-lag]
+        later, earlier = deviations[lag:][paired], deviations[:-lag][paired]
+        if len(later) < _LEAST_PAIRS * len(trace):
+            return math.nan
+        variance = (later @ later + earlier @ earlier) / 2 - noise * len(later)
+        return float(later @ earlier / variance) if variance > 0 else math.nan
+
+    return _crossing(at, threshold, trace.stride * stirred.bandwidth, len(trace) // 2)
+
+
+def _crossing(
+    correlation: Callable[[int], float], threshold: float, bandwidth: float, longest: int
+) -> tuple[float, float] | None:
+    """Return where a correlation first falls to the threshold, and −dρ/d(ln τ) there."""
+    before, above, after = 0, 1.0, max(int(0.5 * math.sqrt(1 - threshold) / bandwidth), 1)
+    while after <= longest and (below := correlation(after)) >= threshold:
+        before, above, after = after, below, after + 1 + after // 5
+    if after > longest or math.isnan(below):
+        return None
+    if not (before and above < 1 and below > 0.01):
+        lag = before + (after - before) * (above - threshold) / (above - below)
+        return lag, lag * (above - below) / (after - before)
+    # A correlation is close to exp(−τⁿ), which is a straight line on these axes.
+    first, level, last = (math.log(-math.log(value)) for value in (above, threshold, below))
+    exponent = (last - first) / math.log(after / before)
+    lag = before * math.exp((level - first) / exponent)
+    return lag, -exponent * threshold * math.log(threshold)
