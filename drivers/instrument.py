@@ -5,7 +5,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Generator, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 
 from ..config.instrument import InstrumentSettings
 from .instruments.driver import Driver, Plan
@@ -67,11 +67,31 @@ class Instrument:
             atexit.unregister(self._report_unrestored)
         yield from last_notices
 
+    @contextmanager
+    def connected(self, stop: threading.Event) -> Iterator[Driver]:
+        """Yield the driver, for a caller that measures by itself. Faults are raised, not retried.
+
+        Setting `stop` makes the driver's waits raise `Interrupted`. The user's settings are put
+        back however the block ends, and a failure to do so is logged.
+        """
+        self._stop = stop
+        atexit.register(self._report_unrestored)
+        try:
+            driver, _ = self._connect()
+            self._prepare(driver)
+            yield driver
+        finally:
+            for notice in self._restore_and_close():
+                if notice.level != "info":
+                    _log.warning("%s", notice.message)
+            atexit.unregister(self._report_unrestored)
+
     def _run(self) -> Iterator[Block | Notice]:
         backoff = Backoff()
         while not self._stop.is_set():
             try:
-                driver = yield from self._connect()
+                driver, notices = self._connect()
+                yield from notices
                 plan = yield from self._configure(driver)
                 for item in self._dwell(driver, plan):
                     if isinstance(item, Block):
@@ -90,9 +110,9 @@ class Instrument:
                     yield from self._disconnect()
                 backoff.wait(self._stop)
 
-    def _connect(self) -> Generator[Notice, None, Driver]:
+    def _connect(self) -> tuple[Driver, list[Notice]]:
         if self._driver and self._connected:
-            return self._driver
+            return self._driver, []
         scpi = self._open(self._stop.is_set)
         identity = scpi.identify(self._driver.model if self._driver else "")
         driver = self._driver
@@ -101,8 +121,7 @@ class Instrument:
             driver, ignored = self._new_driver(*choose_driver(self._settings, identity), identity)
         driver.attach(scpi)
         self._connected = True
-        yield from [*ignored, self._connected_notice(identity)]
-        return driver
+        return driver, [*ignored, self._connected_notice(identity)]
 
     def _connected_notice(self, identity: str) -> Notice:
         shown = "".join(filter(str.isprintable, identity[:200]))
@@ -133,12 +152,16 @@ class Instrument:
         for option in sorted(given.keys() - family.understood_settings()):
             yield Notice("setting_ignored", f"instrument.{option} has no effect with {name}")
 
-    def _configure(self, driver: Driver) -> Generator[Notice, None, Plan]:
+    def _prepare(self, driver: Driver) -> None:
+        """Clear old errors and send the user's own commands, at the start and after a fault."""
         if not self._prepared:
             driver.scpi.clear()
             for command in self._settings.setup:
                 driver.scpi.require(command)
             self._prepared = True
+
+    def _configure(self, driver: Driver) -> Generator[Notice, None, Plan]:
+        self._prepare(driver)
         with self._tuning:
             requested, self._requested = self._requested, None
         plan = (yield from self._retune(driver, requested)) if requested else None

@@ -110,9 +110,8 @@ class Driver(ABC):
     gap_free: ClassVar["type[StreamDriver] | None"] = None
 
     def __init__(self, settings: InstrumentSettings, pause: Callable[[float], None]) -> None:
-        assert settings.sample_rate is not None
         self.settings = settings
-        self.rate: float = settings.sample_rate
+        self.rate = settings.sample_rate or 0.0
         self.pause = pause
         """Sleeps for some seconds. Raises `Interrupted` on a request to stop or to retune."""
         self.setup = TrackedSettings()
@@ -193,13 +192,15 @@ class Driver(ABC):
         """Trigger, and return when a sweep that is stated to take `duration` seconds is over."""
         start, timeout = time.monotonic(), self.settings.timeout
         due, deadline = start + duration, start + self._timer.allowance(duration, timeout)
-        for command in self.trigger:
-            self.scpi.write(command)
-        if self._poll == "*ESR?":
-            self.scpi.write("*OPC")
+
+        def extra_time() -> float:
+            """Some instruments take and answer nothing while they sweep."""
+            return max(0, deadline - timeout - time.monotonic())
+
         try:
-            # Some instruments answer nothing while they sweep, so each reply may take that long.
-            while not self._finished(max(0, deadline - timeout - time.monotonic())):
+            for command in [*self.trigger, *["*OPC"] * (self._poll == "*ESR?")]:
+                self.scpi.write(command, extra_time())
+            while not self._finished(extra_time()):
                 if (now := time.monotonic()) > deadline:
                     self.setup.verify()
                     # If polling has never reported the end of a sweep, try without it next time.
@@ -210,7 +211,7 @@ class Driver(ABC):
                 self.pause(min(max(wait, _POLL[0]), _POLL[1]))
             if self._poll:
                 self._polling_works = True
-            self.scpi.query("*OPC?", max(0, deadline - timeout - time.monotonic()))
+            self.scpi.query("*OPC?", extra_time())
         except Fault as fault:
             if fault.code == "timeout":
                 self._timer.note_stuck()

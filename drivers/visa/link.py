@@ -67,14 +67,14 @@ class Link:
         """Whether this is a SOCKET resource."""
         return self.resource.is_raw_socket
 
-    def write(self, line: str) -> None:
-        """Send one line."""
+    def write(self, line: str, extra_time: float = 0) -> None:
+        """Send one line. On a bus, that waits until the device has carried out the one before."""
         _log.debug("%s <- %s", self._name, line)
         self.last_sent, self._sent_at = line, time.monotonic()
         if self._transcript:
             self._transcript.add_command(self.resource, line)
         with self._guard():
-            self._session.send(line.encode("ascii", "replace") + b"\n", self.timeout)
+            self._session.send(line.encode("ascii", "replace") + b"\n", self.timeout + extra_time)
 
     def peek(self, timeout: float) -> bytes:
         """Return the next byte without consuming it, or nothing after `timeout` seconds."""

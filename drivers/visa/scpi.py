@@ -99,14 +99,17 @@ class Scpi:
         self.identity = reply
         return reply
 
-    def write(self, command: str) -> None:
-        """Send a command, without checking that it was accepted."""
-        self.link.write(command)
+    def write(self, command: str, extra_time: float = 0) -> None:
+        """Send a command, without checking that it was accepted.
+
+        Here and below, `extra_time` is the seconds beyond the timeout that the instrument may need.
+        """
+        self.busy_until = max(self.busy_until, time.monotonic() + extra_time)
+        self.link.write(command, extra_time)
 
     def query(self, query: str, extra_time: float = 0) -> str:
         """Return the answer to a query that the instrument is known to accept."""
-        self.busy_until = time.monotonic() + extra_time
-        self.link.write(query)
+        self.write(query, extra_time)
         reply = self._answer(extra_time)
         self.busy_until = 0.0
         return reply
@@ -161,7 +164,7 @@ class Scpi:
 
     def accepts(self, command: str, extra_time: float = 0) -> bool:
         """Send a command, and return whether it was carried out."""
-        self.write(command)
+        self.write(command, extra_time)
         return not self._any_refusal(self.errors(extra_time))
 
     def require(self, command: str, extra_time: float = 0) -> None:
@@ -175,7 +178,7 @@ class Scpi:
 
     def clear(self, extra_time: float = 0) -> None:
         """Empty the status registers and the error queue, and learn how the latter answers."""
-        self.write("*CLS")
+        self.write("*CLS", extra_time)
         if not self.has_error_queue:
             self.errors(extra_time)
             return

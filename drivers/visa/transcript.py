@@ -124,7 +124,7 @@ def is_transcript(path: Path) -> bool:
 def summarise(item: Block | Notice) -> dict[str, Any]:
     """Return a block or a notice as the `outcome` of a transcript lists it."""
     if isinstance(item, Notice):
-        return {"event": item.code}
+        return {"event": item.code, **({"timed": True} if item.details.get("timed") else {})}
     stream = item.stream
     return {
         "frequency": stream.frequency,

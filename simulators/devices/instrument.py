@@ -246,8 +246,9 @@ class Instrument(ScpiDevice):
 
     def _disturb(self, fault: str | None, sweep: Sweep, samples: NDArray[Any]) -> NDArray[Any]:
         """Let a fault change the instrument's state, and return what is then measured."""
-        self.overloaded = fault == "overload"
-        if self.overloaded and self.overload_error:
+        # An overload lasts for all the traces of a sweep, but for only one reply of a stream.
+        self.overloaded = fault == "overload" or (self.overloaded and self.stream is None)
+        if fault == "overload" and self.overload_error:
             self.report(ScpiError(self.overload_error))
         match fault:
             case "preset":

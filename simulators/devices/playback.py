@@ -100,6 +100,8 @@ class Playback(Device):
         if line == "*IDN?" and place != self._next:
             # A driver also sends this whenever a reply is slow, so it says nothing of its place.
             return DeviceReply(self._identity())
+        if place != self._next and self._next - 1 in places:
+            place = self._next - 1  # A further poll gets the last answer again.
         self._next, exchange = place + 1, self._exchanges[place]
         if self._realtime:
             time.sleep(exchange.delay)

@@ -3,6 +3,7 @@
 import re
 import shlex
 import signal
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -110,6 +111,8 @@ def test_check_judges_no_rate_by_a_still_stirrer_and_never_starts_it(tmp_path, m
         )
         assert "CW" not in innco.device.received
     assert "cannot tell" in field(result, "Rate and stir")[0]
+    assert "None" not in result.stdout
+    assert "sample_rate =" not in result.stdout
     assert field(result, "Stirrer") == ["at 0 degrees, standing still"]
 
 
@@ -175,3 +178,30 @@ def test_the_manual_lists_every_driver_setting_fault_and_event():
     assert {
         name for name in {*BUILT_IN, *FAULTS, *settings, *events} if f"`{name}`" not in text
     } == set()
+
+
+@pytest.mark.parametrize(("rate", "bandwidth"), [(300, 300), (1e5, 300), (1e3, 20)])
+def test_the_suggested_lines_can_be_pasted_and_then_suit_the_chamber(tmp_path, rate, bandwidth):
+    wanted = {"sample_rate": rate, "sweep_time": 1}
+    chamber = Chamber(period=600 / bandwidth, bandwidth=bandwidth)
+    with simulate("rs-znb", chamber, realtime=False) as znb:
+        stirrer = {"period": chamber.period}
+        first = check(tmp_path, znb.resource, chamber.period, instrument=wanted, stirrer=stirrer)
+        lines = tomllib.loads(first.stdout.split("Suggestion")[1].split("\n", 1)[1])
+        second = check(tmp_path, znb.resource, instrument=lines)
+    best = load_settings(tmp_path / "a.toml").instrument
+    assert 0.01 < bandwidth / best.sample_rate < 0.07
+    assert best.if_bandwidth > 50 * bandwidth / (2 * np.pi)
+    assert best.sweep_time == min(1.25 * chamber.period, 20)
+    assert "suits" in field(second, "Rate and stir")[0]
+
+
+def test_check_tries_every_channel(tmp_path):
+    with simulate("keysight-pna", realtime=False) as pna:
+        result = check(tmp_path, pna.resource, instrument={"parameter": ["S21", "S31"]})
+    assert [line.split(", ")[1] for line in field(result, "Measures")] == ["S21", "S31"]
+    assert [line[:4] for line in field(result, "Rate and stir")] == ["S21:", "S31:"]
+
+
+def test_a_plain_name_that_is_no_file_may_be_an_alias(tmp_path):
+    assert "alias" in check(tmp_path, "ChamberVNA").stderr

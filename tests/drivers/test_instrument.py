@@ -1,17 +1,22 @@
 """Instruments that are away, slow, unknown or stubborn."""
 
+import signal
+import sys
 import threading
 import time
 
 import pytest
 
+from stirscope.acquire.daemon import Daemon, DaemonError
+from stirscope.config import Settings
 from stirscope.config.instrument import InstrumentSettings
 from stirscope.drivers import Block, Notice, Stream, open_instrument
 from stirscope.drivers.visa.backoff import Backoff
 from stirscope.drivers.visa.repeats import without_repeats
+from stirscope.simulators import simulate
 from stirscope.simulators.devices.settings import ScpiError
-from tests.support.daemons import wait_until
-from tests.support.instruments import PATIENCE, Family, rig_for
+from tests.support.daemons import Command, wait_until, write_settings
+from tests.support.instruments import PATIENCE, Family, rig_for, user_settings
 
 every_transport = pytest.mark.parametrize("transport", ["socket", "hislip", "vxi11"])
 
@@ -209,3 +214,79 @@ def test_every_exchange_is_logged_and_data_by_their_size_only(caplog):
     assert [line[3:] for line in lines if line.startswith("<-")] == list(rig.device.received)
     assert f"-> {rig.device.identity!r}" in lines
     assert lines[lines.index("<- TRAC:IQ:DATA:MEM?") + 1] == "-> 1600 bytes of data"
+
+
+def test_settings_are_put_back_however_slowly_the_instrument_takes_them(monkeypatch, caplog):
+    monkeypatch.setattr("stirscope.drivers.instrument._SLOW_RESTORE", 0.05)
+    with rig_for(Family("keysight-pna", "vxi11"), timeout=0.3) as rig:
+        before = user_settings(rig.device)
+        rig.read_blocks()
+        intercept(rig.device, "FORM ASC,+0", lambda: time.sleep(1))
+        rig.finish()
+        assert user_settings(rig.device) == before
+    assert rig.codes[-1] == "restored"
+    assert "Another Ctrl-C skips" in caplog.text
+
+
+def test_settings_are_put_back_after_a_sweep_during_which_nothing_is_answered():
+    with rig_for(Family("anritsu", "vxi11"), realtime=True, sweep_time=0.8, timeout=0.3) as rig:
+        before = user_settings(rig.device)
+        rig.device.wait = lambda: time.sleep(0.8 * rig.device.sweeping)  # It holds the lock.
+        intercept(rig.device, "TRIG:SING", rig.stop.set)
+        rig.notice("restored")
+        assert user_settings(rig.device) == before
+
+
+def test_one_setting_that_cannot_be_put_back_is_named_and_does_not_stop_the_rest():
+    with rig_for("keysight-pna") as rig:
+        before = user_settings(rig.device)
+        rig.read_blocks()
+        rig.device.lack("SENS#:SWE:POIN")
+        rig.finish()
+        assert user_settings(rig.device) == before | {"points": 200}
+    assert "send it 'SENS1:SWE:POIN +201'. " in rig.notice("restore_failed").message
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it cannot send Ctrl-C to one process")
+def test_a_second_ctrl_c_skips_putting_back_and_says_what_was_left(tmp_path):
+    with simulate("keysight-pna") as pna:
+        release = threading.Event()
+        intercept(pna.device, "SENS1:SWE:TYPE LIN", lambda: release.wait(PATIENCE))
+        settings = write_settings(
+            tmp_path / "a.toml", pna.resource, instrument={"sweep_time": 0.05}
+        )
+        with Command("run", settings) as daemon:
+            wait_until(lambda: pna.samples_served)
+            daemon.process.send_signal(signal.SIGINT)
+            wait_until(lambda: "Another Ctrl-C" in "".join(daemon.errors))
+            assert daemon.end(signal.SIGINT) != 0
+        release.set()
+    left = "".join(daemon.errors).split("not put back")[1]
+    assert "'SENS1:SWE:TYPE LIN'" in left
+    assert "'SENS1:SWE:MODE CONT'" in left
+    assert "SENS1:SWE:POIN" not in left
+
+
+def test_a_crash_of_the_daemon_waits_for_the_settings_to_be_put_back(monkeypatch):
+    monkeypatch.setattr("stirscope.acquire.daemon.Daemon._serve", lambda _: crash())
+    with simulate("keysight-pna") as pna:
+
+        def crash():
+            wait_until(lambda: pna.samples_served)
+            pna.device.setting_time = 0.02
+            raise ZeroDivisionError
+
+        before = user_settings(pna.device)
+        wanted = {
+            "resource": pna.resource,
+            "frequency": 1e9,
+            "sample_rate": 1e4,
+            "sweep_time": 0.02,
+        }
+        publish = dict.fromkeys(("address", "control"), "tcp://127.0.0.1:*")
+        with (
+            pytest.raises(DaemonError),
+            Daemon(Settings(instrument=wanted, publish=publish)) as daemon,
+        ):
+            daemon.stop.wait(PATIENCE)
+        assert user_settings(pna.device) == before

@@ -11,21 +11,24 @@ class Anritsu(NumberedTraceAnalyser):
     hold = ("SENS1:HOLD:FUNC", "HOLD")
     trigger = ("TRIG:SING",)
     point_limits = (100000, 25000, 20001, 16001)
-    points_header = "SENS1:SWE:CW:POIN"
     sweep_time_header = "SENS1:SWE:TIM"
     data_query = "{select}CALC1:DATA:SDAT?"
     active_trace_query = "CALC1:PAR:SEL?"
 
     def configure(self, frequency: float) -> Plan:
+        self.points_header = "SENS1:SWE:POIN" if self.span else "SENS1:SWE:CW:POIN"
         source_port = self.settings.parameters[0][2]
         self.power_header = f"SOUR1:POW:PORT{source_port}"
         if (self.setup.ask("TRIG:SOUR?") or "").upper().startswith(("EXT", "MAN")):
             self.setup.set("TRIG:SOUR", "AUTO")
         return super().configure(frequency)
 
-    def set_carrier(self, frequency: float) -> float:
+    def set_linear_sweep(self) -> None:
         self.setup.enforce("SENS1:SWE:TYP", "LIN", optional=True)
-        self.setup.enforce("SENS1:SWE:CW", "ON")
+        self.setup.enforce("SENS1:SWE:CW", "OFF" if self.span else "ON")
+
+    def set_carrier(self, frequency: float) -> float:
+        self.set_linear_sweep()
         self.setup.set("SENS1:FREQ:CW", frequency)
         return self.scpi.ask_number("SENS1:FREQ:CW?")
 

@@ -30,6 +30,9 @@ class CopperMountain(NumberedTraceAnalyser):
     def request_sweep_time(self, points: int) -> None:
         """Do nothing, since the delay at each point decides the sweep time."""
 
+    def set_automatic_timing(self) -> float:
+        return self.guessed_step
+
     def set_timing(self, described: str) -> float:
         has_delay = self.setup.try_set(_DELAY, 0)
         step = self.stated_step() or self.timed_step(described)

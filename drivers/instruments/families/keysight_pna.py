@@ -171,7 +171,7 @@ class KeysightPnaFifo(StreamDriver, _Pna):
                 f"the FIFO fills at {1 / timed:.5g} Hz by this computer's clock, and not at the "
                 f"{1 / stated:.5g} Hz of a sweep; starting afresh with the timed rate"
             )
-            self.notices.append(Notice("sample_rate", message))
+            self.notices.append(Notice("sample_rate", message, details={"timed": 1}))
 
 
 class KeysightPna(_Pna):

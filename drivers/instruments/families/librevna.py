@@ -34,11 +34,12 @@ class LibreVna(NetworkAnalyser):
     )
     point_limits = (4501,)
     points_header = "VNA:ACQ:POINTS"
+    edge_headers = ("VNA:FREQ:START", "VNA:FREQ:STOP")
     bandwidth_header = "VNA:ACQ:IFBW"
     power_header = "VNA:STIM:LVL"
     correction_header = output_header = None
     no_averaging = ("VNA:ACQ:AVG", "1")
-    _step = 0.0
+    _step, _is_even = 0.0, True
 
     def keep_coupled(self) -> None:
         self.setup.enforce("DEV:MODE", "VNA")
@@ -47,8 +48,12 @@ class LibreVna(NetworkAnalyser):
     def choose_traces(self, parameters: tuple[str, ...]) -> list[str]:
         return [f"VNA:TRAC:DATA? {self._trace_for(parameter)}" for parameter in parameters]
 
-    def set_carrier(self, frequency: float) -> float:
+    def set_linear_sweep(self) -> None:
         self.setup.enforce("VNA:SWEEP", "FREQUENCY", optional=True)
+        self.setup.enforce("VNA:SWEEPTYPE", "LIN", optional=True)
+
+    def set_carrier(self, frequency: float) -> float:
+        self.set_linear_sweep()
         self.scpi.require("VNA:FREQ:ZERO")
         self.setup.set("VNA:FREQ:CENT", frequency)
         return self.read_carrier("VNA:FREQ")
@@ -59,7 +64,10 @@ class LibreVna(NetworkAnalyser):
 
     def set_timing(self, described: str) -> float:
         """Return only a first guess, since the true step comes with the data."""
-        return 2 / self.bandwidth + 1e-4
+        return self.guessed_step
+
+    def set_automatic_timing(self) -> float:
+        return self.guessed_step
 
     def set_format(self) -> None:
         return None
@@ -80,6 +88,8 @@ class LibreVna(NetworkAnalyser):
         except SetupFault:
             self.setup.verify()  # A changed setting is the better explanation.
             raise
+        if self.span:  # Each point then comes with its frequency instead.
+            return ReadySamples(plan.points, plan.step, start)
         step, self._is_even = _fit_times(self._rows[plan.data_query].values[::3])
         if self._is_even and abs(step - self._step) > _STEP_TOLERANCE * step:
             self._step = step

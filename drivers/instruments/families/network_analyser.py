@@ -1,11 +1,12 @@
-"""What all vector network analysers share: a sweep against time at one frequency."""
+"""What all vector network analysers share: a sweep against time, or one over frequency."""
 
 import re
 import time
 from abc import abstractmethod
-from typing import ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...source import Notice
 from ...visa.faults import SetupFault, excerpt
@@ -29,6 +30,14 @@ def plain_parameter(text: str) -> str:
     return f"S{found[1]}{found[2]}" if (found := _S_PARAMETER.fullmatch(text)) else text
 
 
+class Span(NamedTuple):
+    """A linear sweep over frequency, from `start` to `stop` in Hz."""
+
+    start: float
+    stop: float
+    points: int
+
+
 class NetworkAnalyser(Driver):
     """Sets up channel 1. A family declares its headers, and how its traces are addressed."""
 
@@ -36,6 +45,7 @@ class NetworkAnalyser(Driver):
     point_limits: ClassVar[tuple[int, ...]]
     """The most points in a sweep, on the best model of the family and on lesser ones."""
     points_header = "SENS1:SWE:POIN"
+    edge_headers = ("SENS1:FREQ:STAR", "SENS1:FREQ:STOP")
     bandwidth_header = "SENS1:BWID"
     power_header = "SOUR1:POW"
     sweep_time_header = "SENS1:SWE:TIME"
@@ -47,20 +57,46 @@ class NetworkAnalyser(Driver):
     format_header = "FORM"
     binary_format = ("REAL,32", "<f4")
     """The value of `format_header` for binary data, and the NumPy type that it gives."""
+    span: Span | None = None
+    """The sweep over frequency that `start_span` asked for. None for a sweep against time."""
     _timed: tuple[tuple[str, int], float] | None = None
 
     def configure(self, frequency: float) -> Plan:
         self.require_output()
         self.keep_coupled()
         queries = self.choose_traces(self.settings.parameters)
-        frequency = self.set_carrier(frequency)
-        described = self.set_receiver()
-        step = self.set_timing(described)
+        if self.span:
+            self.set_span(self.span)
+            described = self.set_receiver()
+            step = self.set_automatic_timing()
+        else:
+            frequency = self.set_carrier(frequency)
+            described = self.set_receiver()
+            step = self.set_timing(described)
         channels = tuple(zip(self.settings.parameters, queries, strict=True))
         dtype = self.set_format()
         return Plan(
             frequency, step, self.points, queries[0], dtype, described, channels, self.bandwidth
         )
+
+    def start_span(self, start: float, stop: float, points: int) -> NDArray[np.float64]:
+        """As `start`, for a linear sweep over frequency. Return the frequencies in Hz.
+
+        The IF bandwidth is left as the user has it, unless the settings give one.
+        """
+        self.span = Span(start, stop, points)
+        self._span_plan = self.start((start + stop) / 2)
+        low, high = (self.scpi.ask_number(f"{header}?") for header in self.edge_headers)
+        if self.points != points or max(abs(low - start), abs(high - stop)) > 1e-3 * (stop - start):
+            message = f"the instrument went to {self.points} points from {low:g} to {high:g} Hz"
+            raise SetupFault("setup_failed", message)
+        return np.linspace(low, high, points)
+
+    def measure_span(self) -> dict[str, NDArray[Any]]:
+        """Take one sweep over frequency, and return each parameter's complex values."""
+        fetched = self.fetch_channels(self._span_plan, self.acquire(self._span_plan).samples)
+        self.inspect()
+        return {str(name): self.samples(numbers.values) for name, numbers in fetched.items()}
 
     @abstractmethod
     def choose_traces(self, parameters: tuple[str, ...]) -> list[str]:
@@ -93,12 +129,34 @@ class NetworkAnalyser(Driver):
             self.setup.keep(self.correction_header)
         self.setup.keep(f"{self.sweep_time_header}:AUTO", self.sweep_time_header)
 
+    def set_linear_sweep(self) -> None:
+        """Choose the sweep type in which the frequency rises in equal steps."""
+        self.setup.enforce("SENS1:SWE:TYPE", "LIN", optional=True)
+
+    def set_span(self, span: Span) -> None:
+        """Sweep over frequency."""
+        self.set_linear_sweep()
+        self.setup.keep(*self.edge_headers)  # Setting one edge may move the other.
+        for header, frequency in zip(self.edge_headers, span[:2], strict=True):
+            self.setup.set(header, frequency)
+
+    def set_automatic_timing(self) -> float:
+        """Sweep as quickly as possible, and return about how many seconds a point takes."""
+        self.setup.try_set(f"{self.sweep_time_header}:AUTO", "ON", watch=False)
+        query = f"{self.sweep_time_header}?"
+        return max(number(self.setup.ask(query) or "0", query) / self.points, self.guessed_step)
+
+    @property
+    def guessed_step(self) -> float:
+        """Seconds that a point is unlikely to exceed at the present bandwidth."""
+        return 2 / self.bandwidth + 1e-4
+
     def set_carrier(self, frequency: float) -> float:
         """Sweep at one frequency in Hz, and return it as the instrument has it.
 
         This way, a linear sweep of no span, is for models without a CW sweep type.
         """
-        self.setup.enforce("SENS1:SWE:TYPE", "LIN", optional=True)
+        self.set_linear_sweep()
         self.setup.keep("SENS1:FREQ:SPAN", "SENS1:FREQ:CENT")
         self.setup.set("SENS1:FREQ:SPAN", 0, "MIN")
         self.setup.set("SENS1:FREQ:CENT", frequency)
@@ -118,10 +176,12 @@ class NetworkAnalyser(Driver):
         setup, settings = self.setup, self.settings
         if settings.if_bandwidth:
             setup.set(self.bandwidth_header, settings.if_bandwidth)
-        else:
+        elif not self.span:
             wanted = self.bandwidth_for(self.rate)
             setup.set(self.bandwidth_header, wanted, "MAX", min(wanted, 1e5))
-        setup.set(self.points_header, *map(self.wanted_points, self.point_limits))
+        points = [self.span.points] if self.span else map(self.wanted_points, self.point_limits)
+        setup.set(self.points_header, *points)
+        setup.watch(f"{self.bandwidth_header}?")
         setup.enforce(*self.no_averaging, optional=True)
         if settings.power is not None:
             setup.set(self.power_header, settings.power)
@@ -178,7 +238,7 @@ class NetworkAnalyser(Driver):
         """Time one sweep, for an instrument that does not state its timing."""
         if self._timed is None or self._timed[0] != (described, self.points):
             start = time.monotonic()
-            self.sweep(self.points * (2 / self.bandwidth + 1e-4))
+            self.sweep(self.points * self.guessed_step)
             step = (time.monotonic() - start) / self.points
             if not self._is_possible(step):
                 raise SetupFault("setup_failed", "the instrument does not tell its sample interval")
@@ -186,7 +246,7 @@ class NetworkAnalyser(Driver):
                 "the instrument does not tell its sample interval, so a sweep was timed. That "
                 "includes its overhead and any second pass, so the interval may be too long"
             )
-            self.notices.append(Notice("sample_rate", message))
+            self.notices.append(Notice("sample_rate", message, details={"timed": 1}))
             self._timed = (described, self.points), step
         return self._timed[1]
 

@@ -21,6 +21,7 @@ class AnritsuVectorStar(NumberedTraceAnalyser):
         "type": Choice("SENSe#:SWEep:TYPe", "LINear LOGarithmic FSEGMent POWer"),
         "cw": Switch("SENSe#:SWEep:CW[:STATe]", False),
         "points": Number("SENSe#:SWEep:CW:POINt", 1, 1, 25000, 1),
+        "span_points": Number("SENSe#:SWEep:POINt", 201, 2, 25000, 1),
         "power": Number("SOURce#:POWer:PORT[1|2]", -10.0, -30, 30, 0.01),
         "time": Number("SENSe#:SWEep:TIMe", 0.0, 0, 1e5),
         "timed": Switch("SENSe#:SWEep:TIMe:STATe", False),
@@ -29,6 +30,10 @@ class AnritsuVectorStar(NumberedTraceAnalyser):
         "format": Choice("FORMat:DATA", "ASCii REAL REAL32"),
         "order": Choice("FORMat:BORDer", "SWAPped NORMal"),
     }
+
+    @property
+    def points(self) -> int:
+        return int(self.values["points" if self.values["cw"] else "span_points"])
 
     @property
     def asked_step(self) -> float:

@@ -30,6 +30,7 @@ class LibreVna(NetworkAnalyser):
     settings: ClassVar = {
         "mode": Choice("DEVice:MODE", "VNA GEN SA"),
         "sweep": Choice("VNA:SWEEP", "FREQUENCY POWER"),
+        "type": Choice("VNA:SWEEPTYPE", "LIN LOG"),
         "frequency": Number("VNA:FREQuency:CENTer", 3e9, 1e5, 6e9, 1),
         "span": Number("VNA:FREQuency:SPAN", 5.9e9, 0, 6e9, 1),
         "bandwidth": Number("VNA:ACQuisition:IFBW", 1e3, 6, 5e4, 1),
@@ -79,7 +80,10 @@ class LibreVna(NetworkAnalyser):
         return str(value).upper() if isinstance(value, bool) else super().text(value)
 
     def data_reply(self, numbers: NDArray[Any], fault: str | None) -> DeviceReply:
-        times = self._step_served * np.arange(len(numbers) // 2)
+        count = len(numbers) // 2
+        times = self._step_served * np.arange(count)
+        if not self.at_one_frequency:
+            times = np.linspace(*self.edges, count)
         rows = zip(times.tolist(), numbers[::2].tolist(), numbers[1::2].tolist(), strict=True)
         text = ",".join(f"[{time:.4f},{real:.6g},{imag:.6g}]" for time, real, imag in rows)
         return frame(b"", text.encode(), fault)

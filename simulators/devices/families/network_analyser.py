@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+from ...chambers.wideband import sweep_of
 from ..device import DeviceReply, command
 from ..instrument import Instrument, Sweep
 from ..settings import Choice, Number, ScpiError, Setting, Switch, unquote
@@ -26,6 +27,8 @@ def common_settings(most_points: int, bandwidth: float, widest: float) -> dict[s
     """Return the settings that all dialects have. The default and widest bandwidths are in Hz."""
     return {
         "frequency": Number("SENSe#:FREQuency:CW", 1e9, 1e5, 26.5e9, 1),
+        "centre": Number("SENSe#:FREQuency:CENTer", 10e9, 1e5, 26.5e9),
+        "span": Number("SENSe#:FREQuency:SPAN", 19e9, 0, 26.5e9),
         "points": Number("SENSe#:SWEep:POINts", 201, 2, most_points, 1),
         "bandwidth": Number(
             "SENSe#:(BWIDth|BANDwidth)[:RESolution]", bandwidth, 1, widest, steps=_BANDWIDTHS
@@ -86,7 +89,7 @@ class NetworkAnalyser(Instrument):
 
     @property
     def at_one_frequency(self) -> bool:
-        no_span = self.values["type"] == "LIN" and self.values.get("span", math.inf) <= 1
+        no_span = self.values["type"] == "LIN" and self.values["span"] <= 1
         return bool(self.values["type"] == "CW" or no_span)
 
     def leave_untidy(self) -> None:
@@ -99,6 +102,38 @@ class NetworkAnalyser(Instrument):
         if key == "type" and value != self.values[key] and not self.keeps_correction:
             self.values["correction"] = False
         return value
+
+    @property
+    def edges(self) -> tuple[float, float]:
+        """The start and the stop of a sweep over frequency, in Hz."""
+        centre, span = self.values[self._centre_key], self.values["span"]
+        return centre - span / 2, centre + span / 2
+
+    @property
+    def _centre_key(self) -> str:
+        """A model without a CW sweep measures at its centre frequency."""
+        return "frequency" if "CENT" in self.settings["frequency"].header else "centre"
+
+    @command("(SENSe#|VNA):FREQuency:STARt?")
+    def _start(self) -> float:
+        return self.edges[0]
+
+    @command("(SENSe#|VNA):FREQuency:STOP?")
+    def _stop(self) -> float:
+        return self.edges[1]
+
+    @command("(SENSe#|VNA):FREQuency:STARt")
+    def _set_start(self, text: str) -> None:
+        start = self.settings[self._centre_key].parse(text)
+        self._set_edges(start, max(start, self.edges[1]))
+
+    @command("(SENSe#|VNA):FREQuency:STOP")
+    def _set_stop(self, text: str) -> None:
+        stop = self.settings[self._centre_key].parse(text)
+        self._set_edges(min(stop, self.edges[0]), stop)
+
+    def _set_edges(self, start: float, stop: float) -> None:
+        self.values |= {self._centre_key: (start + stop) / 2, "span": stop - start}
 
     def parse_parameter(self, text: str) -> str:
         """Return an S-parameter that this model can measure, or raise `ScpiError`."""
@@ -126,10 +161,11 @@ class NetworkAnalyser(Instrument):
     def _trace(self, sweep: Sweep, parameter: str) -> NDArray[Any]:
         if not self.values.get("output", True):
             return (1e-6 * self._rng.standard_normal(2 * sweep.count, np.float32)).view("c8")
+        if not self.at_one_frequency:
+            frequencies = np.linspace(*self.edges, sweep.count)
+            return sweep_of(self.chamber, frequencies, parameter, sweep.start)
         pair = "".join(sorted(parameter[1:]))
         samples = super().measured(sweep, _PORT_PAIRS.index(pair))
-        if not self.at_one_frequency:  # A cable's phase ramp.
-            return np.asarray(samples * np.exp(-0.1j * np.arange(len(samples))), np.complex64)
         return samples + _MISMATCH if pair[0] == pair[1] else samples
 
 
