@@ -120,16 +120,20 @@ class LibreVna(NetworkAnalyser):
             self.scpi.accepts(f"VNA:TRAC:RESUME {name}")
         elif name.lower().startswith("stirscope_"):  # It was left by a run that was killed.
             self.setup.undo_with(f"VNA:TRAC:DEL stirscope_{name[-3:].upper()}")
-        self.confirm_trace(parameter, self.setup.ask(f"VNA:TRAC:PARAM? {name}"))
+        self.confirm_trace(parameter, self._parameter_of(name))
         self.setup.watch(*(f"VNA:TRAC:{part}? {name}" for part in ("PARAM", "TYPE", "PAUSED")))
         return name
+
+    def _parameter_of(self, name: str) -> str | None:
+        reply = self.setup.ask(f"VNA:TRAC:PARAM? {name}")
+        return reply if reply and reply[0].isalpha() else None
 
     def _follows(self, name: str, parameter: str) -> bool:
         """Return whether a trace shows the latest sweep of a parameter, whatever its name says."""
         if not name.replace("_", "").isalnum():
             return False  # The program has no way to quote such a name.
         return (
-            plain_parameter(self.setup.ask(f"VNA:TRAC:PARAM? {name}") or name) == parameter
+            plain_parameter(self._parameter_of(name) or name) == parameter
             and not (self.setup.ask(f"VNA:TRAC:TYPE? {name}") or "").upper().endswith("HOLD")
             and not same_value(self.setup.ask(f"VNA:TRAC:PAUSED? {name}") or "FALSE", "TRUE")
         )

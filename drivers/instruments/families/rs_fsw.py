@@ -13,15 +13,19 @@ class RsFsw(Driver):
     options = ("reference_level",)
     # The condition shows an overload that lasts, and the event register one that has passed.
     alarms = (Alarm("STAT:QUES:POW:COND?", 1 | 4 | 8), Alarm("STAT:QUES:POW?", 1 | 4 | 8))
+    _added_channel = False
 
     def configure(self, frequency: float) -> Plan:
         setup = self.setup
         # Converting the user's channel keeps its attenuation, which a new channel would not.
         if not setup.try_set("TRAC:IQ", "ON", extra_time=SLOWEST_SETTING):
-            created = self.scpi.accepts("INST:CRE:NEW IQ,'stirscope'", SLOWEST_SETTING)
-            # Creating it is also refused if an earlier set-up has done so.
-            if not (created or self.scpi.accepts("INST:SEL 'stirscope'", SLOWEST_SETTING)):
-                raise MissingOption("the instrument has no I/Q analyser", "rs-fsw-zero-span")
+            # An earlier set-up, or a run that was killed, may have added the channel already.
+            exists = "'stirscope'" in (setup.ask("INST:LIST?") or "")
+            command = "INST:SEL 'stirscope'" if exists else "INST:CRE:NEW IQ,'stirscope'"
+            if not self.scpi.accepts(command, SLOWEST_SETTING) and not self._added_channel:
+                message = f"the instrument has no I/Q analyser ({self.scpi.refusal})"
+                raise MissingOption(message, "rs-fsw-zero-span")
+            self._added_channel = True
             setup.undo_with("INST:DEL 'stirscope'")
         setup.set("INIT:CONT", "OFF")
         setup.set("FREQ:CENT", frequency)

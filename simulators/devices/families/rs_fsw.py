@@ -72,6 +72,16 @@ class RsFsw(SpectrumAnalyser):
         self.values["channels"].add(name)
         self.values["iq"] = True
 
+    @command("INSTrument:LIST?")
+    def _list_channels(self) -> str:
+        return ",".join(["'SAN','Spectrum'", *(f"'IQ',{name}" for name in self.values["channels"])])
+
+    @command("INSTrument[:SELect]")
+    def _select_channel(self, name: str) -> None:
+        if name.upper() != "SAN" and name not in self.values["channels"]:
+            raise ScpiError(-224)
+        self.values["iq"] = name.upper() != "SAN"
+
     @command("INSTrument:DELete")
     def _delete_channel(self, name: str) -> None:
         if name not in self.values["channels"]:
