@@ -85,6 +85,7 @@ class Daemon:
             "settings": settings.model_dump(mode="json"),
         }
         self._verdict: Verdict = "unknown"
+        self._stale = False
         self._failures: list[str] = []
         self._thread = threading.Thread(target=self._run, name="pipeline", daemon=True)
 
@@ -214,7 +215,8 @@ class Daemon:
         # A newcomer gets a status at once, which tells it that it is connected.
         greet = self._publisher.has_newcomers()
         due = self._status_schedule.due(time.monotonic())
-        if due or greet or self._judgement().verdict != self._verdict:
+        news = self._judgement().verdict != self._verdict or self._health.stale != self._stale
+        if due or greet or news:
             self._publish_status()
 
     def _judgement(self) -> Judgement:
@@ -224,6 +226,9 @@ class Daemon:
 
     def _announce(self, judgement: Judgement) -> None:
         """Publish a change of the chamber's verdict. A change to fail is also an alarm."""
+        was_stale, self._stale = self._stale, self._health.stale
+        if self._stale and not was_stale:
+            self._publisher.event(Notice("stale", self._health.stale_reason))
         previous, self._verdict = self._verdict, judgement.verdict
         if previous != judgement.verdict:
             notice = verdict_change(previous, judgement)
@@ -256,6 +261,7 @@ class Daemon:
             driver=health.driver,
             frequency=stream.frequency if stream else None,
             frequencies=self._pipeline.frequencies,
+            channels=self._pipeline.channels,
             sample_rate=1 / stream.step if stream and stream.axis_unit == "s" else None,
             data_age=health.data_age,
             stale=health.stale,

@@ -7,6 +7,8 @@ from ..drivers.source import Block, Notice
 from .wire.messages import Counters
 
 _PATIENCE_SECONDS = 5.0
+_MOST_PASSES = 4
+"""A four-port correction measures each sweep this many times."""
 
 
 class InstrumentHealth:
@@ -23,6 +25,8 @@ class InstrumentHealth:
         self._arrival: float | None = None
         self._started = time.monotonic()
         self._trouble = ""
+        self._interrupted = False
+        self._overdue = False
 
     @property
     def data_age(self) -> float | None:
@@ -35,7 +39,10 @@ class InstrumentHealth:
         if not self._live:
             return False  # Otherwise the verdicts of a replay would depend on its speed.
         measuring = 2 * max(self._sweep_time, self._block_time) if self.connected else 0
-        return time.monotonic() - (self._arrival or self._started) > _PATIENCE_SECONDS + measuring
+        silence = time.monotonic() - (self._arrival or self._started)
+        # A connection brings more patience, but only samples bring the results back.
+        self._overdue |= silence > _PATIENCE_SECONDS + measuring
+        return self._overdue
 
     @property
     def stale_reason(self) -> str:
@@ -44,9 +51,13 @@ class InstrumentHealth:
 
     def see_block(self, block: Block) -> None:
         """Note a block's arrival."""
-        self._arrival, self._trouble = time.monotonic(), ""
+        # A corrected sweep may take several times as long as its samples span.
         if block.stream.axis_unit == "s":
-            self._block_time = max(self._block_time, block.length)
+            waited = 0.0 if self._interrupted else self.data_age or 0.0
+            taken = min(max(waited, block.length), _MOST_PASSES * block.length)
+            self._block_time = max(self._block_time, taken)
+        self._arrival, self._trouble = time.monotonic(), ""
+        self._interrupted = self._overdue = False
 
     def see_notice(self, notice: Notice) -> None:
         """Note a change of the connection, and remember the latest complaint."""
@@ -60,4 +71,4 @@ class InstrumentHealth:
         if notice.level != "info" and not notice.code.startswith(
             ("log_", "recording_", "stirrer_")
         ):
-            self._trouble = notice.message
+            self._trouble, self._interrupted = notice.message, True

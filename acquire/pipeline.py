@@ -30,7 +30,7 @@ from .wire.messages import (
 from .wire.publisher import Publisher
 
 _log = logging.getLogger(__name__)
-_MAX_REPLAYED_STREAMS = 256
+_MAX_STREAMS = 256
 _MAX_REASONS = 20
 _RETUNING_SECONDS = 5.0
 _LEVELS: dict[Verdict, Level] = {
@@ -110,7 +110,7 @@ class Pipeline:
         self._publisher = publisher
         self._counters = counters
         self._live = not settings.instrument.is_recording
-        self._carriers = len(set(settings.instrument.frequency)) if self._live else 1
+        self._carriers = max(len(set(settings.instrument.frequency)) * self._live, 1)
         self._clock = SampleClock()
         self._monitors: dict[StreamKey, _Monitor] = {}
         """The one that was fed longest ago comes first."""
@@ -125,6 +125,11 @@ class Pipeline:
     def frequencies(self) -> list[float | None]:
         """The carriers that are being analysed, in ascending order."""
         return sorted({key.frequency for key in self._monitors}, key=lambda hertz: hertz or 0)
+
+    @property
+    def channels(self) -> list[str | None]:
+        """The channels that are being analysed, in alphabetical order."""
+        return sorted({key.channel for key in self._monitors}, key=lambda name: name or "")
 
     def feed(self, block: Block) -> bool:
         """Analyse a block, and return whether it held any usable sample."""
@@ -253,8 +258,8 @@ class Pipeline:
 
     def _make_room(self, key: StreamKey) -> None:
         """Retire the stream that was fed longest ago, if a new one would be one too many."""
-        monitors, most = list(self._monitors.values()), _MAX_REPLAYED_STREAMS
-        if self._live:
+        monitors, most = list(self._monitors.values()), _MAX_STREAMS
+        if self._settings.instrument.is_visa:
             monitors = [monitor for monitor in monitors if monitor.key.channel == key.channel]
             most = self._carriers
         while monitors and len(monitors) >= most:

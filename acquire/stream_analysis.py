@@ -5,6 +5,7 @@ import math
 from dataclasses import replace
 
 from ..analysis import StirEstimator
+from ..analysis.immunity import with_fastest_stirrer, with_level_unit
 from ..analysis.result import Diagnostic, Result
 from ..config.daemon import AnalysisSettings
 from ..drivers.clock import Timing
@@ -35,7 +36,9 @@ class StreamAnalysis:
             axis_unit=stream.axis_unit,
             threshold=settings.threshold,
             remove_carrier_offset=settings.remove_carrier_offset,
+            if_bandwidth=stream.if_bandwidth if stream.axis_unit == "s" else None,
         )
+        self._response_time = settings.response_time
         self._policy = MemoryPolicy(settings) if stream.axis_unit == "s" else None
         self._next_search = math.inf
         """The count of samples at which to search for the period again."""
@@ -69,7 +72,8 @@ class StreamAnalysis:
 
     def result(self) -> Result:
         """Return the estimator's result, with the warning of an overload if one applies."""
-        result = self.estimator.result()
+        result = with_level_unit(self.estimator.result(), self.stream.level_unit)
+        result = with_fastest_stirrer(result, self._response_time)
         memory = (self.estimator.memory or math.inf) / self.stream.step
         if self._overloaded_at is None or self.samples - self._overloaded_at > memory:
             return result

@@ -45,7 +45,12 @@ class Judge:
         for setting, (key, side) in LIMITS.items():
             if (limit := getattr(self._limits, setting)) is not None:
                 label = FIGURES[key].subject or FIGURES[key].label
-                yield _check(label, getattr(result, key), side, limit, margin)
+                judgement = _check(label, getattr(result, key), side, limit, margin)
+                if key == "independent_samples" and judgement.verdict == "unknown":
+                    # With no period, a revolution still holds at least those in the memory.
+                    bound = _check(label, result.independent_total, side, limit, margin)
+                    judgement = bound if bound.verdict == "pass" else judgement
+                yield judgement
         for warning in result.warnings:
             yield Judgement(_WARNING_VERDICTS.get(warning.code, "warn"), [warning.message])
 

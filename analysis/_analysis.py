@@ -7,6 +7,7 @@ from ._checks import run_checks
 from ._checks.phase import off_centre
 from ._checks.problem import Problem
 from ._checks.signal import ONLY_LINES, why_no_figures, why_no_spectrum, why_no_stirring
+from ._figures.level import level_figures
 from ._figures.lines import list_lines
 from ._figures.misfit import misfit
 from ._figures.stirring import Stirring
@@ -18,6 +19,7 @@ from ._stream.differences import Differences
 from ._stream.snapshot import Snapshot
 from ._uncertain import mapped, missing
 from .figures import FIGURES, Estimate
+from .immunity import NO_RESPONSE_TIME
 from .models import corner_frequency
 from .result import Diagnostic, DistributionTest, PowerMoments, RawMoments, Result
 
@@ -82,6 +84,7 @@ def _checked(stirring: Stirring) -> dict[str, Any]:
     fields = stirring.figures(gravest.highest_order, gravest.message)
     for problem in problems:
         fields |= _withheld(problem.spoils, problem.message)
+    fields |= level_figures(stirring, fields) | {"fastest_stirrer": NO_RESPONSE_TIME}
     fields["misfit"] = misfit(stirring.correlation, fields, stirring.share)
     return fields | {"warnings": _warnings(problems)}
 

@@ -23,6 +23,8 @@ class Estimate:
     low: float | None = None
     high: float | None = None
     reason: str | None = None
+    scatter: float | None = field(default=None, kw_only=True)
+    """The standard deviation of the value from one revolution to the next, where known."""
 
     def limits(self) -> tuple[float, float, float]:
         """Return the value and its low and high limits. Raises ValueError if there is none."""
@@ -31,10 +33,11 @@ class Estimate:
         return self.value, self.low, self.high
 
     def to_dict(self) -> dict[str, Any]:
-        """Return `{value, low, high}` or `{value: None, reason}`."""
+        """Return `{value, low, high}`, with `scatter` where known, or `{value: None, reason}`."""
         if self.value is None:
             return {"value": None, "reason": self.reason}
-        return {"value": self.value, "low": self.low, "high": self.high}
+        plain = {"value": self.value, "low": self.low, "high": self.high}
+        return plain if self.scatter is None else plain | {"scatter": self.scatter}
 
 
 NOT_REPORTED = Estimate(None, reason="This result does not include the figure.")
@@ -155,6 +158,19 @@ class Figures:
     """Independent samples per axis unit. It needs no period."""
     independent_total: Estimate = _row("Independent in memory")
     """Independent samples within the memory, with each angle of the stirrer counted once."""
+    level_db: Estimate = _row(
+        "Level", DECIBELS, subject="The level", limits={"min": None, "max": None}
+    )
+    """The mean power, unstirred part included, in the result's `level_unit`."""
+    peak_to_mean_db: Estimate = _row("Peak over mean", DECIBELS)
+    effective_samples: Estimate = _row("Effective samples", PER_REVOLUTION)
+    """How many independent samples the mean power of a revolution is worth."""
+    crossing_rate: Estimate = _row("Crossing rate", RATE)
+    """How often the power rises through its mean."""
+    dwell_time: Estimate = _row("Dwell time", DURATION)
+    """How long the power stays above its mean, on average."""
+    fastest_stirrer: Estimate = _row("Fastest stirrer", Unit("rpm"))
+    """The highest speed at which a device with the given response time follows the field."""
 
 
 FIGURES: dict[str, Figure] = {row.name: row.metadata["figure"] for row in fields(Figures)}

@@ -1,7 +1,10 @@
 """What the estimator reports. Angular frequencies are in radians per axis unit."""
 
+# `_difference` returns a `dataclasses.field`, which is a safe default.
+# ruff: noqa: RUF009
+
 import math
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import KW_ONLY, dataclass, field, fields, is_dataclass
 from typing import Any, Literal
 
 from .figures import NOT_REPORTED, Figures
@@ -9,6 +12,7 @@ from .figures import AxisUnit as AxisUnit
 from .figures import Estimate as Estimate
 
 InputKind = Literal["field", "power"]
+Cause = Literal["level", "speed", "stopped", "restarted", "stirring", "noise"]
 
 
 @dataclass(frozen=True)
@@ -75,6 +79,47 @@ class DistributionTest:
 
 
 @dataclass(frozen=True)
+class Change:
+    """A moment from which the chamber was no longer as before."""
+
+    cause: Cause
+    size: float
+    """In `unit`. docs/monitoring.md says what it measures for each cause."""
+    unit: str
+    at: float
+    """When it happened, in axis units from the first sample. Gaps of known length count."""
+    noticed: float
+    """When it was noticed and the averages started afresh, on the same axis."""
+    message: str
+
+
+def _difference() -> Any:
+    return field(default_factory=lambda: NOT_REPORTED)
+
+
+@dataclass(frozen=True, kw_only=True)
+class BaselineDifference:
+    """Each main figure less its value in the baseline, and the likely cause."""
+
+    saved: str = ""
+    """When the baseline was taken, in ISO 8601."""
+    cause: str | None = None
+    """None if the chamber is as it was. docs/monitoring.md lists the causes."""
+    message: str = ""
+    same_pattern: bool | None = None
+    """Whether the power follows the same course over the stirrer's angle, where that is known."""
+    level_db: Estimate = _difference()
+    kappa: Estimate = _difference()
+    stir_bandwidth: Estimate = _difference()
+    corner_frequency: Estimate = _difference()
+    k_factor: Estimate = _difference()
+    independent_samples: Estimate = _difference()
+    snr_db: Estimate = _difference()
+    revolution_period: Estimate = _difference()
+    repeatability: Estimate = _difference()
+
+
+@dataclass(frozen=True)
 class _Sampling:
     """What was analysed. These are the first fields of a result, and the figures follow."""
 
@@ -98,6 +143,12 @@ class Result(Figures, _Sampling):
     distribution: DistributionTest = field(default_factory=DistributionTest)
     lines: list[Line] = field(default_factory=list)
     warnings: list[Diagnostic] = field(default_factory=list)
+    _: KW_ONLY
+    level_unit: str = "dB"
+    """The unit of `level_db`: "dB" for a ratio or where it is not known, "dBm", "dBV" and so on."""
+    last_change: Change | None = None
+    """The change at which the averages last started afresh."""
+    baseline: BaselineDifference | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as JSON-ready values, with no NaN or infinity."""

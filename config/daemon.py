@@ -32,6 +32,10 @@ def _is_off(value: Any) -> bool:
     return value is None or value is False or str(value).strip().lower() == "off"
 
 
+def _none_if_off(value: Any) -> Any:
+    return None if _is_off(value) else value
+
+
 def _parse_limit(value: Any) -> Any:
     if _is_off(value):
         return None
@@ -72,6 +76,8 @@ class AnalysisSettings(Section):
     remove_carrier_offset: bool = False
     buffer: Annotated[BufferSize | None, BeforeValidator(_none_if_auto)] = None
     """The ring buffer's size in bytes, or None to size it from the sample rate."""
+    response_time: Annotated[PositiveDuration | None, BeforeValidator(_none_if_off)] = None
+    """That of the device under test, from which the stirrer's highest speed follows."""
 
 
 class PublishSettings(Section):
@@ -110,6 +116,8 @@ class LogSettings(Section):
     path: SettingsPath = Field(default=Path("quality.sqlite"), validate_default=True)
     spectrum_interval: PositiveDuration = 60.0
     retention: Annotated[PositiveDuration | None, BeforeValidator(_parse_retention)] = None
+    result_interval: Duration = 0.0
+    """The least time between logged results of a stream, apart from changes. 0 logs them all."""
 
 
 LIMITS: dict[str, tuple[str, Side]] = {

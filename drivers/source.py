@@ -24,6 +24,10 @@ class Stream:
     """Any other setting that changes the samples, such as IF bandwidth and source power."""
     channel: str | None = None
     """The measured parameter, such as "S21", where known."""
+    if_bandwidth: float | None = None
+    """The full width at half power of the receiver's IF filter, in Hz, where known."""
+    level_unit: str | None = None
+    """The unit of 10 log₁₀ of the samples' power, such as "dBW" or "dBV". None for a ratio."""
 
     def key(self, source: str = "") -> StreamKey:
         """Return the key of this stream, given the name of the daemon or measurement."""

@@ -167,6 +167,8 @@ class StatusMessage(Envelope):
     """The newest block's carrier, in Hz."""
     frequencies: list[float | None] = field(default_factory=list)
     """The carriers that have an estimate now."""
+    channels: list[str | None] = field(default_factory=list)
+    """The channels that have an estimate now."""
     sample_rate: float | None = None
     """The newest block's sample rate, in Hz."""
     data_age: float | None = None

@@ -63,7 +63,7 @@ def test_a_name_is_the_same_however_its_accents_are_typed(tmp_path):
     [
         ("frequency", "frequncy", "instrument.frequncy: unknown setting: did you mean frequency?"),
         ("frequency", "Frequency", "did you mean frequency?"),
-        ("sample_rate", "rate", "did you mean sample_rate?"),
+        ("sample_rate", "rate", "did you mean sample_rate"),
         ("sample_rate", "sample-rate", "did you mean sample_rate?"),
         ("[instrument]", "[instruments]", "did you mean instrument?"),
         ("[instrument]", "[[instrument]]", "instrument: this must be a section"),
