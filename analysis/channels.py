@@ -89,7 +89,11 @@ def _obstacle(result: Result) -> str | None:
 
 def _effective_samples(result: Result) -> float:
     """Return how many independent samples the memory is worth, each stirrer angle counted once."""
-    return _EFFECTIVE_SHARE * result.independent_total.limits()[1]
+    share = _EFFECTIVE_SHARE
+    if result.effective_samples.value and result.independent_samples.value:
+        # A correlation with a long tail makes the share smaller.
+        share = min(share, result.effective_samples.value / result.independent_samples.value)
+    return share * result.independent_total.limits()[1]
 
 
 def _relative_noise(result: Result) -> list[float]:
