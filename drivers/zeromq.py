@@ -52,7 +52,7 @@ class ZeromqSource:
             raise SettingsError('instrument.options: the source "zmq" has none')
         self._address, self._timeout = str(address), settings.timeout
         carrier = settings.frequency[0] if settings.frequency else None
-        self._stream = Stream("field", 1 / settings.sample_rate, "s", carrier)
+        self._stream = Stream("field", 1 / settings.sample_rate, "s", carrier, level_unit="dBFS")
 
     def tune(self, frequency: float) -> None:
         """Raise ValueError, since nothing is sent back to the radio."""

@@ -93,6 +93,8 @@ class Driver(ABC):
     identity: ClassVar[str] = ""
     """A regular expression found in the family's `*IDN?`, blanks around commas removed."""
     input: Literal["field", "power"] = "field"
+    level_unit: str | None = None
+    """Set to "dBV" for a field in volts. Otherwise a field is a ratio, and a power is in watts."""
     options: ClassVar[tuple[str, ...]] = ()
     """Which of power, if_bandwidth, parameter and reference_level the driver uses."""
     hold: tuple[str, str] | None = ("INIT:CONT", "OFF")

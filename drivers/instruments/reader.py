@@ -79,7 +79,14 @@ class BlockReader:
                 "instrument_overrun", "the instrument's buffer filled up, so there is a gap"
             )
         # Rounded, so that the same settings always give an equal stream.
-        stream = Stream(driver.input, float(f"{ready.step:.9g}"), "s", plan.frequency, plan.setup)
+        stream = Stream(
+            driver.input,
+            float(f"{ready.step:.9g}"),
+            frequency=plan.frequency,
+            setup=plan.setup,
+            if_bandwidth=plan.if_bandwidth,
+            level_unit=driver.level_unit or ("dBW" if driver.input == "power" else None),
+        )
         self._follows_clock &= ready.start is not None
         start = ready.start if self._follows_clock else None
         for name, samples in channels.items():

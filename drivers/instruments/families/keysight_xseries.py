@@ -11,6 +11,7 @@ class KeysightXSeries(Driver):
     """The IQ Analyzer mode of the X-series, which tells its timing only after a capture."""
 
     identity = r"^(Agilent|Keysight)[^,]*,N90\d\d"
+    level_unit = "dBV"
     trigger = ("INIT:WAV",)
     alarms = (
         Alarm("STAT:QUES:INT:COND?", 16 | 32),

@@ -11,6 +11,7 @@ class RsFsw(Driver):
 
     identity = r"^Rohde.Schwarz,FS[WV]"
     options = ("reference_level",)
+    level_unit = "dBV"
     # The condition shows an overload that lasts, and the event register one that has passed.
     alarms = (Alarm("STAT:QUES:POW:COND?", 1 | 4 | 8), Alarm("STAT:QUES:POW?", 1 | 4 | 8))
     _added_channel = False

@@ -38,6 +38,17 @@ def test_every_driver_has_a_simulator_and_a_place_in_this_suite():
 def test_is_found_by_identity_and_delivers_the_true_samples(family, transport):
     with rig_for(replace(family, transport=transport)) as rig:
         block = rig.read_blocks(3)
+        values, stream = rig.device.values, block.stream
+        is_network_analyser = hasattr(rig.device, "ports")
+        zero_span = "zero-span" in family.driver
+        filter_width = (
+            values["bandwidth"] if is_network_analyser else values["rbw"] if zero_span else None
+        )
+        assert stream.if_bandwidth == filter_width
+        in_volts = family.driver in ("rs-fsw", "keysight-xseries")
+        assert stream.level_unit == (
+            "dBV" if in_volts else "dBW" if rig.device.measures_power else None
+        )
         assert (block.stream.input == "power") == rig.device.measures_power
     assert len(rig.draws_delivered()) >= 3
     assert np.isfinite(block.samples).all()
