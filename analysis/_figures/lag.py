@@ -5,9 +5,11 @@ For a field that is not Gaussian, the field's own correlation says little about 
 
 import math
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
+from .._spectrum.band import Band
 from .._spectrum.decomposition import Decomposition
 from .._spectrum.stirred import StirredSpectrum
 from .._stream.periodogram import Floats
@@ -15,6 +17,9 @@ from .._stream.trace import Trace, squared
 from .._uncertain import Z95, interval, missing
 from ..figures import Estimate
 from .correlation import Correlation
+
+Curve = Callable[[int], float]
+"""The power's correlation at a lag in samples of a stage, or NaN beyond the longest lag."""
 
 WITHIN_ONE_STEP = "The power decorrelates within one step, so the steps are too coarse to time it."
 _NEVER_FALLS = "The power stays correlated for longer than a sweep shows. Use longer sweeps."
@@ -42,32 +47,32 @@ def power_lag(
         and not (snapshot.field and tone.is_at_dc)
     )
 
-    def gaussian(of: Correlation) -> tuple[float, float] | None:
-        def at(lag: int) -> float:
-            return float(of.of_power(np.array([lag * trace.stride]), k_factor)[0])
-
-        return _crossing(at, threshold, trace.stride * stirred.bandwidth, longest)
-
-    count = snapshot.raw.count / parts.repeats
-    longest = int(stirred.longest_lag / trace.stride)
+    count, bandwidth = snapshot.raw.count / parts.repeats, trace.stride * stirred.bandwidth
+    in_spectrum = _from_spectrum(correlation, k_factor, trace.stride)
     if lines > _MOST_LINES * stirred.power.value:  # Only the spectrum can be rid of them.
-        crossing, heavy_tails = gaussian(correlation), 1.0
+        curve, heavy_tails, unfiltered = in_spectrum, 1.0, 1.0
     else:
-        power = squared(trace.values + snapshot.raw.mean) if snapshot.field else trace.values
-        crossing = _measured(trace, power, parts, stirred, threshold)
+        power = trace.values + snapshot.raw.mean
+        power = squared(power) if snapshot.field else power.real
+        curve = _from_power(trace, power, snapshot.field, stirred.band)
         count = min(count, len(trace) * trace.stride)
-        mean = power.mean() + snapshot.raw.mean.real * (not snapshot.field)
-        heavy_tails = min(max(power.var() / (mean**2 + 1e-300), 1.0), 4.0) ** 0.5
-        if crossing and stirred.filter_loss > 0.01:
-            true, filtered = gaussian(correlation), gaussian(correlation.as_filtered())
-            if true and filtered:
-                crossing = crossing[0] * true[0] / filtered[0], crossing[1]
-    if crossing is None:
+        heavy_tails = math.sqrt(np.clip(power.var() / (power.mean() ** 2 + 1e-300), 1, 4))
+        unfiltered = 1.0
+        if stirred.filter_loss > 0.005:
+            filtered = _from_spectrum(correlation.as_filtered(), k_factor, trace.stride)
+            true, seen = (_crossing(one, threshold, bandwidth) for one in (in_spectrum, filtered))
+            unfiltered = true[0] / seen[0] if true and seen else 1 - stirred.filter_loss
+    if not (crossing := _crossing(curve, threshold, bandwidth)):
         return missing(_NEVER_FALLS)
-    lag, steepness = crossing[0] * trace.stride, crossing[1]
+    scale = trace.stride * unfiltered
+    lag, steepness = crossing[0] * scale, crossing[1]
     if lag < 1:
         return missing(WITHIN_ONE_STEP)
-    return unbiased_lag(lag, count / lag, steepness, heavy_tails)
+    estimate = unbiased_lag(lag, count / lag, steepness, heavy_tails)
+    # A correlation that lingers just above the threshold could have crossed it far sooner.
+    nearly = threshold + (1 - threshold) * min(1.5 * math.sqrt(lag / count), 0.5)
+    sooner, _ = _crossing(curve, nearly, bandwidth) or crossing
+    return interval(*estimate.limits(), sooner * scale) if estimate.value else estimate
 
 
 def unbiased_lag(lag: float, lags: float, steepness: float, heavy_tails: float = 1.0) -> Estimate:
@@ -98,12 +103,19 @@ def _power_trace(parts: Decomposition, stirred: StirredSpectrum) -> Trace:
     return parts.snapshot.trace(max(strides, default=finest.stride)).since(parts.snapshot.start)
 
 
-def _measured(
-    trace: Trace, power: Floats, parts: Decomposition, stirred: StirredSpectrum, threshold: float
-) -> tuple[float, float] | None:
-    noise = math.tau * stirred.band.floor / trace.stride * stirred.band.has_floor
+def _from_spectrum(correlation: Correlation, k_factor: float | None, stride: int) -> Curve:
+    def at(lag: int) -> float:
+        if lag * stride > correlation.stirred.longest_lag:
+            return math.nan
+        return float(correlation.of_power(np.array([lag * stride]), k_factor)[0])
+
+    return cache(at)
+
+
+def _from_power(trace: Trace, power: Floats, field: bool, band: Band) -> Curve:
+    noise = math.tau * band.floor / trace.stride * band.has_floor
     noise *= _NOISE_BANDWIDTH if trace.stride > 1 else 1
-    if parts.snapshot.field:  # Noise N beside a signal P adds 2PN + N² to the power's variance.
+    if field:  # Noise N beside a signal P adds 2PN + N² to the power's variance.
         noise *= 2 * power.mean() - noise
     deviations = power - power.mean()
     noise = min(noise, deviations.var() / 2)
@@ -111,22 +123,20 @@ def _measured(
     def at(lag: int) -> float:
         paired = trace.run[lag:] == trace.run[:-lag]
         later, earlier = deviations[lag:][paired], deviations[:-lag][paired]
-        if len(later) < _LEAST_PAIRS * len(trace):
+        if len(later) <= _LEAST_PAIRS * len(trace):
             return math.nan
         variance = (later @ later + earlier @ earlier) / 2 - noise * len(later)
         return float(later @ earlier / variance) if variance > 0 else math.nan
 
-    return _crossing(at, threshold, trace.stride * stirred.bandwidth, len(trace) // 2)
+    return cache(at)
 
 
-def _crossing(
-    correlation: Callable[[int], float], threshold: float, bandwidth: float, longest: int
-) -> tuple[float, float] | None:
+def _crossing(curve: Curve, threshold: float, bandwidth: float) -> tuple[float, float] | None:
     """Return where a correlation first falls to the threshold, and −dρ/d(ln τ) there."""
     before, above, after = 0, 1.0, max(int(0.5 * math.sqrt(1 - threshold) / bandwidth), 1)
-    while after <= longest and (below := correlation(after)) >= threshold:
+    while (below := curve(after)) >= threshold:
         before, above, after = after, below, after + 1 + after // 5
-    if after > longest or math.isnan(below):
+    if math.isnan(below):
         return None
     if not (before and above < 1 and below > 0.01):
         lag = before + (after - before) * (above - threshold) / (above - below)

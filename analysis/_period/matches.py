@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy.fft import fft, ifft, next_fast_len
+from scipy.special import stdtrit
 
 from .._stream.periodogram import Floats
 from .._stream.trace import Trace, squared
@@ -90,7 +91,8 @@ class Matches:
             return None
         period = float(apart[fits].sum() / turns[fits].sum())
         revolutions = min(turns[fits].sum(), (time[-1] - time[0]) / period)
-        reach = 3 * (apart / turns)[fits].std() / math.sqrt(revolutions) + self.trace.stride
+        spread = (apart / turns)[fits].std() / math.sqrt(revolutions)
+        reach = float(stdtrit(max(revolutions - 1, 1), 0.975) * spread) + self.trace.stride
         return interval(period, period - reach, period + reach)
 
     def pairs(self) -> Pairs:

@@ -18,6 +18,8 @@ from .slopes import amplitude
 _SAME_PERIOD = 0.04
 """A given period that is this near the measured one agrees with it, as a nominal speed would."""
 
+_CLOCK_ERROR = 5e-4
+"""Gaps are timed by a computer's clock, to about this share of a sweep."""
 _TEMPLATE_WIDTHS = 24
 """A template is this many correlation widths long, or twice that for power, which has no phase."""
 
@@ -80,9 +82,7 @@ def single_revolution(length: float) -> Repetition:
 def find_repetition(snapshot: Snapshot, dominant: float, given: float | None) -> Repetition:
     """Measure the period, check a `given` one against it, and count the repeats."""
     found = search(snapshot, dominant)
-    matches = None
-    if not found.is_perfect and (snapshot.gapped or found.peaks or given):
-        matches = _matches(snapshot, found, dominant)
+    matches = None if found.is_perfect else _matches(snapshot, found, dominant)
 
     def agrees(period: float | None) -> bool:
         return bool(given and period and abs(period / given - 1) < _SAME_PERIOD)
@@ -105,7 +105,7 @@ def find_repetition(snapshot: Snapshot, dominant: float, given: float | None) ->
     # A repeat further back than the search reaches cannot be ruled out.
     searched = max((one.searched for one in found.correlograms), default=0.0)
     least = max(shown, snapshot.raw.count / max(searched, KEPT) / 2 if snapshot.gapped else 1.0)
-    reason = _PARTIAL if found.peaks else _UNTIMED if matches else _NO_REPEAT
+    reason = _PARTIAL if found.clear else _UNTIMED if matches else _NO_REPEAT
     return Repetition(missing(reason), repeatability, least_repeats=least)
 
 
@@ -120,10 +120,12 @@ def _of_uneven_drive(found: Search, matches: Matches) -> Repetition | None:
 
 def _of_steady_drive(snapshot: Snapshot, found: Search, period: float) -> Repetition:
     whole, error = found.whole, math.inf
+    clock_error = _CLOCK_ERROR * float(snapshot.runs.lengths.max()) * snapshot.gapped
     for peak in whole:  # Each repeat refines the period enough to count the turns to the next.
         turns = max(round(peak.lag / period), 1)
-        if abs(peak.lag - turns * period) < 0.1 * period and peak.lag_error / turns < error:
-            period, error = peak.lag / turns, peak.lag_error / turns
+        own_error = math.hypot(peak.lag_error, clock_error) / turns
+        if abs(peak.lag - turns * period) < 0.1 * period and own_error < error:
+            period, error = peak.lag / turns, own_error
     first = whole[0]
     pairs = Pairs.apart(snapshot.trace(first.source.stride), first.lag, first.lag_error)
     partial = [peak for peak in found.peaks if peak.lag < period and peak is not first]

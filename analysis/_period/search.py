@@ -47,6 +47,11 @@ class Search:
         return [peak for peak in self.peaks if _strength(peak) >= least]
 
     @property
+    def clear(self) -> list[Peak]:
+        """The repeats of at least half the field."""
+        return [peak for peak in self.peaks if peak.correlation >= _WEAKEST_REVOLUTION]
+
+    @property
     def is_perfect(self) -> bool:
         """Whether the first whole repeat is perfect in the finest stage that reaches it."""
         if not self.peaks:
@@ -71,7 +76,8 @@ def search(snapshot: Snapshot, dominant: float) -> Search:
         found.correlograms.append(correlogram)
         found.peaks = _distinct([*found.peaks, *correlogram.peaks])
         found.periods = _periods(found) if found.peaks else []
-        if len(found.periods) == 1 and _strength(found.whole[0]) == _FULL:
+        # An earlier, weaker repeat may be a whole one too, which a slower stage would show.
+        if len(found.periods) == 1 and _strength(found.clear[0]) == _FULL:
             break
     return found
 

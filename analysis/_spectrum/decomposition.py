@@ -14,6 +14,7 @@ from .._stream.snapshot import Snapshot
 from .band import Band, CombinedSpectrum, find_band, find_dominant_frequency
 from .corrections import before_filter, with_line_errors, with_true_centre, without_sidebands
 from .drift import find_drift
+from .faint_lines import faint_lines
 from .line_removal import without_tones
 from .lines import Tone, find_tones
 from .scatter import ScatterModel, batch_errors
@@ -22,6 +23,7 @@ from .sidebands import Modulation, find_modulations
 from .stirred import StirredSpectrum
 
 _FEW_RUNS = 8
+_BAND = 4.0  # dominant frequencies, within which the stirring can hide a line from the stages
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,10 @@ def decompose(
         return decompose(snapshot.about_zero(), options, repetition)
     if tones:  # A strong line hides its weaker neighbours.
         tones = find_tones(without_tones(stages, tones), repeats, tones)
+    if dominant and not snapshot.field and options.copies == 1:
+        for line in faint_lines(snapshot, _BAND * dominant, period, repeats):
+            if not any(line.is_part_of(tone) for tone in tones):
+                tones += [line, replace(line, omega=-line.omega)]
     cleaned = without_tones(stages, tones) if tones else stages
     if tones or period != options.period:
         combined = CombinedSpectrum.of(cleaned, snapshot.field)
