@@ -30,9 +30,12 @@ class Unevenness:
         return bool(self.lambda2 or self.power)
 
 
-def find_unevenness(parts: Decomposition, stirred: StirredSpectrum) -> Unevenness:
-    """Compare parts of the whole memory, then parts of the latest revolution."""
-    slow, quick = _across_memory(parts, stirred), _within_revolution(parts, stirred)
+def find_unevenness(parts: Decomposition, stirred: StirredSpectrum, excess: float) -> Unevenness:
+    """Compare parts of the whole memory, then parts of the latest revolution.
+
+    By chance they differ with `excess` times the variance that a Gaussian field would give.
+    """
+    slow, quick = _across_memory(parts, stirred, excess), _within_revolution(parts, stirred)
     bandwidth, level = (max(pair) for pair in zip(slow, quick, strict=True))
     level /= 1 if parts.snapshot.field else 2  # The variance of power goes with its square.
     return Unevenness(
@@ -67,7 +70,9 @@ def _stir_trace(parts: Decomposition, stirred: StirredSpectrum) -> Trace:
     )
 
 
-def _across_memory(parts: Decomposition, stirred: StirredSpectrum) -> tuple[float, float]:
+def _across_memory(
+    parts: Decomposition, stirred: StirredSpectrum, excess: float
+) -> tuple[float, float]:
     snapshot = parts.snapshot
     stage = stirred.stage
     batches = snapshot.stage(stage.stride).batches
@@ -86,8 +91,8 @@ def _across_memory(parts: Decomposition, stirred: StirredSpectrum) -> tuple[floa
     inside = np.abs(stage.omega) <= min(stirred.band.cut, stage.passband)
     for tone in parts.tones:
         inside &= np.abs(stage.omega - tone.omega) > 3.5 * stage.resolution
-    excess = density[:, inside] - stirred.band.floor
-    power, second = excess.sum(axis=1), excess @ stage.omega[inside] ** 2
+    above = density[:, inside] - stirred.band.floor
+    power, second = above.sum(axis=1), above @ stage.omega[inside] ** 2
     if len(starts) < 3 or not (power.sum() > 0 < second.sum()):
         return 0.0, 0.0
     power, second = (np.log(np.maximum(x, 1e-3 * x.mean())) for x in (power, second))
@@ -97,7 +102,7 @@ def _across_memory(parts: Decomposition, stirred: StirredSpectrum) -> tuple[floa
     if not whole.value > 0 < moment.value:
         return 0.0, 0.0
     # A group that spans revolutions scatters no less than one revolution does.
-    shortfall = np.maximum(weights.sum() / weights / parts.repeats, 1.0)
+    shortfall = excess * np.maximum(weights.sum() / weights / parts.repeats, 1.0)
     freedom = max((len(starts) - 1) / parts.repeats, 2.0)
     of_level = whole.relative**2
     if not snapshot.field:

@@ -87,6 +87,12 @@ class Stirring:
     @cached_property
     def excess_variance(self) -> float:
         """The power's variance over a Gaussian field's, where it is higher beyond chance; or 1."""
+        ratio, scatter = self._variance_ratio
+        return ratio if ratio > math.exp(max(_EXCESS_DEVIATIONS * scatter, _LEAST_EXCESS)) else 1.0
+
+    @cached_property
+    def _variance_ratio(self) -> tuple[float, float]:
+        """The power's variance over a Gaussian field's, and its relative scatter by chance."""
         raw, independent = self.parts.snapshot.raw, self.stirred.independent
         ratio, share = self.power_ratio or 1.0, 0.0
         if self.field:
@@ -95,8 +101,7 @@ class Stirring:
             share = max(steady, 0) / (abs(raw.mean) ** 2 + raw.variance)
             ratio = raw.power_ratio / (1 - share**2)
             independent = 1 / (1 / independent + 1 / raw.selected)
-        least = max(_EXCESS_DEVIATIONS * float(variance_scatter(share, independent)), _LEAST_EXCESS)
-        return ratio if ratio > math.exp(least) else 1.0
+        return ratio, float(variance_scatter(share, independent))
 
     @cached_property
     def offset(self) -> Offset:
@@ -115,7 +120,8 @@ class Stirring:
     def unevenness(self) -> Unevenness:
         if self.options.copies > 1:
             return Unevenness()
-        return find_unevenness(self.parts, self.stirred)
+        # A few sharp resonances make the parts of a record differ far more than Gaussian ones do.
+        return find_unevenness(self.parts, self.stirred, max(self._variance_ratio[0], 1) ** 3)
 
     @cached_property
     def correlation(self) -> Correlation:
@@ -210,7 +216,9 @@ class Stirring:
     @property
     def is_non_circular(self) -> bool:
         least = max(3.9 * self.stirred.independent**-0.5, _LEAST_NON_CIRCULARITY)
-        return self.field and self._raw_circularity > least
+        # A drift runs along one line in the complex plane, so it is not circular either.
+        of_drift = self.stirred.drift / self.stirred.power.value
+        return self.field and self._raw_circularity > least + of_drift
 
     @cached_property
     def circularity(self) -> Estimate:

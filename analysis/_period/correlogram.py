@@ -65,7 +65,9 @@ class Correlogram:
     """How many input samples the time axis holds."""
 
     @classmethod
-    def of(cls, trace: Trace, values: NDArray[Any], first: float) -> "Correlogram | None":
+    def of(
+        cls, trace: Trace, values: NDArray[Any], first: float, dominant: float
+    ) -> "Correlogram | None":
         """Correlate the values from input sample `first` on with all of them."""
         places, delays, longest = _time_axis(trace)
         kept = slice(int(np.searchsorted(places, places[-1] - _LONGEST_AXIS)), None)
@@ -74,7 +76,8 @@ class Correlogram:
         axis, mask = np.zeros(places[-1] + 1, slopes.dtype), np.zeros(places[-1] + 1, np.float32)
         axis[places[valid]], mask[places[valid]] = slopes[valid], 1
         start = places[min(int(np.searchsorted(trace.index, first)), len(places) - 1)]
-        products, energies, overlap = _sums(without_lines(axis) * mask, mask, start, longest)
+        axis = without_lines(axis, dominant * trace.stride) * mask
+        products, energies, overlap = _sums(axis, mask, start, longest)
         if overlap[0] < 4 * _FEWEST_IN_PERIOD or not energies[0] > 1e-12:
             return None
         # Rounding would leave a large ratio where next to nothing overlaps.
@@ -126,9 +129,10 @@ class Correlogram:
         enough = self.independent.take(places, mode="clip") > 1.3 * self.needed(correlation)
         return np.asarray(enough & (places < len(self.independent) - len(_TAPS)))
 
-    def highest(self) -> float:
-        """Return the correlation of the best repeat, or 0 if none shows."""
-        return max((peak.correlation for peak in self.peaks), default=0.0)
+    def highest_near(self, lag: float) -> float:
+        """Return the correlation of the best peak within a tenth of a lag, or 0 if none shows."""
+        near = (peak for peak in self.peaks if abs(peak.lag / lag - 1) < 0.1)
+        return max((peak.correlation for peak in near), default=0.0)
 
 
 def _time_axis(trace: Trace) -> tuple[NDArray[np.int64], Floats, int]:

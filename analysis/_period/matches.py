@@ -44,19 +44,22 @@ class Matches:
     """At how many places a match could have shown."""
 
     @classmethod
-    def find(cls, trace: Trace, values: NDArray[Any], size: int) -> "Matches | None":
+    def find(
+        cls, trace: Trace, values: NDArray[Any], size: int, dominant: float
+    ) -> "Matches | None":
         """Take templates of up to `size` samples from the latest half of the trace."""
         size = min(size, max(run.stop - run.start for run in trace.runs()) // 2 - 2)
         if size < _SHORTEST:
             return None
         slopes, valid = smoothed_slopes(trace, values)
-        slopes, count = without_lines(slopes) * valid, len(slopes) - size + 1
+        slopes = without_lines(slopes, dominant * trace.stride) * valid
+        count = len(slopes) - size + 1
         usable = valid[:count] & valid[size - 1 :] & (trace.run[:count] == trace.run[size - 1 :])
         spectrum = fft(slopes, next_fast_len(len(slopes)))
         totals = np.append(0.0, np.cumsum(squared(slopes), dtype=float))
         energies = totals[size:] - totals[:-size] + 1e-6 * totals[-1] / count + 1e-150
         starts = np.flatnonzero(usable)
-        places, mismatches = [], []
+        candidates = []
         for start in starts[np.linspace(len(starts) // 2, len(starts) - 1, _TEMPLATES, dtype=int)]:
             template = slopes[start : start + size]
             # Reversed and conjugated, a template keeps its statistics but matches only by chance.
@@ -64,12 +67,14 @@ class Matches:
             likeness = squared(ifft(spectrum * both)[:, :count]) / (energies * energies[start])
             elsewhere = usable.copy()
             elsewhere[max(start - size, 0) : start + size] = False
-            found, mismatch = _beyond_chance(likeness, elsewhere, size)
-            places.append(np.sort(np.append(found, start)))
-            mismatches += mismatch.tolist()
-        if not mismatches:
+            candidates.append((start, *_beyond_chance(likeness, elsewhere, size)))
+        if not (best := [mismatch.min() for _, _, mismatch in candidates if len(mismatch)]):
             return None
-        return cls(trace, size, places, float(np.median(mismatches)), len(starts))
+        # A match that is much worse than the best ones is that of another blade.
+        worst = 2.5 * float(np.median(best)) + 0.03
+        places = [np.sort(np.append(at[of < worst], start)) for start, at, of in candidates]
+        kept = np.concatenate([mismatch[mismatch < worst] for _, _, mismatch in candidates])
+        return cls(trace, size, places, float(np.median(kept)), len(starts))
 
     @property
     def distinct(self) -> float:
@@ -84,10 +89,10 @@ class Matches:
         if len(apart) < 3:
             return None
         # A repeat that fell into a gap leaves a multiple of the period.
-        first_guess = np.median(apart[apart < (1 + 2 * _SAME_TURN) * np.sort(apart)[1]])
+        first_guess = np.median(apart[apart < (1 + 2 * _SAME_TURN) * np.quantile(apart, 0.3)])
         turns = np.maximum(np.rint(apart / first_guess), 1)
         fits = np.abs(apart / first_guess - turns) < _SAME_TURN
-        if fits.mean() < 0.8 or np.count_nonzero(fits & (turns == 1)) < 3:
+        if fits.mean() < 0.8 or np.sum(fits & (turns == 1)) < 3 or not fits[apart.argmin()]:
             return None
         period = float(apart[fits].sum() / turns[fits].sum())
         revolutions = min(turns[fits].sum(), (time[-1] - time[0]) / period)
@@ -111,7 +116,6 @@ def _beyond_chance(
     # Near a perfect match, the count of chance peaks grows as a power of the mismatch.
     exponent = max(math.log(len(by_chance)) / -math.log(by_chance.min()), 1)
     matched = mismatch < min(by_chance.min() * _FALSE_ALARM ** (1 / exponent), _WORST_MISMATCH)
-    matched &= mismatch < 4 * mismatch.min(initial=1) + 0.1
     places, mismatch = places[matched], mismatch[matched]
     apart = np.diff(places, prepend=-size) > size / 2
     return places[apart], mismatch[apart]

@@ -20,6 +20,8 @@ _SAME_PERIOD = 0.04
 
 _CLOCK_ERROR = 5e-4
 """Gaps are timed by a computer's clock, to about this share of a sweep."""
+_STEADY = 0.9
+"""A whole record that correlates this well at one lag was made by a steady drive."""
 _TEMPLATE_WIDTHS = 24
 """A template is this many correlation widths long, or twice that for power, which has no phase."""
 
@@ -33,7 +35,7 @@ _PARTIAL = (
 )
 _AMBIGUOUS = "The signal repeats, but the repeats seen so far fit more than one period."
 _UNTIMED = (
-    "The signal repeats, but the gaps between sweeps hide after how long. "
+    "The signal repeats, but gaps between sweeps or an uneven speed hide after how long. "
     "Give the revolution period, or use longer sweeps."
 )
 _UNCOMPARED = "No stretch has been measured whole in two successive revolutions."
@@ -56,8 +58,15 @@ class Repetition:
     """The shortest period that the record allows, where it shows any."""
     least_repeats: float = 1.0
     """The repeats that the record shows, or cannot rule out, apart from those of a period."""
+    first_partial: float | None = None
+    """The lag from one blade to the next, where they are alike."""
     blades: float = 1.0
     """By what factor partial repeats overstate the length of one revolution."""
+
+    @property
+    def comb_period(self) -> float | None:
+        """The lag whose harmonics would stand out in a fine spectrum, and look like lines."""
+        return self.first_partial or self.shortest
 
     def repeats(self, snapshot: Snapshot, share: float = 1.0) -> float:
         """Return by what factor repeats of the field overstate the length of the record.
@@ -82,7 +91,7 @@ def single_revolution(length: float) -> Repetition:
 def find_repetition(snapshot: Snapshot, dominant: float, given: float | None) -> Repetition:
     """Measure the period, check a `given` one against it, and count the repeats."""
     found = search(snapshot, dominant)
-    matches = None if found.is_perfect else _matches(snapshot, found, dominant)
+    matches = None if found.is_settled else _matches(snapshot, found, dominant)
 
     def agrees(period: float | None) -> bool:
         return bool(given and period and abs(period / given - 1) < _SAME_PERIOD)
@@ -91,6 +100,9 @@ def find_repetition(snapshot: Snapshot, dominant: float, given: float | None) ->
     measured = _of_uneven_drive(found, matches) if matches else None
     if not measured and len(periods) == 1:
         measured = _of_steady_drive(snapshot, found, periods[0])
+    ruled_out = bool(given and found.rules_out(given, 2 * _SAME_PERIOD))
+    if measured and _is_multiple(measured.shortest, given) and not (found.is_settled or ruled_out):
+        measured, periods = None, []  # An uneven speed has hidden the first repeat.
     if measured:
         return replace(measured, contradicts_given=bool(given and not agrees(measured.shortest)))
 
@@ -98,22 +110,30 @@ def find_repetition(snapshot: Snapshot, dominant: float, given: float | None) ->
     matched = 1 + snapshot.raw.count / matches.distinct if matches else 1.0
     shown = max(_near_repeats(snapshot, found), matched)
     if given:
-        wrong = bool(periods) or (found.rules_out(given, 2 * _SAME_PERIOD) and not matches)
+        wrong = bool(periods) or (ruled_out and not matches)
         return Repetition(interval(given), repeatability, False, wrong, None, given, shown)
     if periods:
         return Repetition(missing(_AMBIGUOUS), repeatability, shortest=periods[-1])
     # A repeat further back than the search reaches cannot be ruled out.
     searched = max((one.searched for one in found.correlograms), default=0.0)
     least = max(shown, snapshot.raw.count / max(searched, KEPT) / 2 if snapshot.gapped else 1.0)
-    reason = _PARTIAL if found.clear else _UNTIMED if matches else _NO_REPEAT
+    reason = _PARTIAL if found.partial else _UNTIMED if matches else _NO_REPEAT
     return Repetition(missing(reason), repeatability, least_repeats=least)
+
+
+def _is_multiple(lag: float | None, period: float | None) -> bool:
+    turns = (lag or 0) / (period or math.inf)
+    return turns > 1.5 and abs(turns / round(turns) - 1) < _SAME_PERIOD
 
 
 def _of_uneven_drive(found: Search, matches: Matches) -> Repetition | None:
     """Take the period from short stretches, if they match much better than the whole record."""
+    period = matches.period()
+    if period is None or period.value is None:
+        return None
     same_stage = (one for one in found.correlograms if one.stride == matches.trace.stride)
-    whole_record = 1 - max((one.highest() for one in same_stage), default=0.0) ** 2
-    if matches.mismatch > whole_record / 3 or not (period := matches.period()):
+    whole_record = max((one.highest_near(period.value) for one in same_stage), default=0.0)
+    if whole_record > _STEADY or matches.mismatch > (1 - whole_record**2) / 3:
         return None
     return Repetition(period, matches.pairs().correlation(), True, shortest=period.value)
 
@@ -128,12 +148,13 @@ def _of_steady_drive(snapshot: Snapshot, found: Search, period: float) -> Repeti
             period, error = peak.lag / turns, own_error
     first = whole[0]
     pairs = Pairs.apart(snapshot.trace(first.source.stride), first.lag, first.lag_error)
-    partial = [peak for peak in found.peaks if peak.lag < period and peak is not first]
+    partial = [peak for peak in found.partial if peak.lag < period]
     return Repetition(
         interval(period, period - Z95 * error, period + Z95 * error),
         pairs.correlation() if pairs else missing(_UNCOMPARED),
         is_measured=True,
         repeat=first,
+        first_partial=partial[0].lag if partial else None,
         shortest=period,
         blades=1 + sum(peak.correlation**2 for peak in partial),
     )
@@ -146,7 +167,7 @@ def _matches(snapshot: Snapshot, found: Search, dominant: float) -> Matches | No
         values = trace.values if snapshot.field else amplitude(trace.values, snapshot.raw.mean)
         widths = [one.width / stride for one in found.correlograms if one.stride == stride]
         size = _TEMPLATE_WIDTHS * (1 if snapshot.field else 2) * min(widths, default=KEPT)
-        if (matches := Matches.find(trace, values, round(size))) or len(trace) < KEPT:
+        if (matches := Matches.find(trace, values, round(size), dominant)) or len(trace) < KEPT:
             return matches
     return None
 

@@ -13,7 +13,7 @@ from .._stream.trace import Trace, squared
 
 _BANDS = 128
 _TAPER = np.hanning(_BANDS).astype(np.float32)
-_LINE_RATIO = 4.0
+_LINE_RATIO = 8.0
 """A band counts as a line if it has this many times the power of the bands beside it."""
 _LIMIT = 9.0
 """Squared slopes are limited to this many times their mean. Gaussian ones rarely reach it."""
@@ -51,16 +51,16 @@ def smoothed_slopes(
     return slopes, valid
 
 
-def without_lines(slopes: NDArray[Any]) -> NDArray[Any]:
-    """Lower strong lines, such as the mains, which would repeat sooner than the stirrer does."""
+def without_lines(slopes: NDArray[Any], dominant: float) -> NDArray[Any]:
+    """Blank strong lines, such as the mains, above the stirring at `dominant` rad per sample."""
     rows = len(slopes) // _BANDS
-    if rows < 4:
+    above = np.abs(np.fft.fftfreq(_BANDS, 1 / _BANDS)) > 2 + 4 * dominant * _BANDS / (2 * np.pi)
+    if rows < 8 or not above.any():
         return slopes
     power = squared(fft(slopes[: rows * _BANDS].reshape(rows, _BANDS) * _TAPER)).sum(axis=0)
     beside = np.maximum(np.roll(power, 3), np.roll(power, -3))
-    # The stir band itself can be as narrow as a line, but it lies around DC.
-    lines = (power > _LINE_RATIO * beside) & (np.abs(np.fft.fftfreq(_BANDS, 1 / _BANDS)) > 4)
-    if power[lines].sum() <= 0.1 * power.sum():
+    lines = above & (power > _LINE_RATIO * beside)
+    if power[lines].sum() <= 0.2 * power.sum():
         return slopes
     lines |= np.roll(lines, 1) | np.roll(lines, -1)
     per_band = next_fast_len(rows + 1)

@@ -76,7 +76,8 @@ def without_sidebands(
         shifted = np.concatenate([omega + modulation.omega, omega - modulation.omega])
         # The extrapolated tail holds the far side of a copy whose centre is within the band.
         copies = np.tile(mass, 2) * ((np.abs(shifted) < cut) | (modulation.omega < cut))
-        stirred = stirred.plus(shifted, -modulation.ratio * copies, modulation.error * copies)
+        ratio = modulation.ratio * modulation.left
+        stirred = stirred.plus(shifted, -ratio * copies, modulation.error * copies)
     return stirred
 
 

@@ -55,8 +55,9 @@ def decompose(
     dominant = find_dominant_frequency(combined, 1.0)
     repetition = repetition or _repetition(snapshot, dominant, options)
     period, repeats = repetition.period.value, repetition.repeats(snapshot)
-    if period != options.period:
-        stages = _usable(snapshot, period)
+    comb = repetition.comb_period or period
+    if comb != options.period:
+        stages = _usable(snapshot, comb)
     tones = find_tones(stages, repeats)
     mean = snapshot.raw.mean
     if (
@@ -69,19 +70,19 @@ def decompose(
     if tones:  # A strong line hides its weaker neighbours.
         tones = find_tones(without_tones(stages, tones), repeats, tones)
     if dominant and not snapshot.field and options.copies == 1:
-        for line in faint_lines(snapshot, _BAND * dominant, period, repeats):
+        for line in faint_lines(snapshot, _BAND * dominant, comb, repeats):
             if not any(line.is_part_of(tone) for tone in tones):
                 tones += [line, replace(line, omega=-line.omega)]
     cleaned = without_tones(stages, tones) if tones else stages
-    if tones or period != options.period:
+    if tones or comb != options.period:
         combined = CombinedSpectrum.of(cleaned, snapshot.field)
-    if tones or repeats != 1 or period != options.period:
+    if tones or repeats != 1 or comb != options.period:
         dominant = find_dominant_frequency(combined, repeats)
     parts = Decomposition(snapshot, stages, combined, tones, repetition, period, repeats)
     if not dominant:
         return parts
     band = find_band(combined, dominant)
-    modulations = find_modulations(snapshot, combined, band, tones, period, repeats)
+    modulations = find_modulations(snapshot, combined, band, tones, comb, repeats)
     # Sidebands make a shelf too, and may repeat if the drive runs in step with the mains.
     if not any(one.omega > band.cut / 2 for one in modulations):
         band = past_shelves(snapshot, combined, band, repetition)

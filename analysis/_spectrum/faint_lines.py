@@ -13,11 +13,11 @@ from .._stream.trace import squared
 from .lines import Tone
 
 _FALSE_ALARM = 1e-6  # per bin
-_LEAST_RATIO = 5.0
-"""The sharpest peak of a stir spectrum, a Jakes horn, stands about 3 times above its side."""
+_LEAST_RATIO = {True: 2.5, False: 5.0}
+"""For field and for power input. Power can hold a Jakes horn, which is 3 times above its side."""
 _LONGEST_WINDOW, _SHORTEST_WINDOW = 2048, 64
-_LOBE, _SIDE = 2, 10
-"""A line is this many bins wide on each side, and is compared with so many bins beyond that."""
+_LOBE = 2
+"""A line is this many bins wide on each side."""
 
 
 def faint_lines(
@@ -45,7 +45,7 @@ def faint_lines(
     spectrum = squared(rfft(rows * window, points)).mean(axis=0) / (points * (window @ window))
     averages = max(min(len(starts) / 1.1, 1.8 * distinct / size), 1.0)  # Half-overlapping windows
     bin_width = math.tau / (points * stage.stride)
-    for place, line, beneath in _peaks(spectrum + 1e-300, averages):
+    for place, line, beneath in _peaks(spectrum + 1e-300, averages, _LEAST_RATIO[snapshot.field]):
         if place * bin_width < stage.passband:
             error = math.sqrt(4 * beneath * line / averages)  # It beats with what lies beneath.
             yield Tone(
@@ -53,12 +53,13 @@ def faint_lines(
             )
 
 
-def _peaks(spectrum: Floats, averages: float) -> Iterator[tuple[float, float, float]]:
+def _peaks(spectrum: Floats, averages: float, least: float) -> Iterator[tuple[float, float, float]]:
     """Yield each line's place in bins, its power, and the power per bin beneath it."""
-    sides = np.convolve(spectrum, np.ones(_SIDE) / _SIDE, "valid")
-    bins = np.arange(_SIDE + _LOBE, len(spectrum) - _SIDE - _LOBE)
+    side = int(np.clip(60 / averages, 3, 10))  # Fewer bins follow a sloping background better.
+    sides = np.convolve(spectrum, np.ones(side) / side, "valid")
+    bins = np.arange(side + _LOBE, len(spectrum) - side - _LOBE)
     beneath, peak = np.maximum(sides[: len(bins)], sides[-len(bins) :]), spectrum[bins]
-    critical = max(fdtri(2 * averages, _SIDE * averages, 1 - _FALSE_ALARM), _LEAST_RATIO)
+    critical = max(fdtri(2 * averages, side * averages, 1 - _FALSE_ALARM), least)
     is_line = (peak > critical * beneath) & (peak >= spectrum[bins - 1])
     for found in np.flatnonzero(is_line & (peak > spectrum[bins + 1])):
         lobe = bins[found] + np.arange(-_LOBE, _LOBE + 1)

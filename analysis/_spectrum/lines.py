@@ -75,7 +75,7 @@ def _tones_of(stage: Periodogram, lowest: float, noise: float, repeats: float) -
         near = np.where(beside[-1] > _VALLEY * valley, valley, near)
     higher, lower, peak = np.maximum(*near), np.minimum(*near), density[bins]
     # A line that has half merged with the stir band is a low hump with a cliff beyond it.
-    hump = (peak > 100 * lower) & (peak < density.max() / 30)
+    hump = (peak > 100 * lower) & (peak < density.max() / 30) & (stage.averages > _SMOOTH * repeats)
     if hump.any():
         dip = np.minimum.reduce(sides(1, 3)).max(axis=0)
         hump &= peak > dip * (1.15 + 4 * math.sqrt(repeats / stage.averages))

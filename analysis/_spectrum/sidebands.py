@@ -23,6 +23,8 @@ class Modulation:
     """Of the ratio."""
     is_certain: bool = True
     """False where a line could just as well be added to the signal, with no sidebands."""
+    left: float = 1.0
+    """The share of the sidebands that is in the spectrum once the lines are taken out."""
 
 
 def find_modulations(
@@ -74,9 +76,11 @@ def _confirmed(one: Modulation, combined: CombinedSpectrum, band: Band) -> Modul
         return None
     expected = one.ratio * float(combined.mean(0, reach))
     measured = float(combined.mean(one.omega - reach, one.omega + reach))
-    if measured < 0.5 * expected or expected < band.floor / 2:
+    if expected < band.floor / 2 or (measured < 0.12 * expected and not one.is_certain):
         return None
+    if measured < 0.7 * expected:  # Part of a narrow sideband was taken for a line, and is gone.
+        return replace(one, left=measured / expected, error=math.hypot(one.error, one.ratio / 4))
     if one.is_certain or measured - band.floor < 2.5 * expected:
         return replace(one, is_certain=True)
     # The stirring hides whether the sidebands are there, so take off half and allow for both.
-    return Modulation(one.omega, one.ratio / 2, math.hypot(one.ratio / 3, one.error), False)
+    return replace(one, left=0.5, error=math.hypot(one.ratio / 3, one.error))
