@@ -10,6 +10,8 @@ from .faint_lines import faint_lines
 from .lines import Tone
 
 _MOST = 6
+_DEEPEST = 0.1
+"""Hum does not put more than this share of the carrier into a sideband."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,13 @@ def find_modulations(
 ) -> list[Modulation]:
     """Look for lines that the gain puts on the stirred power and on the mean."""
     found = list(_in_envelope(snapshot, combined, band, period, repeats)) if snapshot.field else []
+    # An added tone beats with a narrow stir band, which looks like a line in the envelope.
+    lone = [tone for tone in tones if not _is_mirrored(tone, tones)]
+    found = [
+        candidate
+        for candidate in found
+        if not any(abs(abs(tone.omega) - candidate.omega) < tone.resolution for tone in lone)
+    ]
     found += [
         candidate
         for candidate in _beside_mean(snapshot, tones)
@@ -50,12 +59,17 @@ def _beside_mean(snapshot: Snapshot, tones: list[Tone]) -> Iterator[Modulation]:
     """A modulated mean has two equal lines, one on each side of DC."""
     carrier = abs(snapshot.raw.mean) ** 2
     for tone in tones:
-        mirrored = any(
-            abs(other.omega + tone.omega) < tone.resolution and 0.5 < other.power / tone.power < 2
-            for other in tones
-        )
-        if tone.omega > 0 and not tone.is_at_dc and mirrored and tone.power < 0.1 * carrier:
+        is_sideband = _is_mirrored(tone, tones) and tone.power < _DEEPEST * carrier
+        if tone.omega > 0 and not tone.is_at_dc and is_sideband:
             yield Modulation(tone.omega, tone.power / carrier, tone.power_error / carrier, False)
+
+
+def _is_mirrored(tone: Tone, tones: list[Tone]) -> bool:
+    """Tell whether a line of about the same power stands on the other side of DC."""
+    return any(
+        abs(other.omega + tone.omega) < tone.resolution and 0.5 < other.power / tone.power < 2
+        for other in tones
+    )
 
 
 def _in_envelope(
