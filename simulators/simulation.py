@@ -78,7 +78,7 @@ class Simulator(Server):
             self._instrument.leave_untidy()
 
     def slow_down(self) -> None:
-        """Make each setting take 0.2 s, stall long replies, and cut VXI-11 reads to 1 kB."""
+        """Make each setting take 0.2 s, stall long replies, and make VXI-11 links slow."""
         self._instrument.setting_time = 0.2
         link = self.device.link
         link.stall, link.largest_piece, link.round_trip = 0.4, 1024, 0.025

@@ -27,6 +27,7 @@ _OVERRUN_ALLOWED = 0.5
 """Seconds that a VISA call may outlast its own timeout."""
 _SMALLEST_READ, _LARGEST_READ = 2**8, 2**18
 _CLOSED = "the other end closed the connection"
+_VXI11_END, _VXI11_TIMEOUT = 4, 15
 
 
 class _EndingSocket(socket.socket):
@@ -154,13 +155,32 @@ class VisaSession:
         self._resource.write_raw(data)
 
     def _read(self, count: int, timeout: float) -> bytes:
+        began, backend = time.monotonic(), self._backend()
+        is_long_vxi11 = hasattr(self._interface(), "device_read") and count > backend.max_recv_size
+        data = (self._read_long_vxi11 if is_long_vxi11 else self._read_visa)(count, timeout)
+        if len(data) == self._read_size:
+            self._adapt_read_size(time.monotonic() - began)
+        return data
+
+    def _read_long_vxi11(self, count: int, timeout: float) -> bytes:
+        """Read in one request, since a link's maxRecvSize limits only writes.
+
+        pyvisa-py would take a round trip for each piece, and shorten its timeout far too fast.
+        """
+        backend, milliseconds = self._backend(), max(round(1000 * timeout), 1)
+        error, reason, data = backend.interface.device_read(
+            backend.link, count, milliseconds, backend.lock_timeout, 0, 0
+        )
+        if error not in (0, _VXI11_TIMEOUT):
+            raise ConnectionError(f"VXI-11 error {error}")
+        self._ended = bool(reason & _VXI11_END)
+        return bytes(data)
+
+    def _read_visa(self, count: int, timeout: float) -> bytes:
         resource = self._resource
         resource.timeout = max(1000 * timeout, 1)
         if self._ended and (hislip := self._hislip()):
             hislip._msg_type = ""  # Otherwise pyvisa-py would not wait for a further message.
-        # pyvisa-py shortens its timeout far too fast when a VXI-11 read needs several pieces.
-        count = min(count, getattr(self._backend(), "max_recv_size", 0) or count)
-        began = time.monotonic()
         try:
             with resource.ignore_warning(StatusCode.success_max_count_read):
                 data, _ = resource.visalib.read(resource.session, count)
@@ -172,8 +192,6 @@ class VisaSession:
         self._ended = self._target.has_messages and len(data) < count
         if hislip := self._hislip():
             self._ended = hislip._msg_type == "DataEnd" and not hislip._payload_remaining
-        if len(data) == self._read_size:
-            self._adapt_read_size(time.monotonic() - began)
         return bytes(data)
 
     def _adapt_read_size(self, seconds: float) -> None:

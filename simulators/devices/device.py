@@ -36,7 +36,7 @@ class LinkQuirks:
     stall_after: int = 1400
     """The bytes after which it does so. A shorter reply is not delayed."""
     largest_piece: int = 2**15
-    """The maxRecvSize of VXI-11, in bytes. pyvisa-py applies it to reads too."""
+    """The maxRecvSize of VXI-11, in bytes. A client may apply it to reads too."""
     round_trip: float = 0.0
     """Seconds that each VXI-11 read takes."""
     splits_replies: bool = False

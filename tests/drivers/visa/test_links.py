@@ -6,6 +6,7 @@ import socket
 import sys
 import threading
 from contextlib import closing, contextmanager
+from unittest.mock import patch
 
 import pytest
 import pyvisa
@@ -18,6 +19,7 @@ from stirscope.config.instrument import InstrumentSettings
 from stirscope.config.stirrer import StirrerSettings
 from stirscope.drivers import Block, StirrerReading, open_instrument, open_stirrer
 from stirscope.simulators import Chamber, simulate
+from stirscope.simulators.transport.protocols import Vxi11
 from tests.support.instruments import PATIENCE, Family, Rig, WitnessedChamber, rig_for
 
 needs_terminal = pytest.mark.skipif(sys.platform == "win32", reason="it has no pseudo-terminals")
@@ -103,7 +105,26 @@ def test_a_stall_in_the_middle_of_a_reply_loses_nothing(transport, after):
     assert {notice.level for notice in rig.notices} == {"info"}
 
 
-def test_a_reply_in_small_slow_pieces_may_take_longer_than_the_timeout():
+def test_a_small_limit_on_vxi11_writes_does_not_cut_reads_into_pieces():
+    with (
+        patch.object(Vxi11, "_read", autospec=True, side_effect=Vxi11._read) as read,
+        rig_for(Family("rs-fsw", "vxi11"), sweep_time=4) as rig,
+    ):
+        rig.device.link.largest_piece = 1024
+        rig.read_blocks()
+        read.reset_mock()
+        kilobytes = rig.read_blocks().samples.nbytes / 1024
+        assert read.call_count < kilobytes / 4
+    assert len(rig.draws_delivered()) == 2
+
+
+def test_a_reply_in_small_slow_pieces_may_take_longer_than_the_timeout(monkeypatch):
+    read = Vxi11._read
+    monkeypatch.setattr(
+        Vxi11,
+        "_read",
+        lambda link, call, count, timeout: read(link, call, min(count, 1024), timeout),
+    )
     with rig_for(Family("rs-fsw", "vxi11"), sweep_time=4, timeout=1) as rig:
         rig.device.link.largest_piece, rig.device.link.round_trip = 1024, 0.004
         assert len(rig.read_blocks().samples) * 8 / 1024 * 0.004 > 1
@@ -120,6 +141,7 @@ def test_a_link_that_reports_the_end_after_every_read_as_usb_does(monkeypatch):
 
     monkeypatch.setattr(TCPIPInstrVxi11, "read", read_as_usb)
     with rig_for(Family("rs-fsw", "vxi11"), sweep_time=2) as rig:
+        rig.device.link.largest_piece = 2**20  # So that every read goes through pyvisa.
         rig.read_blocks()
     assert rig.codes == ["connected", "restored"]
     assert rig.draws_delivered()
