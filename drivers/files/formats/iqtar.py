@@ -1,6 +1,7 @@
 """Reads R&S iq.tar archives, which hold an XML description and binary samples."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from xml.etree import ElementTree
 
@@ -40,6 +41,7 @@ def read_iqtar(path: Path, context: ReadContext) -> Iterator[Block]:
     if count < stated:
         context.warnings["truncated"] = f"The file holds {count} of its stated {stated} samples."
     stream = context.stream("power" if form == "real" else "field", rate, carrier)
+    stream = stream if form == "real" else replace(stream, level_unit="dBV")
     done = 0
     for values in layout.read(path, data.offset, count, choose_channel(channels, context)):
         if form == "polar":

@@ -47,6 +47,8 @@ class _Capture(_Keys):
     global_index: _Count | None = None
     header_bytes: _Count = 0
     setup: str = Field(default="", alias="stirscope:setup")
+    if_bandwidth: float | None = Field(default=None, alias="stirscope:if_bandwidth")
+    level_unit: str | None = Field(default=None, alias="stirscope:level_unit", max_length=20)
     start: float | None = Field(default=None, alias="stirscope:start")
     continues: bool = Field(default=False, alias="stirscope:continues")
 
@@ -161,7 +163,14 @@ def _blocks(file: SigmfFile, context: ReadContext) -> Iterator[tuple[Block, floa
     for capture, first, end in zip(captures, starts, [*starts[1:], total], strict=True):
         offset += capture.header_bytes
         frequency = context.options.frequency or positive(capture.frequency)
-        stream = replace(stream, frequency=frequency, setup=capture.setup, channel=file.channel)
+        stream = replace(
+            stream,
+            frequency=frequency,
+            setup=capture.setup,
+            channel=file.channel,
+            if_bandwidth=positive(capture.if_bandwidth),
+            level_unit=capture.level_unit,
+        )
         start = capture.start if stream.step == header.step else None
         if capture.global_index is not None:
             start = capture.global_index * stream.step

@@ -207,6 +207,8 @@ def _capture(block: Block, offset: int, time: float, continues: bool) -> dict[st
         "core:datetime": f"{datetime.fromtimestamp(time, UTC):%Y-%m-%dT%H:%M:%S.%f}Z",
         "core:frequency": stream.frequency,
         "stirscope:setup": stream.setup or None,
+        "stirscope:if_bandwidth": stream.if_bandwidth,
+        "stirscope:level_unit": stream.level_unit,
         "stirscope:start": None if block.start is None else block.start + offset * stream.step,
         "stirscope:continues": continues or None,
     }
