@@ -6,11 +6,10 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from ...drivers.files.measurements import find_measurements
 from ...drivers.files.reading import FileError
 from .measurement import FileResult
 from .options import Options
-from .workers import analyze_all
+from .workers import analyze_all, find_all
 
 
 def analyze(
@@ -34,7 +33,7 @@ def analyze(
         raise ValueError("path is empty: name at least one file or folder")
     paths = [Path(name).expanduser() for name in names]
     results = []
-    with closing(analyze_all(find_measurements(paths, checked.for_readers), checked)) as analyses:
+    with closing(analyze_all(find_all(paths, checked), checked)) as analyses:
         for analysis in analyses:
             if analysis.error:
                 kind = FileError if analysis.bad_input else RuntimeError

@@ -10,12 +10,15 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from ...analysis.immunity import with_fastest_stirrer, with_level_unit
 from ...analysis.result import Diagnostic, Result
 from ...analysis.stepped.turns import FrequencyTrend, analyze_turn, is_whole_turn
 from ...config.daemon import AnalysisSettings
 from ...drivers.clock import SampleClock, Timing
-from ...drivers.files.measurements import Measurement, read_measurement
-from ...drivers.files.reading import Array, FileError, ReadContext, require_at_most
+from ...drivers.files.assembly.stirring import check_stirring
+from ...drivers.files.folders import Measurement
+from ...drivers.files.measurements import read_measurement
+from ...drivers.files.reading import MAX_STREAMS, Array, FileError, ReadContext, require_at_most
 from ...drivers.source import Block, Stream
 from ..crashes import describe_crash
 from ..stream_analysis import StreamAnalysis
@@ -23,7 +26,6 @@ from .options import Options
 from .stepped import analyze_stepped
 
 _log = logging.getLogger(__name__)
-MAX_SETUPS = 256
 _SAME_STEP = 1e-3
 """Steps that are fitted to rounded time columns differ a little from file to file."""
 _LONGEST_HELD_TURN = 1 << 20
@@ -104,10 +106,14 @@ def _analyze(
         results = [saved.result() for saved in streams]
         if with_spectra:
             spectra = [saved.estimator.spectrum().to_dict() for saved in streams]
-    faults = [Diagnostic(*warning) for warning in context.warnings.items()]
+
+    def faults(channel: str | None) -> list[Diagnostic]:
+        found = context.warnings | context.channel_warnings.get(channel, {})
+        return [Diagnostic(*warning) for warning in found.items()]
+
     labelled = [
         FileResult(
-            **vars(replace(result, warnings=faults + result.warnings)),
+            **vars(replace(result, warnings=faults(key.channel) + result.warnings)),
             file=key.source,
             signal=context.signal,
             notes=list(context.notes),
@@ -127,9 +133,11 @@ def _analyze_streams(
     streams: list[_SavedStream] = []
     clock = SampleClock()
     for block in blocks:
+        if options.if_bandwidth:
+            block = replace(block, stream=replace(block.stream, if_bandwidth=options.if_bandwidth))
         saved = next((known for known in streams if _is_alike(known.stream, block.stream)), None)
         if saved is None:
-            require_at_most(len(streams) + 1, MAX_SETUPS, "carrier frequencies or set-ups")
+            require_at_most(len(streams) + 1, MAX_STREAMS, "channels, carriers or set-ups")
             streams.append(saved := _SavedStream(block.stream, options))
         block = replace(block, stream=saved.stream)
         saved.feed(block, clock.place(block))
@@ -150,7 +158,7 @@ def _is_alike(known: Stream, other: Stream) -> bool:
     return (
         known.frequency == other.frequency
         and math.isclose(known.step, other.step, rel_tol=_SAME_STEP)
-        and replace(other, step=known.step) == known
+        and replace(other, step=known.step, level_unit=known.level_unit) == known
     )
 
 
@@ -162,6 +170,7 @@ class _SavedStream(StreamAnalysis):
             memory="all",
             threshold=options.threshold,
             remove_carrier_offset=options.remove_carrier_offset,
+            response_time=options.response_time,
         )
         super().__init__(stream, settings)
         self.set_period(options.period)
@@ -185,4 +194,9 @@ class _SavedStream(StreamAnalysis):
         values = np.concatenate(self._turn)
         if is_whole_turn(len(values) - 1, self.stream.step):
             values = values[:-1]  # The reading at 360° repeats the one at 0°.
-        return analyze_turn(values, self.stream.step, self._threshold)
+        angles = np.arange(len(values)) * self.stream.step
+        faults = check_stirring(values[:, None], angles, is_whole_turn=False)
+        result = analyze_turn(values, self.stream.step, self._threshold)
+        warnings = [*(Diagnostic(*fault) for fault in faults.items()), *result.warnings]
+        result = with_level_unit(replace(result, warnings=warnings), self.stream.level_unit)
+        return with_fastest_stirrer(result, self._response_time)

@@ -1,6 +1,7 @@
 """The options of an offline analysis, which the command and the library check in the same way."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import fields
 from difflib import get_close_matches
@@ -10,7 +11,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from ...config.units import parse_quantity
-from ...drivers.files.reading import ReadOptions
+from ...drivers.files.reading import Limit, ReadOptions
 
 _DECIMAL_MARKS = {"point": ".", "comma": ",", None: None}
 
@@ -31,16 +32,23 @@ class Options(BaseModel):
     phase_unit: Literal["deg", "rad"] | None = None
     axis: str | None = None
     axis_unit: str | None = None
+    axes: str | None = None
     header: str | None = None
     decimal: Literal["point", "comma"] | None = None
     section: int | None = Field(default=None, ge=1)
     gap_at_empty_rows: bool | None = None
+    start: Limit | None = None
+    end: Limit | None = None
     ensemble: bool = False
     period: float | None = None
     """Seconds per revolution."""
     threshold: float = 1 / math.e
     independent: float = 12.0
     remove_carrier_offset: bool = False
+    if_bandwidth: float | None = None
+    """In Hz."""
+    response_time: float | None = None
+    """In seconds."""
     jobs: int = Field(default=1, ge=1)
     scheduler: str | None = None
 
@@ -66,24 +74,43 @@ class Options(BaseModel):
             raise ValueError("--threshold must be between 0 and 1")
         if not 0 < options.independent < math.inf:
             raise ValueError("--independent must be above zero")
+        if options.start and options.end and options.start.value >= options.end.value:
+            raise ValueError("--start must come before --end")
         return options
 
     @property
     def for_readers(self) -> ReadOptions:
         """The options that say how a file is read."""
-        shared = self.model_dump(include={field.name for field in fields(ReadOptions)})
+        shared = {field.name: getattr(self, field.name) for field in fields(ReadOptions)}
         shared["decimal"] = _DECIMAL_MARKS[self.decimal]
         return ReadOptions(**shared)
 
-    @field_validator("rate", "frequency", mode="before")
+    @field_validator("rate", "frequency", "if_bandwidth", mode="before")
     @classmethod
     def _hertz(cls, given: object) -> float | None:
         return _quantity(given, "Hz")
 
-    @field_validator("period", mode="before")
+    @field_validator("period", "response_time", mode="before")
     @classmethod
     def _seconds(cls, given: object) -> float | None:
         return _quantity(given, "s")
+
+    @field_validator("axes", mode="before")
+    @classmethod
+    def _joined(cls, given: object) -> object:
+        return ",".join(map(str, given)) if isinstance(given, list | tuple) else given
+
+    @field_validator("start", "end", mode="before")
+    @classmethod
+    def _limit(cls, given: object) -> Limit | None:
+        if given is None:
+            return None
+        text = str(given).strip()
+        number = re.sub(r"\s*(°|deg(rees?)?|samples?)$", "", text)
+        if re.search(r"[^\W\d]$", number):
+            return Limit(parse_quantity(number, "s"), "s")
+        is_angle = number != text and "sample" not in text
+        return Limit(parse_quantity(number, "s"), "deg" if is_angle else None)
 
 
 def _quantity(given: object, unit: Literal["Hz", "s"]) -> float | None:

@@ -10,12 +10,17 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from multiprocessing.connection import wait
+from pathlib import Path
 from types import ModuleType
+from typing import TypeVar
 
-from ...drivers.files.measurements import Measurement
+from ...drivers.files.folders import Measurement, find_measurements
+from ...drivers.files.formats.arrays import may_crash
+from ...drivers.files.measurements import Content, content_of
+from ...drivers.files.reading import ReadOptions
 from .measurement import MeasurementAnalysis, Progress, analyze_measurement
 from .options import Options
 
@@ -26,10 +31,17 @@ _MOST_PROCESSES = 61
 _STARTING_WORKERS = threading.Lock()
 
 _Job = Callable[[Measurement], MeasurementAnalysis]
+_Input = TypeVar("_Input")
+_Output = TypeVar("_Output")
 
 
 class SchedulerError(ValueError):
     """The Dask cluster cannot be used."""
+
+
+def find_all(paths: list[Path], options: Options) -> list[Measurement]:
+    """Group files and folders into measurements, with no risk to this process."""
+    return find_measurements(paths, options.for_readers, _content_safely)
 
 
 def analyze_all(
@@ -54,8 +66,18 @@ def analyze_all(
 
 
 def _may_crash(measurement: Measurement) -> bool:
-    """Whether it needs SciPy's MATLAB reader, which can crash the process on a damaged file."""
-    return any(path.suffix.lower() == ".mat" for path in measurement.paths)
+    return any(map(may_crash, measurement.paths))
+
+
+def _content_safely(path: Path, options: ReadOptions) -> Content | None:
+    if not may_crash(path):
+        return content_of(path, options)
+    with (
+        suppress(BrokenProcessPool),
+        _submitted(partial(content_of, options=options), [path], 1) as futures,
+    ):
+        return futures[0].result()
+    return None
 
 
 def _in_processes(
@@ -80,7 +102,7 @@ def _in_own_process(job: _Job, measurement: Measurement) -> MeasurementAnalysis:
             return futures[0].result()
     except BrokenProcessPool:
         if _may_crash(measurement):
-            cause = "it is damaged, or too large: the MATLAB reader crashed on it"
+            cause = "it is damaged, or too large: the MATLAB or HDF5 reader crashed on it"
             return MeasurementAnalysis(measurement.name, error=cause, bad_input=True)
         cause = "its process ended abruptly, perhaps for lack of memory"
         return MeasurementAnalysis(measurement.name, error=cause)
@@ -88,14 +110,14 @@ def _in_own_process(job: _Job, measurement: Measurement) -> MeasurementAnalysis:
 
 @contextmanager
 def _submitted(
-    job: _Job, measurements: Iterable[Measurement], processes: int
-) -> Iterator[deque[Future[MeasurementAnalysis]]]:
+    job: Callable[[_Input], _Output], inputs: Iterable[_Input], processes: int
+) -> Iterator[deque[Future[_Output]]]:
     pool = ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"), _prepare_worker)
     workers = set()
     try:
         with _starting_workers():
             others = set(multiprocessing.active_children())
-            futures = deque(pool.submit(job, measurement) for measurement in measurements)
+            futures = deque(pool.submit(job, each) for each in inputs)
             workers = set(multiprocessing.active_children()) - others
         yield futures
     except BaseException:

@@ -10,8 +10,7 @@ from rich.progress import Progress
 
 from ...acquire.offline.measurement import MeasurementAnalysis
 from ...acquire.offline.options import Options
-from ...acquire.offline.workers import SchedulerError, analyze_all
-from ...drivers.files.measurements import find_measurements
+from ...acquire.offline.workers import SchedulerError, analyze_all, find_all
 from ...subscribers.readings import for_console
 from ..errors import BAD_INPUT, FAILURE, fail, note
 from .outputs import check_outputs, write_csv, write_report
@@ -27,7 +26,7 @@ def run_batch(
     report: Path | None,
 ) -> int:
     """Analyse files and return the exit status."""
-    measurements = find_measurements(files, options.for_readers)
+    measurements = find_all(files, options)
     check_outputs(csv, report, measurements)
     kept: list[MeasurementAnalysis] = []
     statuses: list[int] = []

@@ -2,13 +2,13 @@
 
 import math
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from ..errors import fail
-from ..options import JsonLines
 
 
 class _PhaseUnit(StrEnum):
@@ -21,12 +21,16 @@ class _DecimalMark(StrEnum):
     COMMA = "comma"
 
 
-def _reading(metavar: str | None, text: str, *names: str, **more: Any) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel="Reading", **more)
+def _option(panel: str, metavar: str | None, text: str, *names: str, **more: Any) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel, **more)
 
 
-def _analysis(metavar: str | None, text: str, *names: str, **more: Any) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel="Analysis", **more)
+_output = partial(_option, "Output")
+_signal = partial(_option, "The signal")
+_axes = partial(_option, "The axes")
+_text = partial(_option, "Text files")
+_analysis = partial(_option, "Analysis")
+_workers = partial(_option, "Many files")
 
 
 def analyze(
@@ -39,47 +43,45 @@ def analyze(
             help="Tables, instrument exports or recordings; or a folder of stirrer positions.",
         ),
     ],
-    as_json: JsonLines = False,
-    csv: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write all results as a table.")
-    ] = None,
-    report: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write an HTML page with plots.")
-    ] = None,
-    jobs: Annotated[
-        int, typer.Option("--jobs", "-j", min=1, metavar="N", help="Analyse N files at a time.")
-    ] = 1,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Analyse on this Dask cluster.")
-    ] = None,
-    rate: Annotated[
-        str | None, _reading("HZ", "The sample rate, such as 6750 or '6.75 kHz'.")
-    ] = None,
-    angle_step: Annotated[
-        float | None, _reading("DEG", "The stirrer's angle between samples.")
-    ] = None,
-    frequency: Annotated[str | None, _reading("HZ", "The carrier, to label the result.")] = None,
-    column: Annotated[
-        str | None, _reading("NAME", "The signal: a column, variable or channel.")
-    ] = None,
+    as_json: Annotated[bool, _output(None, "Print one JSON object per line.", "--json")] = False,
+    csv: Annotated[Path | None, _output("FILE", "Write all results as a table.")] = None,
+    report: Annotated[Path | None, _output("FILE", "Write an HTML page with plots.")] = None,
+    column: Annotated[str | None, _signal("NAME", "Its column, variable or channel.")] = None,
     unit: Annotated[
-        str | None, _reading("UNIT", "The signal's unit: dBm, dB, W, mW, V/m, power or magnitude.")
+        str | None, _signal("UNIT", "Its unit: dBm, dB, W, mW, V/m, power or magnitude.")
     ] = None,
-    phase_unit: Annotated[_PhaseUnit | None, _reading(None, "The unit of the phase.")] = None,
-    axis: Annotated[str | None, _reading("NAME", "The column of times or angles.")] = None,
+    phase_unit: Annotated[_PhaseUnit | None, _signal(None, "The unit of its phase.")] = None,
+    frequency: Annotated[str | None, _signal("HZ", "Its carrier, to label the result.")] = None,
+    start: Annotated[
+        str | None, _axes("X", "Leave out what comes before this time, angle or sample.")
+    ] = None,
+    end: Annotated[str | None, _axes("X", "Leave out what comes from there on.")] = None,
+    rate: Annotated[str | None, _axes("HZ", "The sample rate, such as 6750 or '6.75 kHz'.")] = None,
+    angle_step: Annotated[
+        float | None, _axes("DEG", "The stirrer's angle between samples.")
+    ] = None,
+    axis: Annotated[str | None, _axes("NAME", "The column of times or angles.")] = None,
     axis_unit: Annotated[
-        str | None, _reading("UNIT", "Its unit: s, ms, us, min, h, d, deg or rad.")
+        str | None, _axes("UNIT", "Its unit: s, ms, us, min, h, d, deg or rad.")
+    ] = None,
+    axes: Annotated[
+        str | None,
+        _axes(
+            "NAMES",
+            "What each axis of an array is, or each number in the names of files, such as "
+            "position,frequency,antenna.",
+        ),
     ] = None,
     header: Annotated[
-        str | None, _reading("NAMES", "Names for all columns, such as time_s,re,im.")
+        str | None, _text("NAMES", "Names for all columns, such as time_s,re,im.")
     ] = None,
-    decimal: Annotated[_DecimalMark | None, _reading(None, "The decimal mark.")] = None,
+    decimal: Annotated[_DecimalMark | None, _text(None, "The decimal mark.")] = None,
     section: Annotated[
-        int | None, _reading("N", "Which of a file's channels or traces, from 1.", min=1)
+        int | None, _text("N", "Which of a file's channels or traces, from 1.", min=1)
     ] = None,
     gap_at_empty_rows: Annotated[
         bool | None,
-        _reading(
+        _text(
             None, "Whether empty rows are lost samples.", "--gap-at-empty-rows/--skip-empty-rows"
         ),
     ] = None,
@@ -99,6 +101,14 @@ def analyze(
         bool,
         _analysis(None, "Undo an offset between source and receiver.", "--remove-carrier-offset"),
     ] = False,
+    if_bandwidth: Annotated[
+        str | None, _analysis("HZ", "The width of the receiver's IF filter.")
+    ] = None,
+    response_time: Annotated[
+        str | None, _analysis("S", "That of the device under test, to find the fastest stirrer.")
+    ] = None,
+    jobs: Annotated[int, _workers("N", "Analyse N files at a time.", "--jobs", "-j", min=1)] = 1,
+    scheduler: Annotated[str | None, _workers("ADDRESS", "Analyse on this Dask cluster.")] = None,
 ) -> None:
     """Analyse saved measurements."""
     from ...acquire.offline.options import Options

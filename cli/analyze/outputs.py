@@ -7,7 +7,7 @@ import re
 from pathlib import Path
 
 from ...acquire.offline.measurement import MeasurementAnalysis
-from ...drivers.files.measurements import Measurement
+from ...drivers.files.folders import Measurement
 from ...subscribers.export import as_text, result_cells
 from ..errors import FAILURE, fail
 from .stepped_summary import conclusions

@@ -1,95 +1,100 @@
-"""Finds the measurements among files and folders, and reads each with the right reader."""
+"""Reads the files of one measurement, each with the reader for its format."""
 
 import os
-import re
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
+from typing import Literal
+
+import numpy as np
 
 from ..source import Block
-from .assembly.positions import matching_sweeps, revolutions_from_sweeps
-from .assembly.revolutions import Revolutions
-from .assembly.tables import Contents, frequency_sweep, interpret
-from .formats import arrays, sigmf, touchstone
+from .assembly.arrays import interpret_arrays, with_header
+from .assembly.cutting import cut_record, cut_revolutions
+from .assembly.grid import Grid
+from .assembly.revolutions import Revolutions, sort_into_revolutions
+from .assembly.series import join_files
+from .assembly.stepped_tables import single_sweep_error
+from .assembly.tables import interpret_table
+from .formats import arrays, octave, sigmf, touchstone
 from .formats.citi import read_citi
 from .formats.delimited import read_delimited
 from .formats.iqtar import read_iqtar
+from .formats.variables import Variables
 from .reading import (
+    MAX_FILES,
     FileError,
     FrequencySweepError,
     ReadContext,
     ReadOptions,
     Table,
     listing,
+    natural_key,
+    require_at_most,
     require_stepped_size,
 )
+from .text.decoding import is_text
 
-_CITI = (".cti", ".citi", ".cit")
-_TEXT = (".csv", ".tsv", ".txt", ".dat", ".prn", ".asc")
-_DATA_SUFFIXES = (*_CITI, *_TEXT, *arrays.SUFFIXES, ".sigmf-meta", ".sigmf", ".tar")
-_NUMBER = re.compile(r"(\d+(?:\.\d+)?)")
-_MIN_SERIES_FILES = 4
-_NO_STEPPED_ENSEMBLE = "stepped measurements cannot be averaged with --ensemble"
+CITI = (".cti", ".citi", ".cit")
+_NO_STEPPED_ENSEMBLE = "stepped measurements cannot be averaged: leave out --ensemble"
+_MOST_PLAIN_COLUMNS = 8
 
-
-@dataclass(frozen=True)
-class Measurement:
-    """The files that are analysed together."""
-
-    name: str
-    paths: list[Path]
+Content = Literal["sweep", "turns", "record"]
+"""What a file holds: a frequency sweep, readings against the stirrer's angle, or another record."""
 
 
-def find_measurements(paths: list[Path], options: ReadOptions) -> list[Measurement]:
-    """Group files and folders into measurements.
-
-    The files of a stepped measurement, the parts of a recording, and the files of an ensemble each
-    form one measurement. Any other file is a measurement of its own.
-    """
-    found = []
-    paths = _without_sigmf_data([match for given in paths for match in _expand(given)])
-    if _is_series(paths) and _belong_together(paths, options):
-        files = sorted((path.absolute() for path in paths), key=_natural_key)
-        return [Measurement(f"{paths[0]} and {len(paths) - 1} more", files)]
-    for path in paths:
-        files = files_in(path) if os.path.isdir(path) else []  # noqa: PTH112 (never raises)
-        if not files or options.ensemble or _belong_together(files, options):
-            found.append(Measurement(str(path), [file.absolute() for file in files or [path]]))
-        else:
-            found += [Measurement(str(file), [file.absolute()]) for file in files]
-    if options.ensemble and len(found) > 1:
-        files = [path for measurement in found for path in measurement.paths]
-        return [Measurement(f"{found[0].name} and {len(found) - 1} more", files)]
-    return found
-
-
-def files_in(folder: Path) -> list[Path]:
-    """Return the data files of a folder in natural order, in which `10` follows `9`.
-
-    If most of them are Touchstone files, only those are returned.
-    """
-    files = []
-    with suppress(OSError):
-        files = [p for p in folder.iterdir() if p.is_file() and not p.name.startswith((".", "~"))]
-    networks = [path for path in files if touchstone.SUFFIX.fullmatch(path.suffix)]
-    others = [path for path in files if path.suffix.lower() in _DATA_SUFFIXES]
-    return sorted(networks if len(networks) > len(others) else networks + others, key=_natural_key)
-
-
-def read_measurement(paths: list[Path], context: ReadContext) -> Contents:
+def read_measurement(
+    paths: list[Path], context: ReadContext
+) -> Iterator[Block] | list[Revolutions]:
     """Return the blocks of one or several stir sweeps, or the revolutions of stepped data."""
+    require_at_most(len(paths), MAX_FILES, "files")
     with _os_errors_as_file_errors():
-        if len(paths) == 1:
-            contents = _read(paths[0], context)
-        elif _is_one_recording(paths):
-            contents = sigmf.read_sigmf(paths, context)
-        elif _are_positions(paths, context.options):
-            contents = _read_positions(sorted(paths, key=_natural_key), context)
+        if len(paths) > 1 and is_one_recording(paths):
+            return _with_file_errors(cut_record(sigmf.read_sigmf(paths, context), context))
+        if len(paths) > 1 and _is_ensemble(paths, context.options):
+            return _read_ensemble(paths, context)
+        if len(paths) > 1:
+            grids = _read_series(sorted(paths, key=natural_key), context)
+        elif isinstance(contents := _read(paths[0], context), Grid):
+            grids = [_with_positions(contents)]
         else:
-            contents = _read_ensemble(paths, context)
-    return contents if isinstance(contents, list) else _with_file_errors(contents)
+            return _with_file_errors(cut_record(contents, context))
+    if context.options.ensemble:
+        context.note("--ensemble is not used: a stepped measurement is not averaged.")
+    return cut_revolutions(sort_into_revolutions(grids, context), context)
+
+
+def content_of(path: Path, options: ReadOptions) -> Content | None:
+    """Return what a file holds, or None if it cannot be read."""
+    try:
+        contents = _read(path, ReadContext(replace(options, axes=None)))
+        if isinstance(contents, Grid):
+            return "turns" if contents.axis("position") else "sweep"
+        first = next(contents, None) if path.stat().st_size < 1e6 else None
+    except FrequencySweepError:
+        return "sweep"
+    except (FileError, OSError):
+        return None
+    return "turns" if first and first.stream.axis_unit == "deg" else "record"
+
+
+def is_one_recording(paths: list[Path]) -> bool:
+    """Whether the files are the parts of one stirscope recording, judged by the first and last."""
+    with suppress(FileError, OSError):
+        if all(path.suffix == ".sigmf-meta" for path in paths):
+            names = {sigmf.open_sigmf(path).recording for path in (paths[0], paths[-1])}
+            return len(names) == 1 and None not in names
+    return False
+
+
+def names_of(paths: list[Path]) -> list[str]:
+    """Return each file's path below the folder that holds them all, without its suffix."""
+    paths = [path.absolute() for path in paths]
+    with suppress(ValueError):  # On Windows they may lie on several drives.
+        root = os.path.commonpath([path.parent for path in paths])
+        paths = [path.relative_to(root) for path in paths]
+    return [path.with_suffix("").as_posix() for path in paths]
 
 
 @contextmanager
@@ -107,98 +112,54 @@ def _with_file_errors(blocks: Iterator[Block]) -> Iterator[Block]:
         yield from blocks
 
 
-def _expand(path: Path) -> list[Path]:
-    """Expand wildcards, which the shells of Windows leave to the program."""
-    with suppress(OSError, ValueError):
-        if re.search(r"[*?]", path.name) and not path.exists():
-            return sorted(path.parent.glob(path.name), key=_natural_key) or [path]
-    return [path]
+def _is_ensemble(paths: list[Path], options: ReadOptions) -> bool:
+    """Whether several files are sweeps to be averaged, and not the parts of one grid."""
+    contents = (content_of(paths[index], options) for index in (0, len(paths) // 2, -1))
+    if not options.ensemble:
+        return next(filter(None, contents), None) == "record"
+    return next(filter(None, contents), None) != "sweep"
 
 
-def _without_sigmf_data(paths: list[Path]) -> list[Path]:
-    """Drop a SigMF data file whose metadata file is named too."""
-    named = set(paths)
-    return [
-        p for p in paths if p.suffix != ".sigmf-data" or p.with_suffix(".sigmf-meta") not in named
-    ]
-
-
-def _natural_key(path: Path) -> list[str | float]:
-    """Return a sort key that compares the numbers in file names by their value."""
-    pieces = _NUMBER.split(path.name.lower())
-    return [float(piece) if index % 2 else piece for index, piece in enumerate(pieces)]
-
-
-def _is_series(paths: list[Path]) -> bool:
-    """Whether several files of one folder differ only in the numbers in their names."""
-    patterns = {(path.parent, re.sub(r"[-+\d.,]+", "0", path.name.lower())) for path in paths}
-    return len(set(paths)) == len(paths) >= _MIN_SERIES_FILES and len(patterns) == 1
-
-
-def _belong_together(files: list[Path], options: ReadOptions) -> bool:
-    return _is_one_recording(files) or (len(files) > 1 and _are_positions(files, options))
-
-
-def _is_one_recording(paths: list[Path]) -> bool:
-    """Whether the files are the parts of one stirscope recording, judged by the first and last."""
-    with suppress(FileError, OSError):
-        if all(path.suffix == ".sigmf-meta" for path in paths):
-            names = {sigmf.open_sigmf(path).recording for path in (paths[0], paths[-1])}
-            return len(names) == 1 and None not in names
-    return False
-
-
-def _are_positions(paths: list[Path], options: ReadOptions) -> bool:
-    """Whether the files are frequency sweeps, one for each stirrer position.
-
-    Most must have the same suffix. Of the first, middle and last file, the first readable one
-    decides.
-    """
-    suffixes = [path.suffix.lower() for path in paths]
-    # The MATLAB reader can crash the process, so it must not be tried here. It runs only in a
-    # worker process.
-    if ".mat" in suffixes or Counter(suffixes).most_common(1)[0][1] < 0.75 * len(paths):
-        return False
-    for path in (paths[0], paths[len(paths) // 2], paths[-1]):
-        try:
-            _read(path, ReadContext(options))
-        except FrequencySweepError:
-            return True
-        except (FileError, OSError):
-            continue
-        break
-    return False
-
-
-def _read(path: Path, context: ReadContext) -> Contents:
+def _read(path: Path, context: ReadContext) -> Iterator[Block] | Grid:
     if path.is_dir():
-        raise FileError("the folder holds no data files (its subfolders are not searched)")
+        raise FileError("the folder and its subfolders hold no data files")
     if not path.is_file():
         raise FileError("it is not a regular file" if path.exists() else "there is no such file")
-    if path.suffix.lower() in sigmf.SUFFIXES:
-        return sigmf.read_sigmf([path], context)
-    if path.suffix.lower() == ".tar":
-        return read_iqtar(path, context)
-    return interpret(_table(path, context), context)
-
-
-def _table(path: Path, context: ReadContext) -> Table:
-    """Read a file with the reader for its suffix, and apply --header."""
     suffix = path.suffix.lower()
+    if suffix in sigmf.SUFFIXES:
+        return sigmf.read_sigmf([path], context)
+    if suffix == ".tar":
+        return read_iqtar(path, context)
     if not path.stat().st_size:
         raise FileError("it is empty")
     if touchstone.SUFFIX.fullmatch(suffix):
-        table = touchstone.read_touchstone(path, context)
-    elif suffix in _CITI:
-        table = read_citi(path, context)
-    elif suffix in arrays.SUFFIXES:
-        table = arrays.read_arrays(path, context)
+        table = with_header(touchstone.read_touchstone(path, context), context)
+    elif suffix in CITI:
+        table = with_header(read_citi(path, context), context)
+    elif octave.is_octave_text(path):
+        return interpret_arrays(octave.read_octave(path), context)
+    elif suffix in arrays.SUFFIXES and not (suffix == ".mat" and is_text(path)):
+        return interpret_arrays(arrays.read_arrays(path), context)
     else:
-        return read_delimited(path, context)
-    names = context.options.column_names or table.names
-    if len(names) != len(table.names):
-        raise FileError(f"it has {len(table.names)} columns, but --header names {len(names)}")
-    return replace(table, names=[name.strip() for name in names])
+        table = read_delimited(path, context)
+        if _is_matrix(table, context.options):
+            matrix = np.column_stack(table.load(range(len(table.names))))
+            return interpret_arrays(Variables({"matrix": matrix.view}), context)
+    return interpret_table(table, context)
+
+
+def _is_matrix(table: Table, options: ReadOptions) -> bool:
+    """Whether a text file is an array without names, and not a table of several quantities."""
+    is_wide = len(table.names) > _MOST_PLAIN_COLUMNS and not (options.column or options.ensemble)
+    return not any(table.names) and len(table.names) > 1 and bool(options.axes or is_wide)
+
+
+def _with_positions(grid: Grid) -> Grid:
+    """Return the grid, or raise FrequencySweepError if the stirrer does not move in it."""
+    if not grid.axis("position"):
+        frequency = grid.axis("frequency")
+        raise single_sweep_error(frequency.labels if frequency else np.zeros(1))
+    return grid
 
 
 def _context_for_file(context: ReadContext, index: int, count: int) -> ReadContext:
@@ -211,42 +172,53 @@ def _read_ensemble(paths: list[Path], context: ReadContext) -> Iterator[Block]:
     faults = {}
     for index, path in enumerate(paths):
         file_context = _context_for_file(context, index, len(paths))
+        begun = set()
         try:
             with _os_errors_as_file_errors():
                 contents = _read(path, file_context)
-                if isinstance(contents, list):
+                if isinstance(contents, Grid):
+                    _with_positions(contents)
                     raise FileError(_NO_STEPPED_ENSEMBLE)
-                for number, block in enumerate(contents):
-                    yield block if number else replace(block, continues=False, start=None)
+                for block in cut_record(contents, file_context):
+                    is_first = block.stream.channel not in begun
+                    begun.add(block.stream.channel)
+                    yield replace(block, continues=False, start=None) if is_first else block
         except FileError as error:
             faults[path.name] = error
         context.signal = context.signal or file_context.signal
     _report_faults(faults, len(paths), context)
 
 
-def _read_positions(paths: list[Path], context: ReadContext) -> list[Revolutions]:
-    """Read one frequency sweep for each stirrer position."""
-    if len({path.parent for path in paths}) > 1:
+def _read_series(paths: list[Path], context: ReadContext) -> list[Grid]:
+    """Read files whose names give further axes, such as the stirrer's position."""
+    if context.options.ensemble and len({path.parent for path in paths}) > 1:
         raise FileError(_NO_STEPPED_ENSEMBLE)
-    sweeps, faults = {}, {}
+    names = names_of(paths)
+    grids: dict[str, Grid | FileError] = {}
     points = 0
-    for index, path in enumerate(paths):
+    for index, (name, path) in enumerate(zip(names, paths, strict=True)):
         file_context = _context_for_file(context, index, len(paths))
+        file_context.options = replace(context.options, axes=None)
+        file_context.is_one_of_series = True
+        name += path.suffix if name in grids else ""
+        names[index] = name
         try:
             with _os_errors_as_file_errors():
-                sweeps[path] = frequency_sweep(_table(path, file_context), file_context)
-                points += len(sweeps[path][0])
+                grid = _read(path, file_context)
+            if not isinstance(grid, Grid):
+                raise FileError("it is not a frequency sweep")
+            grids[name] = grid
+            points += grid.values.size
         except FileError as error:
-            faults[path.name] = error
+            grids[name] = error
         require_stepped_size(points)
         context.signal = context.signal or file_context.signal
         file_context.progress(1)
-    frequencies, values = matching_sweeps(sweeps)
-    for path in sweeps:
-        if path not in values:
-            faults[path.name] = FileError("its frequencies or columns differ from the others'")
+    joined, faults = join_files(grids, context)
+    suffixes = dict(zip(names, (path.suffix for path in paths), strict=True))
+    faults = {name.removesuffix(suffixes[name]) + suffixes[name]: e for name, e in faults.items()}
     _report_faults(faults, len(paths), context, min_readable=2)
-    return revolutions_from_sweeps(paths, frequencies, values, context)
+    return joined
 
 
 def _report_faults(

@@ -1,25 +1,31 @@
 """The types, errors and size limits that all file readers share."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...config.stream_key import StreamKey
 from ..source import Stream
 
 MAX_LINE_LENGTH = 100_000
 MAX_COLUMNS = 2_000
 MAX_HEADER_LINES = 1_000
 MAX_MEMBERS = 1_000
+MAX_FILES = 50_000
+"""The limit for the files below a folder, and for the data sets of an HDF5 or Octave file."""
 MAX_LOADED_TEXT = 128_000_000
-"""The size limit in bytes of a Touchstone, CITI or metadata file, which is parsed whole."""
+"""The size limit in bytes of a Touchstone, CITI, Octave or metadata file, which is parsed whole."""
 MAX_LOADED_BINARY = 2_000_000_000
-"""The size limit in bytes of a .npz or .mat file once it is unpacked."""
+"""The size limit in bytes of a .npz, .mat or HDF5 file once it is unpacked."""
 MAX_STEPPED_VALUES = 20_000_000
+MAX_STREAMS = 256
+"""The limit for the channels of a measurement, and for the carriers or set-ups of a record."""
 BLOCK_SAMPLES = 1 << 17
 PREVIEW_ROWS = 1_000
 
@@ -32,6 +38,14 @@ class FileError(ValueError):
 
 class FrequencySweepError(FileError):
     """The file is a single frequency sweep, so it can only serve as one stirrer position."""
+
+
+class Limit(NamedTuple):
+    """A place on a record's axis."""
+
+    value: float
+    unit: Literal["s", "deg"] | None = None
+    """None stands for the unit of the axis, whichever that is."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +61,7 @@ class ReadOptions:
     frequency: float | None = None
     column: str | None = None
     axis: str | None = None
+    axes: str | None = None
     header: str | None = None
     unit: str | None = None
     axis_unit: str | None = None
@@ -55,11 +70,18 @@ class ReadOptions:
     section: int | None = None
     ensemble: bool = False
     gap_at_empty_rows: bool | None = None
+    start: Limit | None = None
+    end: Limit | None = None
 
     @property
     def column_names(self) -> list[str]:
         """The names given with --header, or an empty list."""
         return [name.strip() for name in self.header.split(",")] if self.header else []
+
+    @property
+    def axis_names(self) -> list[str]:
+        """The names given with --axes, or an empty list. Windows passes their quotes on."""
+        return [name.strip(" '") for name in self.axes.split(",")] if self.axes else []
 
 
 @dataclass
@@ -76,8 +98,16 @@ class ReadContext:
     """A sentence for each assumption that the readers had to make."""
     warnings: dict[str, str] = field(default_factory=dict)
     """A message for each fault in the data, keyed by its warning code."""
+    channel_warnings: dict[str | None, dict[str, str]] = field(default_factory=dict)
+    """The same for the faults that concern one channel only."""
     signal: str | None = None
     """The column or variable that was chosen."""
+    is_one_of_series: bool = False
+    """Whether the file is a part of a stepped measurement, so that it is read as a grid."""
+    has_own_axis: bool = False
+    """Whether `Block.start` is a value in the file's column of times or angles, and no clock's."""
+    origins: dict[StreamKey, float] = field(default_factory=dict)
+    """Where the first sample of each stream lies on the axis that --start and --end refer to."""
     empty_line: int | None = None
     """The number of the first empty line that was skipped between two rows of a text table."""
 
@@ -120,6 +150,10 @@ class Table:
     """The sample rate in Hz, if the file states it outside the columns."""
     real_is_power: bool = False
     """Whether a real column is taken as linear power when its name does not say what it holds."""
+    labels: dict[int, list[str]] = field(default_factory=dict)
+    """The texts that the numbers stand for in each column of text. They grow as rows are read."""
+    clocks: Sequence[int] = ()
+    """The columns that hold dates or times of day."""
 
     @classmethod
     def of(
@@ -133,6 +167,28 @@ class Table:
                 yield [arrays[index][start : start + BLOCK_SAMPLES] for index in indices]
 
         return cls(list(columns), [array[:PREVIEW_ROWS] for array in arrays], read, frequency, rate)
+
+    def load(self, indices: Sequence[int]) -> list[Array]:
+        """Read whole columns into memory, as a stepped measurement needs them."""
+        pieces, rows = [], 0
+        for piece in self.read(indices):
+            rows += len(piece[0])
+            require_stepped_size(rows)
+            pieces.append(piece)
+        if not rows:
+            raise FileError("it holds no samples")
+        return join_rows(pieces)
+
+
+def join_rows(pieces: list[list[Array]]) -> list[Array]:
+    """Join consecutive pieces of a table, each a list of columns, into one list of columns."""
+    return [np.concatenate(parts) for parts in zip(*pieces, strict=True)]
+
+
+def natural_key(name: object) -> list[str | float]:
+    """Return a sort key that compares the numbers in names by value, so that 10 follows 9."""
+    pieces = re.split(r"(\d+(?:\.\d+)?)", str(name).lower())
+    return [float(piece) if index % 2 else piece for index, piece in enumerate(pieces)]
 
 
 def positive(value: float | None) -> float | None:

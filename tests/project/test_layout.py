@@ -59,7 +59,8 @@ def test_analysis_has_no_files_threads_or_clocks(graph):
 
 def test_the_declared_dependencies_are_those_that_we_import(graph):
     project, providers = PROJECT["project"], packages_distributions()
-    declared = [*project["dependencies"], *project["optional-dependencies"]["dask"]]
+    extras = project["optional-dependencies"]
+    declared = [*project["dependencies"], *extras["dask"], *extras["hdf5"]]
     modules = imported_from_outside(graph, "stirscope") - sys.stdlib_module_names
     used = {canonicalize_name(providers[module][0]) for module in modules}
     assert used == {canonicalize_name(Requirement(text).name) for text in declared}

@@ -3,7 +3,7 @@
 import io
 import json
 import tarfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
@@ -129,8 +129,22 @@ class Read:
 
     @property
     def stream(self):
+        """The one stream, without the names of its channel and unit."""
         (stream,) = {block.stream for block in self.blocks}
-        return stream
+        return replace(stream, channel=None, level_unit=None)
+
+    @property
+    def channels(self):
+        """The samples of each channel of a record, or its values if the measurement is stepped."""
+        found = {}
+        for item in self.blocks:
+            if hasattr(item, "stream"):
+                known = found.get(item.stream.channel, [])
+                found[item.stream.channel] = np.concatenate([known, item.samples])
+            else:
+                assert item.channel not in found
+                found[item.channel] = item.values
+        return found
 
     @property
     def runs(self):

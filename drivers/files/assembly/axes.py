@@ -3,7 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 
@@ -16,12 +16,15 @@ _UNIT_ADVICE = "give --axis-unit s, ms, us, min, d, deg or rad"
 _OTHER_UNIT = re.compile(r"\b([cm]?m|inch(es)?|turns|revs|percent)\b")
 _COUNTING_UNIT = re.compile(r"\b(steps|counts|ticks|frames|samples)\b")
 _SCALE_FACTOR = re.compile(r"10 ?(\^|\*\*)|\de-?\d|[x×*/] ?10|\b10+ ?[mun]?s\b", re.IGNORECASE)
+_NO_STIRRER = re.compile("turntable|antenna|probe|eut|dut|azimuth")
 _DAY_COUNTS = ((25_000, 80_000), (720_000, 780_000), (2_440_000, 2_500_000))
 """The ranges of present-day dates as day numbers: in a spreadsheet, in MATLAB, and Julian."""
 
+Key = TypeVar("Key")
+
 
 @dataclass(frozen=True)
-class Axis:
+class AxisColumn:
     """A column of times, of stirrer angles, or of numbered stirrer positions."""
 
     index: int
@@ -33,7 +36,7 @@ class Axis:
 
 def choose_axis(
     table: Table, columns: list[Column], context: ReadContext, *, is_stepped: bool
-) -> Axis | None:
+) -> AxisColumn | None:
     """Return the column that --axis names, or else the time column, or else the stirrer's.
 
     The time column of a stepped measurement is ignored. Returns None if there is no axis, and
@@ -50,24 +53,38 @@ def choose_axis(
         # Prefer the time column that changes in most rows, such as elapsed time over a date.
         times.sort(key=lambda i: -np.mean(np.diff(table.preview[i]) > 0))
         clocks = times if _steps_differ(times, table, columns) else times[:1]
-        if is_stepped and not angles:
-            angles = [i for i, column in enumerate(columns) if column.role in ("stirrer", "sweep")]
-        # If one column numbers the positions and another gives their angles, use the angles.
-        measured = [i for i in angles if not _is_numbered(columns[i], table.preview[i])]
-        may_be_one_axis = len(measured) == 1 and len(angles) == 2
-        angles = (
-            measured
-            if may_be_one_axis and _map_one_to_one(*(table.preview[i] for i in angles))
-            else angles
-        )
+        if is_stepped:
+            # The stirrer may stay at one position for more rows than the preview has.
+            stirrers, sweeps = (
+                [i for i, column in enumerate(columns) if column.role == role]
+                for role in ("stirrer", "sweep")
+            )
+            angles = angles or stirrers or sweeps
+        angles = likeliest_stirrers({i: (columns[i], table.preview[i]) for i in angles})
         found = angles if is_stepped else clocks or angles
     if len(found) > 1:
         names = listing(columns[index].name for index in found)
         raise FileError(f"it has several axes ({names}): choose one with --axis")
     if not found:
         return None
-    index = found[0]
-    column, values = columns[index], table.preview[index]
+    return axis_column(found[0], columns[found[0]], table.preview[found[0]], context)
+
+
+def likeliest_stirrers(candidates: dict[Key, tuple[Column, Array]]) -> list[Key]:
+    """Narrow down columns or vectors of positions to those that may be the stirrer's.
+
+    A stirrer goes before a turntable or an antenna, and angles go before numbered positions.
+    """
+    keys = list(candidates)
+    is_numbered = {key: _is_numbered(*candidates[key]) for key in keys}
+    names = {key: candidates[key][0].name.lower() for key in keys}
+    keys = [key for key in keys if not _NO_STIRRER.search(names[key])] or keys
+    return [key for key in keys if not is_numbered[key]] or keys
+
+
+def axis_column(index: int, column: Column, values: Array, context: ReadContext) -> AxisColumn:
+    """Work out the unit of a column or vector of times or angles, or raise FileError."""
+    options = context.options
     if np.iscomplexobj(values):
         raise FileError(f"{column.name!r} is complex, so it cannot be the --axis")
     unit = describe(options.axis_unit or column.unit or "")
@@ -76,7 +93,7 @@ def choose_axis(
     ):
         raise FileError(f"the unit of {column.name!r} is not known: {_UNIT_ADVICE}, or --rate")
     if unit.unit and unit.role in ("time", "angle"):
-        return Axis(index, column.name, "s" if unit.role == "time" else "deg", unit.scale)
+        return AxisColumn(index, column.name, "s" if unit.role == "time" else "deg", unit.scale)
     if options.axis_unit:
         raise FileError(f"--axis-unit {options.axis_unit!r} is not known: {_UNIT_ADVICE}")
     return _guess_unit(index, column, finite(values), context)
@@ -107,18 +124,12 @@ def _is_numbered(column: Column, values: Array) -> bool:
     return bool(is_count and not column.unit and "ang" not in column.name.lower())
 
 
-def _map_one_to_one(first: Array, second: Array) -> bool:
-    """Whether each value of one column always stands beside the same value of the other."""
-    pairs = np.unique(np.column_stack([first, second]), axis=0)
-    return len(pairs) == len(np.unique(first)) == len(np.unique(second))
-
-
-def _guess_unit(index: int, column: Column, values: Array, context: ReadContext) -> Axis:
+def _guess_unit(index: int, column: Column, values: Array, context: ReadContext) -> AxisColumn:
     """Infer the unit of an axis from its values and note the guess, or raise FileError."""
     name, guess = column.name, None
     is_counted = bool(_COUNTING_UNIT.search(column.trace))
     if column.role in ("stirrer", "sweep") and (is_counted or _is_numbered(column, values)):
-        return Axis(index, name, "position", 1.0)
+        return AxisColumn(index, name, "position", 1.0)
     if column.role == "time":
         guess = _time_unit(values)
     elif column.role == "stirrer":
@@ -128,7 +139,7 @@ def _guess_unit(index: int, column: Column, values: Array, context: ReadContext)
     if guess is None or is_counted or re.search(r"[(\[]", name):
         raise FileError(f"the unit of {name!r} is not stated: {_UNIT_ADVICE}")
     context.note(f"{name!r} has no unit and was read in {guess}; see --axis-unit.")
-    return Axis(index, name, "s" if column.role == "time" else "deg", describe(guess).scale)
+    return AxisColumn(index, name, "s" if column.role == "time" else "deg", describe(guess).scale)
 
 
 def _time_unit(times: Array) -> str | None:

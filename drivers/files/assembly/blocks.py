@@ -2,79 +2,161 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import reduce
 from itertools import pairwise
 
 import numpy as np
 
 from ...source import Block, Stream
-from ..reading import BLOCK_SAMPLES, Array, FileError, ReadContext, Table, positive
+from ..reading import (
+    BLOCK_SAMPLES,
+    MAX_STREAMS,
+    Array,
+    FileError,
+    ReadContext,
+    Table,
+    join_rows,
+    positive,
+    require_at_most,
+)
 from ..text.columns import Column, first_with_role
 from ..text.metadata import named_carrier
-from .axes import Axis, in_hertz
+from .axes import AxisColumn, in_hertz
+from .grid import Axis, channel_name, combined, separating
 from .roles import mostly_rises
 from .signals import Signal
 from .spacing import AxisTracker, GapFinder
 
 
 def cut_blocks(
-    table: Table, columns: list[Column], axis: Axis | None, signal: Signal, context: ReadContext
+    table: Table,
+    columns: list[Column],
+    axis: AxisColumn | None,
+    signal: Signal,
+    context: ReadContext,
 ) -> Iterator[Block]:
-    """Yield the samples of a signal as blocks.
+    """Yield the samples of a signal as blocks, with a stream for each channel in its rows.
 
     A gap is marked wherever the axis jumps, or the carrier or the sweep number changes.
     """
     carrier = first_with_role(columns, "frequency")
     labels = [i for i in (carrier, first_with_role(columns, "sweep")) if i is not None]
-    gap_column = None if axis else _gap_column(columns, signal)
-    indices = [*signal.indices, *labels, *([axis.index] if axis else [])]
-    indices += [] if gap_column is None else [gap_column]
-    tracker = AxisTracker(axis, context) if axis else None
-    gap_finder = None if gap_column is None else GapFinder(columns[gap_column].name, context)
-    frequency = context.options.frequency or named_carrier(signal.name) or table.frequency
-    stream = None if axis else context.stream(signal.input, table.rate, frequency)
-    last_labels = np.full((len(labels), 1), np.inf)
-    last_placed = False
-    rows = missing = 0
+    ruler = axis.index if axis else _gap_column(columns, signal)
+    channels = channel_columns(table, columns, ruler)
+    indices = [*channels, *signal.indices, *labels, *([] if ruler is None else [ruler])]
+    cutters: dict[str | None, _Cutter] = {}
     for batch in _batches(table.read(indices)):
-        samples = signal.samples(batch[: len(signal.indices)])
-        label_values = np.array(batch[len(signal.indices) :][: len(labels)]).reshape(
-            -1, len(samples)
-        )
-        placed = np.isfinite(label_values).all(axis=0) & (np.isfinite(batch[-1]) if axis else True)
-        rows += len(placed)
-        missing += int(np.count_nonzero(~placed | np.isnan(samples)))
-        # A row without a valid axis value, carrier or sweep number is left out, and the next row
-        # follows a gap.
-        breaks = ~np.insert(placed[:-1], 0, last_placed)
-        last_placed = placed[-1]
-        if gap_finder:
-            breaks[gap_finder.find(batch[-1])] = True
-        if not placed.all():
-            samples, label_values, breaks = samples[placed], label_values[:, placed], breaks[placed]
-        if not len(samples):
-            continue
-        breaks |= (np.diff(label_values, prepend=last_labels) != 0).any(axis=0)
-        last_labels = label_values[:, -1:]
-        positions = None
-        if tracker:
-            positions, gaps = tracker.place(batch[-1][placed])
-            breaks[gaps] = True
-            stream = Stream(signal.input, tracker.step, tracker.unit, frequency)
-        assert stream
-        for start, end in pairwise(sorted({0, *np.flatnonzero(breaks), len(samples)})):
-            if carrier is not None and not context.options.frequency:
-                hertz = in_hertz(columns[carrier], label_values[0, start : start + 1], context)[0]
-                stream = replace(stream, frequency=positive(hertz))
-            position = None if positions is None else float(positions[start])
-            yield Block(samples[start:end], stream, not breaks[start], position)
-    _report_missing(signal, missing, rows, context)
-    if stream and stream.axis_unit == "sample":
+        for parts, rows in _by_channel(table, columns, channels, batch[: len(channels)]):
+            channel = channel_name([signal.quantity.channel, *parts])
+            if channel not in cutters:
+                require_at_most(len(cutters) + 1, MAX_STREAMS, "channels")
+                cutters[channel] = _Cutter(table, columns, axis, ruler, signal, channel, context)
+            yield from cutters[channel].cut([values[rows] for values in batch[len(channels) :]])
+    missing = sum(cutter.missing for cutter in cutters.values())
+    _report_missing(signal, missing, sum(cutter.rows for cutter in cutters.values()), context)
+    if not (axis or table.rate or context.options.rate or context.options.angle_step):
         _suggest_axis(table, columns, signal, context)
-    if context.empty_line and not (tracker or gap_finder):
+    if context.empty_line and ruler is None:
         context.note(
             f"Empty rows were skipped, the first in line {context.empty_line}. If they stand for "
             "lost samples or divide sweeps, give --gap-at-empty-rows."
         )
+
+
+def channel_columns(table: Table, columns: list[Column], ruler: int | None) -> list[int]:
+    """Return the columns that say which channel a row belongs to.
+
+    Their name says so, or they hold texts that tell apart the rows of one time or angle, which is
+    in the column `ruler`.
+    """
+    named = [index for index, column in enumerate(columns) if column.role == "channel"]
+    texts = [index for index, column in enumerate(columns) if column.role == "label"]
+    if ruler is None or not texts:
+        return named
+    known = [table.preview[index] for index in (ruler, *named)]
+    return named + [texts[i] for i in separating(known, [table.preview[i] for i in texts])]
+
+
+def _by_channel(
+    table: Table, columns: list[Column], channels: list[int], batch: list[Array]
+) -> Iterator[tuple[list[str], Array | slice]]:
+    """Yield the names and the rows of each channel. `batch` holds the columns `channels`."""
+    if not channels:
+        yield [], slice(None)
+        return
+    axes = [
+        Axis.further(columns[index].name, values, table.labels.get(index, ()))
+        for index, values in zip(channels, batch, strict=True)
+    ]
+    codes = reduce(combined, [axis.labels for axis in axes])
+    for code in np.unique(codes):
+        rows = np.flatnonzero(codes == code)
+        yield [axis.texts[axis.labels[rows[0]]] for axis in axes], rows
+
+
+class _Cutter:
+    """Cuts the rows of one channel, a batch at a time."""
+
+    def __init__(
+        self,
+        table: Table,
+        columns: list[Column],
+        axis: AxisColumn | None,
+        ruler: int | None,
+        signal: Signal,
+        channel: str | None,
+        context: ReadContext,
+    ) -> None:
+        self.rows = self.missing = 0
+        self._signal, self._context = signal, context
+        carrier = None if context.options.frequency else first_with_role(columns, "frequency")
+        self._carrier = None if carrier is None else columns[carrier]
+        self._tracker = AxisTracker(axis, context) if axis else None
+        self._gap_finder = (
+            None if axis or ruler is None else GapFinder(columns[ruler].name, context)
+        )
+        frequency = context.options.frequency or named_carrier(signal.name) or table.frequency
+        if self._tracker:
+            stream = Stream(signal.input, 0.0, self._tracker.unit, frequency)
+        else:
+            stream = context.stream(signal.input, table.rate, frequency)
+        unit = signal.quantity.level_unit
+        self._stream = replace(stream, channel=channel, level_unit=None if unit == "dB" else unit)
+        self._last_labels: Array | float = np.inf
+        self._last_placed = False
+
+    def cut(self, batch: list[Array]) -> Iterator[Block]:
+        """Yield the blocks in the signal's columns, the carrier and sweep number, and the ruler."""
+        tracker, width = self._tracker, len(self._signal.indices)
+        samples = self._signal.samples(batch[:width])
+        end = -1 if tracker or self._gap_finder else None
+        labels = np.array(batch[width:end]).reshape(-1, len(samples))
+        placed = np.isfinite(labels).all(axis=0) & (np.isfinite(batch[-1]) if tracker else True)
+        self.rows += len(placed)
+        self.missing += int(np.count_nonzero(~placed | np.isnan(samples)))
+        # A row without a valid axis value, carrier or sweep number is left out, and the next row
+        # follows a gap.
+        breaks = ~np.insert(placed[:-1], 0, self._last_placed)
+        self._last_placed = placed[-1]
+        if self._gap_finder:
+            breaks[self._gap_finder.find(batch[-1])] = True
+        if not placed.all():
+            samples, labels, breaks = samples[placed], labels[:, placed], breaks[placed]
+        if not len(samples):
+            return
+        breaks |= (np.diff(labels, prepend=self._last_labels) != 0).any(axis=0)
+        self._last_labels = labels[:, -1:]
+        positions, stream = None, self._stream
+        if tracker:
+            positions, gaps = tracker.place(batch[-1][placed])
+            breaks[gaps] = True
+            stream = replace(stream, step=tracker.step)
+        for start, end in pairwise(sorted({0, *np.flatnonzero(breaks), len(samples)})):
+            if self._carrier:
+                hertz = in_hertz(self._carrier, labels[0, start : start + 1], self._context)[0]
+                stream = replace(stream, frequency=positive(hertz))
+            position = None if positions is None else float(positions[start])
+            yield Block(samples[start:end], stream, not breaks[start], position)
 
 
 def _gap_column(columns: list[Column], signal: Signal) -> int | None:
@@ -124,8 +206,3 @@ def _batches(pieces: Iterator[list[Array]]) -> Iterator[list[Array]]:
             held, rows = [[column[cut:] for column in columns]], BLOCK_SAMPLES
     if rows:
         yield join_rows(held)
-
-
-def join_rows(pieces: list[list[Array]]) -> list[Array]:
-    """Join consecutive pieces of a table, each a list of columns, into one list of columns."""
-    return [np.concatenate(parts) for parts in zip(*pieces, strict=True)]

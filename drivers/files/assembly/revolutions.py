@@ -1,17 +1,26 @@
-"""Sorts the readings of a stepped measurement into one revolution for each frequency."""
+"""Sorts the values of grids into whole revolutions, for each channel and frequency."""
 
-from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from ..reading import Array, FileError, ReadContext, positive
+from ..reading import (
+    MAX_STREAMS,
+    Array,
+    FileError,
+    ReadContext,
+    listing,
+    natural_key,
+    require_at_most,
+    require_stepped_size,
+)
+from .grid import Axis, Grid, channel_name, combined, probe_place
+from .stirring import StandingStirrerError, check_stirring
 
-_DROPOUT_RATIO = 0.02
-"""A power below this fraction of the median is suspect.
-
-Rayleigh fading gives 1.4 % of readings so low.
-"""
+_ARRAYS = ("values", "s11", "s22", "forward_power")
+"""The fields of `Revolutions` that have a value for each position and frequency."""
 
 
 @dataclass(frozen=True)
@@ -41,65 +50,100 @@ class Revolutions:
     forward_power: Array | None = None
     """The power fed into the chamber in W, in the shape of `values`, where it was saved."""
 
+    @property
+    def angles(self) -> Array:
+        """The angle of each position, in degrees."""
+        return self.first_angle + self.step * np.arange(len(self.values))
 
-@dataclass(frozen=True)
-class Revolution:
-    """Field or linear power at evenly spaced stirrer angles. NaN marks a missing reading."""
-
-    values: Array
-    step: float
-    """The angle between two values, in degrees."""
-    frequency: float | None
-    """The carrier in Hz, if it is known."""
-    first_angle: float = 0.0
-    """The angle of the first value, in degrees."""
+    def arrays(self) -> dict[str, Any]:
+        """Return the values and what was saved beside them, by the name of their field."""
+        return {name: array for name in _ARRAYS if (array := getattr(self, name)) is not None}
 
 
-def group_revolutions(
-    frequencies: Array, positions: Array, values: Array, context: ReadContext, *, in_degrees: bool
-) -> list[Revolutions]:
-    """Sort readings, given in any order, into one revolution for each frequency.
+def sort_into_revolutions(grids: Iterable[Grid], context: ReadContext) -> list[Revolutions]:
+    """Return the revolutions in grids that have an axis of positions, and check them.
 
-    The three arrays have one element for each reading. `frequencies` are in Hz. `positions` are
-    angles if `in_degrees` is true, and otherwise the numbers of the positions.
+    A channel gives one item, or several if its frequencies were measured at different angles.
     """
-    placed = np.isfinite(frequencies) & np.isfinite(positions)
-    order = np.flatnonzero(placed)[np.lexsort((positions[placed], frequencies[placed]))]
-    revolutions = []
-    for rows in np.split(order, np.flatnonzero(np.diff(frequencies[order])) + 1):
-        if len(rows):
-            frequency = positive(frequencies[rows[0]])
-            revolutions.append(
-                _revolution(positions[rows], values[rows], frequency, in_degrees, context)
-            )
-    if not any(np.isfinite(revolution.values).any() for revolution in revolutions):
+    channels: dict[str | None, list[list[Revolutions]]] = {}
+    for piece in (piece for grid in grids for piece in _pieces(grid, context)):
+        groups = channels.setdefault(piece.channel, [])
+        require_at_most(len(channels), MAX_STREAMS, "channels")
+        if group := next((group for group in groups if _same_angles(group[0], piece)), None):
+            group.append(piece)
+        else:
+            groups.append([piece])
+    found = [
+        _joined(group) for name in sorted(channels, key=natural_key) for group in channels[name]
+    ]
+    if not any(np.isfinite(each.values).any() for each in found):
         raise FileError("it holds no samples")
-    if np.median([len(revolution.values) for revolution in revolutions]) < 2:
+    lengths = np.concatenate([np.full(len(each.frequencies), len(each.values)) for each in found])
+    if np.median(lengths) < 2:
         raise FileError(
             "most frequencies have only one stirrer position. Every row needs its frequency, "
             "and that must be the same at each position"
         )
-    if missing := sum(int(np.isnan(revolution.values).sum()) for revolution in revolutions):
+    if missing := sum(int(np.isnan(each.values).sum()) for each in found):
         context.warnings["missing_values"] = f"Readings that are missing or invalid: {missing}."
-    _warn_of_dropouts(revolutions, context)
-    alike: dict[tuple[int, float, float], list[Revolution]] = {}
-    for each in revolutions:
-        alike.setdefault((len(each.values), each.step, each.first_angle), []).append(each)
-    return [
-        Revolutions(
-            np.column_stack([each.values for each in group]),
-            step,
-            np.array([each.frequency for each in group], float),
-            first_angle,
+    return _stirred(found, context)
+
+
+def _pieces(grid: Grid, context: ReadContext) -> Iterator[Revolutions]:
+    """Yield the readings of each channel, in groups of frequencies that have the same positions."""
+    require_stepped_size(grid.values.size)
+    position, frequency = grid.axis("position"), grid.axis("frequency")
+    assert position
+
+    def flat(array: Array) -> Array:
+        return np.broadcast_to(array, grid.values.shape).reshape(-1)
+
+    further = [axis for axis in grid.axes if axis.role in ("run", "channel")]
+    codes = np.zeros((), int)
+    for axis in further:
+        codes = combined(codes, axis.labels)
+    require_at_most(codes.max() + 1, MAX_STREAMS, "channels")
+    codes, positions = flat(codes), flat(position.labels)
+    carriers = flat(frequency.labels if frequency else np.zeros(()))
+    order = np.lexsort((positions, carriers, codes))
+    order = order[(np.isfinite(carriers) & np.isfinite(positions))[order]]
+    starts = np.flatnonzero(np.diff(carriers[order]).astype(bool) | (np.diff(codes[order]) > 0)) + 1
+    alike: dict[tuple[int, bytes], list[Array]] = {}
+    for readings in np.split(order, starts) if len(order) else []:
+        alike.setdefault((codes[readings[0]], positions[readings].tobytes()), []).append(readings)
+    arrays = {"values": grid.values} | grid.companions
+    arrays = {name: flat(array) for name, array in arrays.items()}
+    for columns in alike.values():
+        index = np.column_stack(columns)
+        rows, step, first_angle = _even_angles(positions[index[:, 0]], position, context)
+        place = np.unravel_index(index[0, 0], grid.values.shape)
+        texts = [a.texts[int(np.broadcast_to(a.labels, grid.values.shape)[place])] for a in further]
+        channel = channel_name([grid.quantity.channel, *texts])
+        hertz = carriers[index[0]]
+        is_known = (hertz > 0) & bool(frequency and frequency.unit)
+        even: dict[str, Any] = {
+            name: np.where(rows[:, None] < 0, np.nan, array[index[rows]])
+            for name, array in arrays.items()
+        }
+        probe_position, probe_axis = probe_place(channel)
+        yield Revolutions(
+            step=step,
+            frequencies=np.where(is_known, hertz, np.nan),
+            first_angle=first_angle,
+            channel=channel,
+            level_unit=grid.quantity.level_unit,
+            probe_position=probe_position,
+            probe_axis=probe_axis,
+            **even,
         )
-        for (_, step, first_angle), group in alike.items()
-    ]
 
 
-def _revolution(
-    positions: Array, values: Array, frequency: float | None, in_degrees: bool, context: ReadContext
-) -> Revolution:
-    """Put the readings of one frequency on an even grid of angles. A missing one becomes NaN."""
+def _even_angles(positions: Array, axis: Axis, context: ReadContext) -> tuple[Array, float, float]:
+    """Put sorted positions on an even grid of angles, within one turn.
+
+    Returns the index of the position at each angle or -1, the step, and the first angle.
+    """
+    in_degrees = axis.unit == "deg"
     if in_degrees:
         positions = _from_start_of_arc(positions)
     distinct, firsts = np.unique(positions, return_index=True)
@@ -120,18 +164,18 @@ def _revolution(
                 "give --angle-step to take them in order as if they were"
             )
         slots = np.arange(len(distinct))
-    even = np.full(int(slots[-1]) + 1, np.nan, np.result_type(values, float))
-    even[slots.astype(int)] = values[firsts]
-    step = stated or (spacing if in_degrees else 360 / len(even))
+    rows = np.full(int(slots[-1]) + 1, -1)
+    rows[slots.astype(int)] = firsts
+    step = stated or (spacing if in_degrees else 360 / len(rows))
     if not (stated or in_degrees):
         context.note(
-            f"The {len(even)} positions were taken to divide one revolution evenly, "
+            f"The {len(rows)} positions were taken to divide one revolution evenly, "
             f"{step:.4g}° apart; --angle-step overrides that."
         )
     count = max(round(360 / step), 1)
-    if len(even) > count + 1:
+    if len(rows) > count + 1:
         context.note("The stirrer turns more than once; only the first revolution is used.")
-    return Revolution(even[:count], float(step), frequency, distinct[0] if in_degrees else 0.0)
+    return rows[:count], float(step), float(distinct[0]) if in_degrees else 0.0
 
 
 def _from_start_of_arc(angles: Array) -> Array:
@@ -145,23 +189,46 @@ def _from_start_of_arc(angles: Array) -> Array:
     return np.where(angles <= angles[widest], angles + 360, angles) if is_arc else angles
 
 
-def _warn_of_dropouts(revolutions: list[Revolution], context: ReadContext) -> None:
-    """Warn of an angle at which the power is very low at most frequencies.
+def _same_angles(first: Revolutions, second: Revolutions) -> bool:
+    """Whether two pieces fit together. The readings of an encoder differ a little each time."""
+    return (
+        len(first.values) == len(second.values)
+        and bool(np.abs(first.angles - second.angles).max() < 0.3 * first.step)
+        and first.arrays().keys() == second.arrays().keys()
+        and np.iscomplexobj(first.values) == np.iscomplexobj(second.values)
+    )
 
-    Real fades fall at different angles for different frequencies, so this is a bad reading.
-    """
-    dropouts: Counter[float] = Counter()
-    for revolution in revolutions:
-        values = revolution.values
-        power = np.abs(values) ** 2 if np.iscomplexobj(values) else values
-        if np.isfinite(power).any():
-            slots = np.flatnonzero(power < _DROPOUT_RATIO * np.nanmedian(power))
-            dropouts.update(np.round(revolution.first_angle + slots * revolution.step, 2).tolist())
-    angles = [
-        f"{angle:g}°" for angle, count in dropouts.items() if count > max(4, len(revolutions) / 2)
-    ]
-    if angles:
-        context.warnings["bad_position"] = (
-            f"The power at {', '.join(angles[:8])} is far below the rest at most frequencies. That "
-            "is a bad reading, not a fade, and it distorts the results: delete it or measure again."
-        )
+
+def _joined(pieces: list[Revolutions]) -> Revolutions:
+    """Join pieces that have the same angles, in the order of their frequencies."""
+    if len(pieces) == 1:
+        return pieces[0]
+    frequencies = np.concatenate([piece.frequencies for piece in pieces])
+    order = np.argsort(frequencies, kind="stable")
+    arrays: dict[str, Any] = {
+        name: np.hstack([piece.arrays()[name] for piece in pieces])[:, order]
+        for name in pieces[0].arrays()
+    }
+    step = float(np.median([piece.step for piece in pieces]))
+    return replace(pieces[0], frequencies=frequencies[order], step=step, **arrays)
+
+
+def _stirred(found: list[Revolutions], context: ReadContext) -> list[Revolutions]:
+    """Warn of faults in the stirring, and leave out what was not stirred at all."""
+    kept, standing = [], {}
+    for each in found:
+        is_whole_turn = abs(len(each.values) * each.step - 360) < each.step / 2
+        try:
+            faults = check_stirring(each.values, each.angles, is_whole_turn=is_whole_turn)
+        except StandingStirrerError as error:
+            band = f"{each.frequencies[0] / 1e6:g} to {each.frequencies[-1] / 1e6:g} MHz"
+            is_part = sum(other.channel == each.channel for other in found) > 1
+            standing[channel_name([each.channel, band if is_part else None]) or band] = error
+        else:
+            context.channel_warnings.setdefault(each.channel, {}).update(faults)
+            kept.append(each)
+    if first := next(iter(standing.values()), None):
+        if not kept:
+            raise first
+        context.warnings["left_out"] = f"Left out: {listing(standing)}, where {first}."
+    return kept

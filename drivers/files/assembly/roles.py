@@ -7,13 +7,23 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..reading import Array, Table, finite
+from ..reading import Array, ReadOptions, Table, finite
 from ..text.columns import AMPLITUDE_ROLES, Column, Role, describe, first_with_role, words
+from .grid import axis_role
+
+_PLACE = re.compile(
+    r"(?:(?:angle|ang|theta|pos|position|stirrer|tuner|step|f|freq|frequency)[ _=]*)?(?<![\d.])"
+    r"(?<!s\d)-?\d+(?:[.,]\d+)?[ _]?(?:deg(?:rees?)?|°|[kmg]hz)(?![a-z])"
+    r"|(?<![a-z])(?:angle|ang|theta|pos|position|stirrer|tuner|step|deg)[ _=#]*-?\d+(?:[.,]\d+)?",
+    re.IGNORECASE,
+)
+"""The part of a column's name that says at which angle or frequency it was measured."""
+_FEWEST_PLACES = 4
 
 
-def describe_columns(table: Table) -> list[Column]:
+def describe_columns(table: Table, options: ReadOptions) -> list[Column]:
     """Return the meaning of each column."""
-    columns = _inherit_traces([describe(name) for name in table.names])
+    columns = _inherit_traces(_with_places(table))
     roles = {column.role for column in columns}
     has_q = any("q" in words(name) for name in table.names)
     for index, (column, values) in enumerate(zip(columns, table.preview, strict=True)):
@@ -21,6 +31,12 @@ def describe_columns(table: Table) -> list[Column]:
         may_count = name == ["i"] or (not name and index == 0 and any(table.names))
         if np.iscomplexobj(values):
             role = "complex"
+        elif column.is_placed:
+            role = "phase" if role == "angle" else role
+        elif _is_channel(index, columns, table):
+            role = "channel"
+        elif index in table.labels:
+            role = role or "label"
         elif (name == ["i"] and not has_q) or (may_count and _counts_rows(values)):
             role = "index"
         elif role == "angle":
@@ -36,6 +52,8 @@ def describe_columns(table: Table) -> list[Column]:
             unit = describe((name or [""])[-1])
             if unit.unit and unit.role in ("time", "frequency") and unit.role not in roles:
                 column, role = replace(column, unit=unit.unit), unit.role
+            elif not roles & {"time", "frequency", "stirrer", "angle"} and is_hertz(values):
+                role = None if options.rate or options.angle_step or options.axis else "frequency"
         columns[index] = replace(column, role=role, name=column.name or f"column {index + 1}")
     return columns
 
@@ -66,6 +84,50 @@ def mostly_rises(values: Array) -> bool:
 def are_whole(values: Array) -> bool:
     """Whether all values are whole numbers."""
     return bool(np.all(values == np.round(values)))
+
+
+def is_hertz(values: Array) -> bool:
+    """Whether rising values without a name are radio frequencies.
+
+    Counts of microseconds reach that size too, but not in such steps, and Unix times in
+    milliseconds are larger.
+    """
+    values = finite(values)
+    return bool(len(values) > 2 and 1e7 <= values[0] < 5e11 and np.median(np.diff(values)) >= 5e4)
+
+
+def _with_places(table: Table) -> list[Column]:
+    """Describe the names. Columns such as `15 deg` hold signals at that place, and no angles."""
+    columns = [describe(name) for name in table.names]
+    places = {
+        index: found
+        for index, name in enumerate(table.names)
+        if (found := _PLACE.search(name[:200]))
+        and not (len(table.preview[index]) > 20 and _is_axis_like(table.preview[index]))
+    }
+    rests = {i: describe(_PLACE.sub(" ", table.names[i][:200], count=1)) for i in places}
+    # In `amp_1_db, phase_1_deg`, the unit is the phase's own.
+    signals = {places[i][0] for i, rest in rests.items() if rest.role != "phase"}
+    if len(signals) >= _FEWEST_PLACES or (len(signals) > 1 and "hz" in min(signals).lower()):
+        for index, rest in rests.items():
+            trace = f"{rest.trace} {places[index][0]}".strip()
+            columns[index] = replace(rest, name=table.names[index], trace=trace, is_placed=True)
+    return columns
+
+
+def _is_axis_like(values: Array) -> bool:
+    return not np.iscomplexobj(values) and bool(np.all(np.diff(values) > 0))
+
+
+def _is_channel(index: int, columns: list[Column], table: Table) -> bool:
+    """Whether a column says which antenna, probe or the like each row belongs to."""
+    column = columns[index]
+    if axis_role(column.name) != "channel":
+        return False
+    # If nothing else moves, the position of the antenna does the stirring.
+    if column.role == "stirrer" and sum(c.role in ("stirrer", "angle") for c in columns) == 1:
+        return False
+    return index in table.labels or _counts_sweeps(table.preview[index])
 
 
 def _inherit_traces(columns: list[Column]) -> list[Column]:

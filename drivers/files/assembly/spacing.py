@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from ..reading import Array, FileError, ReadContext, positive
-from .axes import Axis
+from .axes import AxisColumn
 
 _SURE_JUMP = 2.5
 """An interval of more than this many typical intervals is always a gap."""
@@ -27,7 +27,7 @@ class AxisTracker:
     `step` is fitted to the first batch, in seconds or degrees. Later batches must keep to it.
     """
 
-    def __init__(self, axis: Axis, context: ReadContext) -> None:
+    def __init__(self, axis: AxisColumn, context: ReadContext) -> None:
         self.step = 0.0
         self.unit: Literal["s", "deg"] = "s" if axis.unit == "s" else "deg"
         self._axis = axis

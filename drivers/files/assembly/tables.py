@@ -1,162 +1,97 @@
-"""Turns a table into blocks of samples, or into the revolutions of a stepped measurement."""
+"""Decides whether a table is a record or a stepped measurement, and reads it as such."""
 
-import re
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from ...source import Block
-from ..reading import (
-    MAX_STEPPED_VALUES,
-    Array,
-    FileError,
-    FrequencySweepError,
-    ReadContext,
-    Table,
-    finite,
-    require_at_most,
-    require_stepped_size,
-)
+from ..reading import FileError, ReadContext, Table, finite
 from ..text.columns import Column, first_with_role
-from .axes import Axis, choose_axis, in_hertz
-from .blocks import cut_blocks, join_rows
-from .revolutions import Revolutions, group_revolutions
-from .roles import describe_columns, mostly_rises, with_numbered_positions
-from .signals import choose_signals
+from ..text.metadata import named_carrier
+from .axes import AxisColumn, choose_axis
+from .blocks import cut_blocks
+from .grid import Grid, axis_role, channel_name
+from .names import axes_in_names
+from .roles import describe_columns, with_numbered_positions
+from .signals import Signal, choose_signals
+from .stepped_tables import stepped_grid
 
-Contents = Iterator[Block] | list[Revolutions]
+_LONGEST_RECORD = 1e7
+"""In seconds. A time beyond this counts from a date, such as the start of 1970."""
 
 
-def interpret(table: Table, context: ReadContext) -> Contents:
-    """Return the revolutions of a stepped measurement, or else an iterator over blocks.
+def interpret_table(table: Table, context: ReadContext) -> Iterator[Block] | Grid:
+    """Return the grid of a stepped measurement, or else an iterator over blocks.
 
-    The revolutions are loaded at once, and the blocks are read on demand.
+    The grid is loaded at once, and the blocks are read on demand.
     """
-    columns = describe_columns(table)
+    options = context.options
+    columns = describe_columns(table, options)
+    if options.axes and len(options.axis_names) != 2:
+        raise FileError("--axes needs two words for a table: one for its rows, one for its columns")
     carrier = first_with_role(columns, "frequency")
-    frequencies = table.preview[carrier] if carrier is not None else np.empty(0)
-    frequencies = finite(frequencies)
+    frequencies = finite(table.preview[carrier] if carrier is not None else np.empty(0))
     is_swept = (
         len(frequencies) == 1 or np.count_nonzero(np.diff(frequencies)) > len(frequencies) / 4
     )
-    if len(set(frequencies)) > 1:
+    has_several = len(np.unique(frequencies)) > 1
+    if has_several:
         columns = with_numbered_positions(table, columns)
+    has_time = first_with_role(columns, "time") is not None
     has_stirrer = first_with_role(columns, "stirrer") is not None
-    is_stepped = is_swept or (
-        carrier is not None
-        and has_stirrer
-        and (first_with_role(columns, "time") is None or len(set(frequencies)) > 1)
-    )
-    options = context.options
+    has_carriers = carrier is not None or any(column.is_placed for column in columns)
+    is_stepped = is_swept or (has_carriers and has_stirrer and (has_several or not has_time))
+    is_stepped = is_stepped or (has_stirrer and context.is_one_of_series)
     axis = None
     if is_stepped or not (options.rate or options.angle_step):
         axis = choose_axis(table, columns, context, is_stepped=is_stepped and not options.axis)
     unit = axis.unit if axis else None
     if unit == "position" or (is_stepped and unit != "s"):
-        revolutions = _revolutions(table, columns, axis, context)
-        if revolutions is not None:
-            return revolutions
-    signals = choose_signals(table, columns, context)
+        grid = stepped_grid(table, columns, axis, context)
+        if grid is not None:
+            return grid
+    return record_blocks(table, columns, axis, context)
+
+
+def record_blocks(
+    table: Table, columns: list[Column], axis: AxisColumn | None, context: ReadContext
+) -> Iterator[Block]:
+    """Return the blocks of a table whose rows follow one another in time or angle."""
+    context.has_own_axis = bool(axis and not _is_clock(table, axis))
+    signals = _with_channels(choose_signals(table, columns, context), columns, context)
     return (
         block for signal in signals for block in cut_blocks(table, columns, axis, signal, context)
     )
 
 
-def frequency_sweep(table: Table, context: ReadContext) -> tuple[Array, Array]:
-    """Return the frequencies in Hz and the values of a table that is one frequency sweep."""
-    columns = describe_columns(table)
-    carrier = first_with_role(columns, "frequency")
-    if carrier is None:
-        raise FileError("it is not a frequency sweep")
-    signal = choose_signals(table, columns, context)[0]
-    frequencies, *parts = _load(table, [carrier, *signal.indices])
-    return in_hertz(columns[carrier], frequencies, context), signal.samples(parts)
+def _is_clock(table: Table, axis: AxisColumn) -> bool:
+    """Whether the axis holds dates or times of day, whose values mean nothing to the user."""
+    first = finite(table.preview[axis.index])[:1] * axis.scale
+    return axis.index in table.clocks or bool(np.any(first > _LONGEST_RECORD))
 
 
-def _load(table: Table, indices: Sequence[int]) -> list[Array]:
-    """Read whole columns into memory."""
-    pieces, rows = [], 0
-    for piece in table.read(indices):
-        rows += len(piece[0])
-        require_at_most(rows, MAX_STEPPED_VALUES, "rows of a stepped measurement")
-        pieces.append(piece)
-    if not rows:
-        raise FileError("it holds no samples")
-    return join_rows(pieces)
-
-
-def _revolutions(
-    table: Table, columns: list[Column], axis: Axis | None, context: ReadContext
-) -> list[Revolutions] | None:
-    """Read a table as a stepped measurement.
-
-    Returns None if it has one frequency and rising angles, since that is a stir sweep. Raises
-    FrequencySweepError if it has only one stirrer position.
-    """
-    carrier = first_with_role(columns, "frequency")
-    stated = context.options.frequency or table.frequency or 0.0
-    known = _load(table, [i for i in (carrier, axis.index if axis else None) if i is not None])
-    frequencies = np.full(len(known[0]), stated)
-    if carrier is not None:
-        frequencies = in_hertz(columns[carrier], known[0], context)
-    # Without a stirrer column, a new position starts each time the first frequency recurs.
-    positions = known[-1] * axis.scale if axis else np.cumsum(frequencies == frequencies[0]) * 1.0
-    if len(np.unique(finite(positions))) < 2:
-        if "*" in (context.options.column or ""):
-            return _revolutions_from_columns(table, columns, frequencies, context)
-        low, high = np.fmin.reduce(frequencies), np.fmax.reduce(frequencies)
-        what = f"sweep ({_with_unit(low)} to" if low < high else "point (at"
-        raise FrequencySweepError(
-            f"it is a single frequency {what} {_with_unit(high)}), not a stir sweep. "
-            "Give a folder with one such file for each stirrer position, "
-            "or measure one frequency against time"
-            + (
-                ". If its columns are the positions, give --column '*'"
-                if _has_numbered_columns(columns)
-                else ""
-            )
-        )
-    in_degrees = axis is not None and axis.unit == "deg"
-    if (
-        in_degrees
-        and np.fmin.reduce(frequencies) == np.fmax.reduce(frequencies)
-        and mostly_rises(positions)
-    ):
-        return None
-    signals = choose_signals(table, columns, context)
-    if len(signals) > 1:
-        raise FileError("a stepped measurement takes one signal: choose it with --column")
-    values = signals[0].samples(_load(table, signals[0].indices))
-    return group_revolutions(frequencies, positions, values, context, in_degrees=in_degrees)
-
-
-def _with_unit(hertz: float) -> str:
-    units = ((1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz"))
-    scale, unit = next((pair for pair in units if hertz >= pair[0]), (1, "Hz"))
-    return f"{hertz / scale:g} {unit}"
-
-
-def _has_numbered_columns(columns: list[Column]) -> bool:
-    """Whether many column names differ only by a number, and are not S-parameters."""
-    names = [c.name for c in columns if not re.search(r"\bs\d\d\b", c.trace)]
-    alike = Counter(re.sub(r"[\d.]+", "", name) for name in names)
-    return max(alike.values(), default=0) > 4
-
-
-def _revolutions_from_columns(
-    table: Table, columns: list[Column], frequencies: Array, context: ReadContext
-) -> list[Revolutions]:
-    """Read a table with a row for each frequency and a signal for each stirrer position."""
-    signals = choose_signals(table, columns, context)
-    if len(signals) < 2:
-        raise FileError("--column matches one signal, which is a single frequency sweep")
-    require_stepped_size(len(signals) * len(frequencies))
-    indices = [index for signal in signals for index in signal.indices]
-    loaded = dict(zip(indices, _load(table, indices), strict=True))
-    values = [signal.samples([loaded[index] for index in signal.indices]) for signal in signals]
-    positions = np.repeat(np.arange(len(signals), dtype=float), len(frequencies))
-    frequencies = np.tile(frequencies, len(signals))
-    return group_revolutions(
-        frequencies, positions, np.concatenate(values), context, in_degrees=False
-    )
+def _with_channels(
+    signals: list[Signal], columns: list[Column], context: ReadContext
+) -> list[Signal]:
+    """Give each signal its channel. Signals that are to be averaged get none."""
+    options = context.options
+    names: list[str | None] = [signal.quantity.channel for signal in signals]
+    if options.axes:
+        are_sweeps = axis_role(options.axis_names[-1]) == "run"
+    else:
+        are_sweeps = "*" in (options.column or "") or (options.ensemble and not options.column)
+        are_sweeps = are_sweeps and (len(signals) == 1 or bool(options.column) or not all(names))
+    if len(signals) == 1:
+        names = [None] if options.ensemble else names
+    elif are_sweeps:
+        names = [None] * len(signals)
+    elif len(set(names)) < len(names) and not all(named_carrier(each.name) for each in signals):
+        titles = [columns[signal.indices[0]].name for signal in signals]
+        for axis in axes_in_names(titles, context, has_positions=False)[:1]:
+            places = [axis.texts[code] if axis.texts else None for code in axis.labels.astype(int)]
+            names = [channel_name(pair) for pair in zip(names, places, strict=True)]
+    return [
+        replace(signal, quantity=replace(signal.quantity, channel=name))
+        for signal, name in zip(signals, names, strict=True)
+    ]

@@ -16,6 +16,7 @@ from ..text.columns import AMPLITUDE_ROLES, Column, describe
 _MAX_DECIBELS = 300
 """A level beyond ± this many dB is a placeholder for a missing reading, such as -999."""
 _LOSS = re.compile(r"(\b|path)(loss|attenuation|atten|il|dämpfung)\b")
+_LEVEL_UNITS = {"db|u": "dB", "dbm|.*w": "dBW", ".*vpm": "dBV/m", ".*apm": "dBA/m", ".*v": "dBV"}
 _UNIT_ADVICE = "give --unit dBm, dB, W, mW or V/m, or --unit power or magnitude for linear values"
 
 
@@ -60,6 +61,14 @@ def power_conversion(
     if role == "magnitude":
         return lambda values: (scale * values) ** 2
     return lambda values: scale * values
+
+
+def level_unit(unit: str | None) -> str | None:
+    """Return the unit of 10·log₁₀ of the linear power that a column in `unit` is turned into."""
+    for pattern, name in _LEVEL_UNITS.items():
+        if re.fullmatch(pattern, unit or ""):
+            return name
+    return None
 
 
 def _looks_like_decibels(values: Array) -> bool:

@@ -15,11 +15,13 @@ from ..reading import (
     Table,
     require_section,
 )
+from ..text.cells import LabelParser, TimestampParser
 from ..text.columns import describe
 from ..text.decoding import read_lines
 from ..text.layout import Layout, find_layout
 from ..text.metadata import stated_carrier, stated_rate
 from ..text.rows import SECTION_START, RowParser
+from .analyser_traces import with_stated_settings
 
 
 def read_delimited(path: Path, context: ReadContext) -> Table:
@@ -48,7 +50,12 @@ def read_delimited(path: Path, context: ReadContext) -> Table:
     preview = RowParser(layout, range(len(names)))
     count = min(PREVIEW_ROWS, 50_000 // len(names))
     columns = preview.parse(head[layout.first_row :][:count], first)
-    return Table(names, columns, read, stated_carrier(preamble), stated_rate(preamble))
+    parsers: dict[int, object] = dict(enumerate(layout.parsers))
+    labels = {i: parser.texts for i, parser in parsers.items() if isinstance(parser, LabelParser)}
+    clocks = [i for i, parser in parsers.items() if isinstance(parser, TimestampParser)]
+    carrier, rate = stated_carrier(preamble), stated_rate(preamble)
+    table = Table(names, columns, read, carrier, rate, labels=labels, clocks=clocks)
+    return with_stated_settings(table, preamble, context)
 
 
 def _rule_for_empty_rows(

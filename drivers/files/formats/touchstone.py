@@ -1,13 +1,21 @@
-"""Reads Touchstone files with scikit-rf, after rewriting the CW time sweeps that it refuses."""
+"""Reads Touchstone files.
+
+A stepped measurement has hundreds of plain files, which NumPy parses several times faster than
+scikit-rf does. All other files go to scikit-rf, after the CW time sweeps that it refuses are
+rewritten.
+"""
 
 import io
 import re
 import warnings
 from pathlib import Path
 
+import numpy as np
+
 from ..reading import (
     MAX_COLUMNS,
     MAX_HEADER_LINES,
+    Array,
     FileError,
     ReadContext,
     Table,
@@ -15,6 +23,7 @@ from ..reading import (
     require_at_most,
 )
 from ..text.cells import tidy
+from ..text.columns import UNITS
 from ..text.decoding import all_lines
 from ..text.metadata import stated_carrier
 
@@ -31,8 +40,6 @@ _LONGEST_SWEEP = 1e4
 
 def read_touchstone(path: Path, context: ReadContext) -> Table:
     """Return the S-parameters against frequency or time."""
-    from skrf.io.touchstone import Touchstone
-
     lines = all_lines(path)
     head = lines[:MAX_HEADER_LINES]
     carrier = stated_carrier(line for line in head if line.lstrip().startswith("!"))
@@ -52,21 +59,55 @@ def read_touchstone(path: Path, context: ReadContext) -> Table:
         raise FileError("it is empty")
     # scikit-rf allocates memory for all parameters before it reads any, so check their number
     # first.
-    stated = [path.suffix, *(line for line in lines if line.lower().startswith("[number of ports"))]
+    keywords = [line for line in lines if line[0] == "["]
+    stated = [path.suffix, *(k for k in keywords if k.lower().startswith("[number of ports"))]
     for digits in re.findall(r"\d{1,9}", " ".join(stated)):
         require_at_most(int(digits) ** 2, MAX_COLUMNS, "S-parameters")
-    file = io.StringIO("\n".join(lines))
-    file.name = path.name
-    with parsing("a Touchstone file"), warnings.catch_warnings(action="ignore"):
-        network = Touchstone(file)
-    if not len(network.f):
+    points, matrices = _parse_plain(lines, path.suffix) or _parse_with_skrf(lines, path.name)
+    if not len(points):
         raise FileError("it holds no samples")
-    if carrier and "Hz" in axis and network.f[0] == 0 < network.f[-1] < _LONGEST_SWEEP:
+    if carrier and "Hz" in axis and points[0] == 0 < points[-1] < _LONGEST_SWEEP:
         axis = "Time (s)"
         context.note("The file names a carrier, so its frequencies from 0 were read as seconds.")
-    ports = range(network.rank)
-    parameters = {f"S{m + 1}{n + 1}": network.s[:, m, n] for n in ports for m in ports}
-    return Table.of({axis: network.f} | parameters, carrier)
+    ports = range(matrices.shape[1])
+    parameters = {f"S{m + 1}{n + 1}": matrices[:, m, n] for n in ports for m in ports}
+    return Table.of({axis: points} | parameters, carrier)
+
+
+def _parse_plain(lines: list[str], suffix: str) -> tuple[Array, Array] | None:
+    """Return the frequencies and S-matrices of a version 1 file that holds nothing else."""
+    options = re.fullmatch(r"# (\w+) s (ri|ma|db)( r [\d.e+]+)?", lines[0])
+    if not options or not (digits := suffix[2:-1]) or not (ports := int(digits)):
+        return None
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            rows = np.loadtxt([" ".join(lines[1:])], comments=None).reshape(-1, 1 + 2 * ports**2)
+    except ValueError:
+        return None
+    # Noise parameters start at a lower frequency again, and a lost number shifts all later ones.
+    if not np.all(np.diff(rows[:, 0]) > 0) or (ports < 3 and len(rows) != len(lines) - 1):
+        return None
+    first, second = rows[:, 1::2], rows[:, 2::2]
+    with np.errstate(all="ignore"):
+        if options[2] == "ri":
+            values = first + 1j * second
+        else:
+            magnitudes = 10 ** (first / 20) if options[2] == "db" else first
+            values = magnitudes * np.exp(1j * second * np.pi / 180)
+        hertz = rows[:, 0] * UNITS["frequency"][options[1]]
+    matrices = values.reshape(-1, ports, ports)
+    # Only a two-port file lists its matrix column by column.
+    return hertz, matrices.transpose(0, 2, 1) if ports == 2 else matrices
+
+
+def _parse_with_skrf(lines: list[str], name: str) -> tuple[Array, Array]:
+    from skrf.io.touchstone import Touchstone
+
+    file = io.StringIO("\n".join(lines))
+    file.name = name
+    with parsing("a Touchstone file"), warnings.catch_warnings(action="ignore"):
+        network = Touchstone(file)
+    return (network.f, network.s) if len(network.f) else (network.f, network.f)
 
 
 def _options(line: str) -> tuple[str, str]:

@@ -32,6 +32,7 @@ _TIMESTAMP = re.compile(
     r" ?(?P<half>[ap]m)? ?(?:z|utc|[a-z]{1,3}t|mes?z)?"
     r"(?:(?P<zone>[-+]\d\d):?(?P<zone_minutes>\d\d)?)?"
 )
+_MOST_LABELS = 10_000
 _MINUS_SIGNS = str.maketrans("\N{MINUS SIGN}\N{EN DASH}", "--")
 
 
@@ -154,6 +155,21 @@ class NumberParser:
         if not number or number[1] not in ("", self.unit):
             raise ValueError(cell)
         return number[0]
+
+
+@dataclass
+class LabelParser:
+    """Numbers the texts of a column, such as the names of antennas, in the order they appear."""
+
+    texts: list[str] = field(default_factory=list)
+    _numbers: dict[str, int] = field(default_factory=dict)
+
+    def __call__(self, cell: str) -> float:
+        cell = tidy(cell)
+        if cell and cell not in self._numbers and len(self.texts) < _MOST_LABELS:
+            self._numbers[cell] = len(self.texts)
+            self.texts.append(cell[:60])
+        return self._numbers.get(cell, math.nan)
 
 
 @dataclass

@@ -9,13 +9,14 @@ from typing import Literal
 from .cells import tidy
 
 Role = Literal[
-    "time", "frequency", "stirrer", "angle", "sweep", "index",
+    "time", "frequency", "stirrer", "angle", "sweep", "index", "channel", "label",
     "complex", "real", "imaginary", "phase", "magnitude", "power", "level",
 ]  # fmt: skip
 """What a column holds.
 
 A `level` is in decibels. An `angle` is either a phase or the stirrer's angle, which the name alone
-does not settle. `sweep` numbers the sweeps, and `index` numbers the rows.
+does not settle. `sweep` numbers the sweeps, and `index` numbers the rows. A `channel` says which
+antenna or probe a row belongs to, and a `label` is any other text.
 """
 AMPLITUDE_ROLES: tuple[Role, ...] = ("level", "power", "magnitude")
 """The roles of a column that gives the strength of a signal without its phase."""
@@ -124,6 +125,8 @@ class Column:
     """
     is_only_unit: bool = False
     """Whether the name is only a unit, or a mark for no unit, as in a header's row of units."""
+    is_placed: bool = False
+    """Whether the name gives the angle or the frequency of the column's readings, as `15 deg`."""
 
     @property
     def scale(self) -> float:
@@ -137,6 +140,11 @@ class Column:
 
 def words(name: str) -> list[str]:
     """Split a name into lower-case words, with each unit as one word."""
+    return list(_words(name))
+
+
+@lru_cache(maxsize=4096)
+def _words(name: str) -> list[str]:
     name = re.sub("(?<=[a-z])dB", " dB", tidy(name.replace("²", "^2")))
     name = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?=dB)", " ", name)
     name = re.sub("[μæ]", "u", name.lower())

@@ -4,6 +4,7 @@ import codecs
 import io
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from ..reading import MAX_LINE_LENGTH, MAX_LOADED_TEXT, FileError, require_at_most
@@ -19,7 +20,7 @@ _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or zip archive: save the sheet as CSV, or unpack the archive",
     b"\xd0\xcf\x11\xe0": "an Excel workbook: save the sheet as CSV",
     b"\x1f\x8b": "compressed: unpack it first",
-    b"\x89HDF": "an HDF5 file: save the samples as .npy, .mat or CSV",
+    b"\x89HDF": "an HDF5 file: give it the suffix .h5",
 }
 
 
@@ -49,6 +50,21 @@ def read_lines(
                 require_at_most(max(map(len, lines)), MAX_LINE_LENGTH, "characters in one line")
                 progress(raw.tell() / size)
                 yield lines
+
+
+def first_lines(path: Path) -> list[str]:
+    """Return the lines in the first kilobyte of a file, to tell its format by."""
+    with path.open("rb") as raw:
+        head = raw.read(1024)
+    return head.decode(_encoding(head), "replace").splitlines()
+
+
+def is_text(path: Path) -> bool:
+    """Whether a `.mat` file is text, as `save -ascii` writes it."""
+    with suppress(FileError):
+        lines = first_lines(path)
+        return not lines[0].startswith("MATLAB") and "\ufffd" not in "".join(lines)[:-1]
+    return False
 
 
 def all_lines(path: Path) -> list[str]:

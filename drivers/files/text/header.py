@@ -5,6 +5,7 @@ from itertools import pairwise, zip_longest
 
 from .cells import COMMENT, is_timestamp, is_value, split, tidy
 from .columns import AMPLITUDE_ROLES, describe
+from .metadata import stated_setting
 
 
 def find_names(above: list[str], row: list[str], delimiter: str | None, width: int) -> list[str]:
@@ -30,6 +31,8 @@ def _header(above: list[str], delimiter: str | None, width: int) -> list[str]:
         # An R&S spectrum analyser states only the units of x and y. Its auto peak detector adds a
         # column of minima.
         return [f"({unit})" for unit in units[-2:]] + ["minimum"] * (width - 2)
+    if names := _keysight_names(above, width):
+        return names
     candidates = []
     for line in [line for line in above if split(line, delimiter)][:-6:-1]:
         names = _split_names(
@@ -53,6 +56,22 @@ def _header(above: list[str], delimiter: str | None, width: int) -> list[str]:
         return names
     # Prefer a row that names every column, then one that is no comment, then one with known roles.
     return max(candidates, key=lambda c: (len(c[0]) >= width, not c[2], c[1] > 0))[0]
+
+
+def _keysight_names(above: list[str], width: int) -> list[str]:
+    """Return the names that follow from the settings of a Keysight X-series or FieldFox trace."""
+    x, y = stated_setting("X Axis Units?", above), stated_setting("Y Axis Units?", above)
+    traces = stated_setting("Trace Name", above)
+    if not y:
+        x, y, traces = stated_setting("FREQ UNIT", above), stated_setting("DATA UNIT", above), []
+        if not x:
+            return []
+    if not y or not any(re.match(r'[\s"]*(DATA|BEGIN)\W*$', line, re.IGNORECASE) for line in above):
+        return []
+    if len(traces) != width - 1:
+        traces = [f"Trace{number}" for number in range(1, width)]
+    levels = [f"{trace} ({y[0]})" if width > 2 else f"({y[0]})" for trace in traces]
+    return [f"({x[0]})" if x and describe(x[0]).unit else "x", *levels]
 
 
 def _is_second_header_row(upper: list[str], lower: list[str], width: int) -> bool:

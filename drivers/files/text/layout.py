@@ -9,6 +9,7 @@ from itertools import compress
 from ..reading import MAX_COLUMNS, MAX_HEADER_LINES, FileError, ReadOptions, require_at_most
 from .cells import (
     COMMENT,
+    LabelParser,
     NumberParser,
     TimestampParser,
     decimal_mark,
@@ -81,12 +82,21 @@ def _layout(
         column = [cells[index] for cells in sample if index < len(cells)]
         # Each column has its own decimal mark, since a spreadsheet may have converted only some.
         parser, unit = _parser(column, options.decimal or decimal_mark(column, decimal))
+        if index < len(names) and _holds_labels(names[index], column):
+            parser, unit = LabelParser(), ""
         parsers.append(parser)
         if unit and index < len(names):
             if isinstance(parser, TimestampParser) and describe(names[index]).role != "time":
                 names[index] += " time"
             names[index] = f"{names[index]} ({unit})".strip()
     return Layout(delimiter, decimal, first_row, len(pattern), names, parsers)
+
+
+def _holds_labels(name: str, cells: list[str]) -> bool:
+    """Whether a column holds texts, and its name does not call for numbers."""
+    column = describe(name)
+    texts = sum(not (is_value(cell) or is_missing(cell)) for cell in cells)
+    return column.role in (None, "stirrer", "sweep") and not column.unit and 2 * texts > len(cells)
 
 
 def _decimal(rows: list[list[str]], names: list[str]) -> str:

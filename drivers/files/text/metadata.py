@@ -1,4 +1,4 @@
-"""Finds the carrier and the sample rate in header lines and column names."""
+"""Finds the carrier, the sample rate and other settings in header lines and column names."""
 
 import re
 from collections.abc import Iterable
@@ -12,6 +12,8 @@ from .columns import UNITS
 _CARRIER = re.compile(
     r"^\W*(?:ch1_)?(?:cw[ _]?freq|cent(?:er|re)[ _]?freq|carrier(?:[ _]?freq)?|freq)(?:uency)?"
 )
+_START, _STOP = (re.compile(rf"^\W*{end}(?:[ _]?freq(?:uency)?)?") for end in ("start", "stop"))
+_SPAN = re.compile(r"^\W*(?:freq(?:uency)?[ _]?)?span(?:[ _]?freq(?:uency)?)?")
 _RATE = re.compile(r"^\W*(?:ch1_)?(?:sampl(?:e|ing)[ _]?(?:rate|frequency)|clock|fs)")
 _STEP = re.compile(
     r"\W*(?:dt|time[ _]?step|sampl(?:e|ing)[ _]?(?:interval|period))[\s\":;,=]+"
@@ -26,6 +28,26 @@ _VALUE_IN_HERTZ = re.compile(
 def stated_carrier(lines: Iterable[str]) -> float | None:
     """Return the carrier in Hz from a line such as `!CW Freq: 2450000000 Hz`."""
     return _stated(_CARRIER, lines)
+
+
+def stated_band(lines: list[str]) -> tuple[float, float] | None:
+    """Return the start and stop frequency in Hz from an analyser's settings, if they are there."""
+    start, stop = _stated(_START, lines), _stated(_STOP, lines)
+    centre, span = stated_carrier(lines), _stated(_SPAN, lines)
+    if centre and span:
+        return centre - span / 2, centre + span / 2
+    if stop and re.search(r"(?im)^\W*stop.*(freq|hz)", "\n".join(lines)):
+        return start or 0.0, stop
+    return None
+
+
+def stated_setting(name: str, lines: Iterable[str]) -> list[str]:
+    """Return the words that follow a name in a line such as `Trace Type,Maxhold`."""
+    for line in lines:
+        line = tidy(line[:200]).lstrip('"!# ')
+        if found := re.match(rf'{name}[\s",;:|=]+(.*)', line, re.IGNORECASE):
+            return re.findall(r'[^\s",;|]+', found[1])
+    return []
 
 
 def named_carrier(name: str) -> float | None:

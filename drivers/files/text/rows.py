@@ -8,7 +8,7 @@ from contextlib import suppress
 import numpy as np
 
 from ..reading import Array, FileError, ReadContext
-from .cells import COMMENT, NumberParser, is_value, split
+from .cells import COMMENT, LabelParser, NumberParser, is_value, split
 from .layout import Layout
 
 SECTION_START = re.compile(r'[\s;,"]*(BEGIN \w+|TRACE \d+:?)[\s;,"]*$', re.IGNORECASE)
@@ -128,9 +128,9 @@ class RowParser:
         ends = text.count(f"{layout.delimiter}\n") + text.endswith(layout.delimiter or "\n")
         if len(lines) * len(layout.names) not in (cells, cells - ends):
             raise ValueError
-        # NumPy skips the columns that are not selected, so it would miss a comment mark or a word
-        # such as "Total" in the first one.
-        if 0 not in self._indices and _NOT_A_SAMPLE.search(text):
+        # A comment mark or a word such as "Total" passes unless the first cell is read as a number.
+        is_checked = 0 in self._indices and not isinstance(layout.parsers[0], LabelParser)
+        if not is_checked and _NOT_A_SAMPLE.search(text):
             raise ValueError
         if layout.decimal == ",":
             lines = text.replace(",", ".").split("\n")

@@ -52,7 +52,7 @@ def test_several_files_are_a_list_or_a_pattern(table):
 def test_every_flag_that_is_no_output_is_an_option_with_the_same_default():
     command = typer.main.get_command(app).commands["analyze"]
     flags = {flag.name: flag.default for flag in command.params}
-    for name in ("files", "as_json", "csv", "report"):
+    for name in ("files", "as_json", "csv", "report", "verbose"):
         del flags[name]
     assert flags == Options().model_dump()
 

@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 import typer
 
-from stirscope.acquire.offline.measurement import MAX_SETUPS
 from stirscope.cli.main import app
 from stirscope.config import load_settings
 from stirscope.config.record import RecordSettings
@@ -72,4 +71,4 @@ def test_every_flag_and_limit_is_stated():
     assert set(re.findall(r"--[a-z][a-z-]+", MANUAL)) == flags
     limits = [value for name, value in vars(reading).items() if name.startswith("MAX_")]
     stated = re.findall(r"^\|[^|]+\| ([\d,]+) \|$", MANUAL, re.MULTILINE)
-    assert stated == [f"{limit:,}" for limit in (*limits, MAX_SETUPS)]
+    assert stated == [f"{limit:,}" for limit in limits]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from stirscope.drivers.files.measurements import files_in, find_measurements
+from stirscope.drivers.files.folders import files_in, find_measurements
 from stirscope.drivers.files.reading import ReadOptions
 from tests.support.files import read, refusal, rows, stirred, write, write_s2p
 
@@ -63,14 +63,18 @@ def test_two_series_are_not_mixed(tmp_path):
     both = folder(
         tmp_path / "both", [f"{side}_{n}" for side in ("left", "right") for n in range(6)]
     )
-    assert "a folder of its own" in refusal(*files_in(both))
+    channels = read(*files_in(both)).channels
+    assert_allclose(channels["S21, left"], S21.T[:6], 1e-9)
+    assert_allclose(channels["S21, right"], S21.T[6:], 1e-9)
     paths = [*files_in(folder(tmp_path / "a")), *files_in(folder(tmp_path / "b"))]
     assert "cannot be averaged" in refusal(*paths, ensemble=True)
 
 
 def test_names_that_give_two_orders_are_refused(tmp_path):
     names = [f"a{5 * i % 12}_b{i}" for i in range(12)]
-    assert "several orders" in refusal(*files_in(folder(tmp_path, names)))
+    paths = files_in(folder(tmp_path, names))
+    assert "--axes" in refusal(*paths)
+    assert_revolutions(read(*paths, axes="id,position"))
 
 
 def test_the_assumed_step_is_noted_and_can_be_given(tmp_path):
@@ -149,7 +153,7 @@ def test_a_table_of_frequency_angle_and_value(tmp_path):
 def test_a_table_with_columns_for_each_position(tmp_path):
     names = ",".join(f"p{n} re,p{n} im" for n in range(12))
     path = write(tmp_path / "t.csv", f"freq_hz,{names}", rows(HERTZ, *S21.view(float).T))
-    assert "--column '*'" in refusal(path)
+    assert_revolutions(read(path))
     assert_revolutions(read(path, column="*"))
 
 
@@ -164,8 +168,8 @@ def test_uneven_angles_are_refused(tmp_path):
 
 def test_a_dead_position_is_named(tmp_path):
     got = read(table(tmp_path, S21 * np.where(ANGLES == 60, 1e-3, 1)))
-    assert "at 60° is" in got.context.warnings["bad_position"]
-    assert not read(table(tmp_path, S21)).context.warnings
+    assert "at 60° is" in got.context.channel_warnings[None]["bad_position"]
+    assert not read(table(tmp_path, S21)).context.channel_warnings[None]
 
 
 def test_a_folder_of_stir_sweeps(tmp_path):

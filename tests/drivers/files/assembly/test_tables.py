@@ -281,8 +281,9 @@ def test_pauses_that_recur_are_not_rounding(table):
 
 def test_columns_of_different_carriers_are_not_averaged(table):
     path = table("time_s,900 MHz (W),2.45 GHz (W)", T, U, U[::-1])
-    assert "for each carrier" in refusal(path)
-    assert [block.stream.frequency for block in read(path, column="*").blocks] == [9e8, 2.45e9]
+    for column in (None, "*"):
+        blocks = read(path, column=column).blocks
+        assert [block.stream.frequency for block in blocks] == [9e8, 2.45e9]
 
 
 @pytest.mark.parametrize(

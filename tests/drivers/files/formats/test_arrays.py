@@ -75,7 +75,7 @@ def test_fields_are_columns(npy):
 @pytest.mark.parametrize("arrange", [np.asarray, np.transpose])
 def test_a_matrix_of_sweeps(npy, arrange, values):
     path = npy(arrange(values.reshape(4, 50)))
-    assert "--ensemble" in refusal(path)
+    assert "--axes" in refusal(path)
     got = read(path, ensemble=True)
     assert got.runs == [50] * 4
     assert_array_equal(got.samples, values)
@@ -127,7 +127,7 @@ def test_a_chosen_real_variable_is_power_too(variables):
 
 def test_one_record_of_a_cube(variables):
     path = variables(H=E.reshape(2, 2, 50))
-    assert "--column 'H[0,0,:]'" in refusal(path)
+    assert "--axes 'channel,channel,time'" in refusal(path)
     assert_array_equal(read(path, column="H[1,0,:]").samples, E[100:150])
     assert read(path, column="H[1,*,:]").runs == [50, 50]
     assert "does not fit" in refusal(path, column="H[2,0,:]")
@@ -144,8 +144,3 @@ def test_a_matrix_against_frequency_and_angle(variables):
 def test_a_matlab_structure(tmp_path):
     scipy.io.savemat(tmp_path / "a.mat", {"run": {"s21": E, "fs": 500.0, "note": "text"}})
     assert read(tmp_path / "a.mat").stream == Stream("field", 0.002)
-
-
-def test_matlab_hdf5_says_how_to_save(tmp_path):
-    (tmp_path / "a.mat").write_bytes(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\x02IM" + bytes(400))
-    assert "-v7" in refusal(tmp_path / "a.mat")
