@@ -83,28 +83,29 @@ def _checked(stirring: Stirring) -> dict[str, Any]:
     gravest = min([Problem(None, ""), *problems], key=lambda problem: problem.highest_order)
     fields = stirring.figures(gravest.highest_order, gravest.message)
     for problem in problems:
-        fields |= _withheld(problem.spoils, problem.message)
+        fields |= withheld(problem.spoils, problem.message)
     fields |= level_figures(stirring, fields) | {"fastest_stirrer": NO_RESPONSE_TIME}
     fields["misfit"] = misfit(stirring.correlation, fields, stirring.share)
-    return fields | {"warnings": _warnings(problems)}
+    return fields | {"warnings": as_warnings(problems)}
 
 
 def _refused(snapshot: Snapshot, problems: list[Problem]) -> dict[str, Any]:
     """Return the fields of a result that has no figure."""
     reason = " ".join(problem.message for problem in problems)
-    return _withheld((*FIGURES, "distribution"), reason) | {
+    return withheld((*FIGURES, "distribution"), reason) | {
         "power": None if snapshot.field else PowerMoments(missing(reason), missing(reason)),
-        "warnings": _warnings(problems),
+        "warnings": as_warnings(problems),
     }
 
 
-def _withheld(keys: tuple[str, ...], reason: str) -> dict[str, Any]:
+def withheld(keys: tuple[str, ...], reason: str) -> dict[str, Any]:
+    """Return these fields of a result, each with the reason in place of its value."""
     return {
         key: missing(reason) if key in FIGURES else DistributionTest(reason=reason) for key in keys
     }
 
 
-def _warnings(problems: list[Problem]) -> list[Diagnostic]:
+def as_warnings(problems: list[Problem]) -> list[Diagnostic]:
     """Return one warning for each code, with the message of its first problem."""
     messages: dict[str, str] = {}
     for problem in problems:

@@ -19,8 +19,6 @@ class Options:
     """The carrier offset that was mixed out of the samples on arrival, in rad per sample."""
     if_bandwidth: float | None = None
     """The IF filter's full width at half power, in rad per sample."""
-    copies: int = 1
-    """How many copies of one revolution were fed in, to join its end to its start."""
 
     def cycles(self, omega: float) -> float:
         """Convert rad per sample to cycles per axis unit."""

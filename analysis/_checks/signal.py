@@ -14,8 +14,8 @@ _ENOUGH_TO_JUDGE = 100  # samples, from which seeing nothing means that there is
 _FEWEST_INDEPENDENT, _FEW_INDEPENDENT = 8, 20
 _FEWEST_RADIANS = 20  # of √λ₂ times the length; a short record overstates its own independence
 _FEWEST_IN_REVOLUTION = 8  # radians; with fewer, the first two harmonics hold the whole spectrum
-_HIGHEST_STIRRED_K = 1000.0
-_LOW_SNR_DB = 15.0
+HIGHEST_STIRRED_K = 1000.0
+LOW_SNR_DB = 15.0
 
 ONLY_LINES = Problem(
     "not_stirred",
@@ -69,7 +69,7 @@ def why_no_figures(stirring: Stirring) -> list[Problem]:
     radians = stirred.bandwidth * raw.count / parts.repeats
     scarce = stirred.independent < _FEWEST_INDEPENDENT or radians < _FEWEST_RADIANS
     if scarce and not _has_whole_revolution(stirring):
-        may_be_drift = abs(raw.mean) ** 2 > _HIGHEST_STIRRED_K * raw.variance
+        may_be_drift = abs(raw.mean) ** 2 > HIGHEST_STIRRED_K * raw.variance
         return [_too_short(stirring), *[_NO_STIRRING] * may_be_drift]
     return []
 
@@ -82,7 +82,7 @@ def too_short(stirring: Stirring) -> Iterator[Problem]:
 
 def low_snr(stirring: Stirring) -> Iterator[Problem]:
     """Warn that the floor hides much of the spectrum."""
-    if (snr_db := stirring.snr_db.value) is not None and snr_db < _LOW_SNR_DB:
+    if (snr_db := stirring.snr_db.value) is not None and snr_db < LOW_SNR_DB:
         yield Problem(
             "low_snr",
             f"The stirred signal is {snr_db:.0f} dB above the noise, which hides the spectrum's "
@@ -92,7 +92,7 @@ def low_snr(stirring: Stirring) -> Iterator[Problem]:
 
 def not_stirred(stirring: Stirring) -> Iterator[Problem]:
     """Warn that nearly all of the power is unstirred."""
-    if (k_factor := stirring.k_factor.value or 0) > _HIGHEST_STIRRED_K:
+    if (k_factor := stirring.k_factor.value or 0) > HIGHEST_STIRRED_K:
         yield Problem(
             "not_stirred",
             f"Only 1 part in {k_factor:.2g} of the power varies, which may be drift or vibration. "

@@ -113,8 +113,18 @@ def _peak_to_mean_db(stirring: Stirring) -> Estimate:
     power = squared(values) if stirring.field else values.real
     mean = abs(snapshot.raw.mean) ** 2 + snapshot.raw.variance
     peak = float(power.max()) / (mean if stirring.field else snapshot.raw.mean.real)
-    # Near the peak, each further `fall` of the power makes it e times as rare.
-    fall = 1 / (1 + k - math.sqrt(k * (1 + k) / max(peak, 1.0)) - 0.5 / max(peak, 1.0))
-    peak += fall * math.log(max(period / min(distinct, len(trace) * stride), 1.0))
-    low, high = (max(peak + fall * (np.euler_gamma - limit), 1.0) for limit in _PEAK_SPREAD)
+    peak += _fall(peak, k) * math.log(max(period / min(distinct, len(trace) * stride), 1.0))
+    low, high = peak_limits(peak, k)
     return mapped(interval(peak, low, high), lambda ratio: _DECIBELS * math.log(ratio))
+
+
+def peak_limits(peak: float, k: float) -> tuple[float, float]:
+    """Return the 95 % limits of the mean of peak over mean, given that of one revolution."""
+    fall = _fall(peak, k)
+    low, high = (max(peak + fall * (np.euler_gamma - limit), 1.0) for limit in _PEAK_SPREAD)
+    return low, high
+
+
+def _fall(peak: float, k: float) -> float:
+    """Return the further rise of the power, near its peak, that makes it e times as rare."""
+    return 1 / (1 + k - math.sqrt(k * (1 + k) / max(peak, 1.0)) - 0.5 / max(peak, 1.0))

@@ -1,14 +1,19 @@
 """The Padé models that the moments imply, and their distance from the measured correlation."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._stream.periodogram import Floats
 from ..models import pade_acf, pade_ccf
 from ..result import Estimate, Misfit
 from .correlation import Correlation
 from .k_factor import UnstirredShare
+
+MISFIT_LAGS = np.linspace(0, 1, 13)[1:]
+"""Where the models are compared, in correlation lags."""
 
 
 def correlation_models(
@@ -37,8 +42,17 @@ def misfit(
     lag = figures["correlation_lag"]
     if lag.value is None:
         return Misfit()
-    lags = np.linspace(0, lag.value, 13)[1:]
-    measured = correlation.at(lags)
+    lags = lag.value * MISFIT_LAGS
+    return distances(correlation.at(lags), figures, share, lags)
+
+
+def distances(
+    measured: NDArray[Any],
+    figures: Mapping[str, Estimate],
+    share: UnstirredShare | None,
+    lags: Floats,
+) -> Misfit:
+    """Return the RMS distance of each model from a complex correlation at these lags."""
     return Misfit(
         **{
             name: float(np.sqrt(np.mean((model - part) ** 2)))

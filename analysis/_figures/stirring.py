@@ -118,8 +118,6 @@ class Stirring:
 
     @cached_property
     def unevenness(self) -> Unevenness:
-        if self.options.copies > 1:
-            return Unevenness()
         # A few sharp resonances make the parts of a record differ far more than Gaussian ones do.
         return find_unevenness(self.parts, self.stirred, max(self._variance_ratio[0], 1) ** 3)
 

@@ -83,11 +83,6 @@ class Repetition:
         return _mean_visits(runs, self.shortest, share) * unlisted * self.blades
 
 
-def single_revolution(length: float) -> Repetition:
-    """Describe a record that is known to be exactly one revolution."""
-    return Repetition(interval(length), missing("The record is a single revolution."))
-
-
 def find_repetition(snapshot: Snapshot, dominant: float, given: float | None) -> Repetition:
     """Measure the period, check a `given` one against it, and count the repeats."""
     found = search(snapshot, dominant)

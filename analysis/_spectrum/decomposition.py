@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._options import Options
-from .._period.repetition import Repetition, find_repetition, single_revolution
+from .._period.repetition import Repetition, find_repetition
 from .._stream.centring import Centred
 from .._stream.periodogram import BINS, Periodogram, periodogram_sums
 from .._stream.snapshot import Snapshot
@@ -48,28 +48,21 @@ def decompose(
     snapshot: Snapshot, options: Options, repetition: Repetition | None = None
 ) -> Decomposition:
     """Decompose a snapshot that has at least one stage. `repetition` saves the period search."""
-    if options.copies > 1:
-        snapshot = _as_one_copy(snapshot, options.copies)
     stages = _usable(snapshot, options.period)
     combined = CombinedSpectrum.of(stages, snapshot.field)
     dominant = find_dominant_frequency(combined, 1.0)
-    repetition = repetition or _repetition(snapshot, dominant, options)
+    repetition = repetition or find_repetition(snapshot, dominant or 1.0, options.period)
     period, repeats = repetition.period.value, repetition.repeats(snapshot)
     comb = repetition.comb_period or period
     if comb != options.period:
         stages = _usable(snapshot, comb)
     tones = find_tones(stages, repeats)
     mean = snapshot.raw.mean
-    if (
-        snapshot.field
-        and mean
-        and options.copies == 1
-        and any(_mixes_with_mean(tone, mean) for tone in tones)
-    ):
+    if snapshot.field and mean and any(_mixes_with_mean(tone, mean) for tone in tones):
         return decompose(snapshot.about_zero(), options, repetition)
     if tones:  # A strong line hides its weaker neighbours.
         tones = find_tones(without_tones(stages, tones), repeats, tones)
-    if dominant and not snapshot.field and options.copies == 1:
+    if dominant and not snapshot.field:
         for line in faint_lines(snapshot, _BAND * dominant, comb, repeats):
             if not any(line.is_part_of(tone) for tone in tones):
                 tones += [line, replace(line, omega=-line.omega)]
@@ -95,15 +88,6 @@ def _mixes_with_mean(tone: Tone, mean: complex) -> bool:
     return abs(tone.omega) < 2.5 * tone.resolution and abs(mean) ** 2 < 1e3 * tone.power
 
 
-def _as_one_copy(snapshot: Snapshot, copies: int) -> Snapshot:
-    """Copies of a revolution repeat its noise too, so they count as one in every way."""
-    views = [
-        replace(view, periodogram=replace(view.periodogram, length=snapshot.end / copies))
-        for view in snapshot.stages
-    ]
-    return replace(snapshot, raw=replace(snapshot.raw, count=snapshot.end // copies), stages=views)
-
-
 def _usable(snapshot: Snapshot, period: float | None) -> list[Periodogram]:
     """Keep each stage that is finer than the one before, but none that resolves the harmonics."""
     stages: list[Periodogram] = []
@@ -115,12 +99,6 @@ def _usable(snapshot: Snapshot, period: float | None) -> list[Periodogram]:
         if stage is not view.periodogram:
             break
     return stages
-
-
-def _repetition(snapshot: Snapshot, dominant: float | None, options: Options) -> Repetition:
-    if options.copies > 1:
-        return single_revolution(snapshot.raw.count)
-    return find_repetition(snapshot, dominant or 1.0, options.period)
 
 
 def _stirred_spectrum(
@@ -159,7 +137,7 @@ def _stirred_spectrum(
     band_seen = band if stage is stages[depth] else band.widened(3 * stage.resolution)
     stirred = StirredSpectrum.of(stage, stages[depth - 1] if depth else None, band_seen, model)
     drift = 0.0
-    if options.copies == 1 and not any(tone.is_at_dc for tone in tones):
+    if not any(tone.is_at_dc for tone in tones):
         drift = find_drift(snapshot.raw, bandwidth, snapshot.field)
     stirred = replace(stirred, band=band)
     stirred = with_true_centre(stirred, model, drift)

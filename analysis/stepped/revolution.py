@@ -1,27 +1,38 @@
-"""Analysis of exactly one revolution, whose end joins its start."""
+"""Analysis of one revolution, whose end joins its start, at one frequency or at many."""
 
 import math
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from .._analysis import analyze_snapshot, raw_moments
-from .._checks.signal import FEWEST_SAMPLES
-from .._figures.k_factor import k_factor_of_mean, power_share
-from .._figures.lag import WITHIN_ONE_STEP
+from .._analysis import as_warnings, raw_moments, withheld
+from .._checks.problem import Problem
 from .._options import Options
-from .._stream.cascade import Cascade
-from .._stream.centring import Centred
-from .._stream.differences import Differences, difference_sums
-from .._stream.periodogram import BINS
-from .._uncertain import Z95, interval, mapped, missing, widened_z
+from .._stream.differences import Differences
+from .._uncertain import interval, missing
 from ..estimator import LARGEST, StirEstimator
-from ..result import AxisUnit, Estimate, Result
+from ..figures import FIGURES
+from ..result import AxisUnit, PowerMoments, RawMoments, Result
+from .checks import run_checks
+from .pool import Pool
+from .row import Row
+from .rows import Rows
+from .sums import Array, Sums, row_means, squared
 
-_FEWEST_POSITIONS = 6
-_LONGEST_CYCLED = 1 << 16  # The ends of a longer record are too small a part of it to matter.
+FEWEST_POSITIONS = 6
+_AT_ONCE = 1 << 16
+"""Readings in each batch of frequencies. Larger batches take more memory and are no faster."""
+
+
+@dataclass(frozen=True)
+class RevolutionRaw(RawMoments):
+    """The uncorrected figures of a revolution."""
+
+    correlation_lag: float | None = None
+    """The conventional cyclic lag, if it is a step or more."""
 
 
 def analyze_revolution(
@@ -34,77 +45,117 @@ def analyze_revolution(
 ) -> Result:
     """Analyse one revolution of field or linear power, with `step` and `period` in `axis_unit`.
 
-    The correlation lag is the conventional cyclic one, interpolated between positions, with the
-    noise left in. It and the K-factor are given even where the steps are too coarse for moments.
+    A revolution's own mean hides part of its stirring. The figures are corrected for that, and
+    describe the chamber. `raw.correlation_lag` is the conventional cyclic lag, as measured. The
+    lag and the K-factor are given even where the steps are too coarse for moments.
     """
+    # The estimator takes the same arguments, and raises the same errors for them.
     estimator = StirEstimator(step, axis_unit=axis_unit, period=period, threshold=threshold)
-    estimator.update(values)  # This also checks the arguments.
-    given = np.asanyarray(values)
-    samples = np.ma.filled(given.astype(complex if np.iscomplexobj(given) else float), np.nan)
-    samples = samples.reshape(-1)
-    valid = np.abs(samples) < LARGEST
-    if valid.all() and FEWEST_SAMPLES <= len(samples) <= _LONGEST_CYCLED:
-        result = _cycled(samples, Options(step, axis_unit, len(samples), threshold))
+    samples = estimator._checked(values)
+    options = Options(float(step), axis_unit, period / step, threshold)
+    return next(analyze_revolutions(samples[None], options))
+
+
+def is_whole_turn(count: int, step: float, period: float = 360.0) -> bool:
+    """Whether the first of `count` readings, `step` apart, also follows the last."""
+    return abs(count * step - period) < 0.05 * step
+
+
+def analyze_revolutions(
+    values: Array, options: Options, *, is_conventional: bool = False
+) -> Iterator[Result]:
+    """Yield the result of each row of frequencies by positions. The period is in positions.
+
+    With `is_conventional`, the lag and the count keep the values of the conventional rule.
+    """
+    for batch in batches(values):
+        readings = as_readings(batch)
+        scale = np.abs(row_means(as_power(readings)))
+        scale[scale < 1e-200] = 1
+        readings = scaled(readings, scale)
+        sums = Sums.of(readings, is_arc(values.shape[1], options))
+        power = as_power(readings)
+        rows = Rows(sums, scale, np.iscomplexobj(values), options, power, Pool(), is_conventional)
+        yield from (Result(**result_fields(Row(rows, index))) for index in range(len(scale)))
+
+
+def batches(values: Array) -> list[Array]:
+    """Split rows into batches that are small enough to work on at once."""
+    size = max(_AT_ONCE // max(values.shape[1], 1), 1)
+    return [values[first : first + size] for first in range(0, len(values), size)]
+
+
+def is_arc(count: int, options: Options) -> bool:
+    """Whether `count` positions are more or less than one revolution, so that the ends differ."""
+    return not is_whole_turn(count, 1, options.period or count)
+
+
+def as_readings(values: Array) -> Array:
+    """Return the values in double precision, with NaN for any that cannot be a reading."""
+    readings = np.array(values, complex if np.iscomplexobj(values) else float, order="C")
+    with np.errstate(all="ignore"):
+        readings[~(np.abs(readings) < LARGEST)] = np.nan
+    # Too few positions give no figures, but the sums must exist.
+    return np.pad(readings, [(0, 0), (0, max(4 - readings.shape[1], 0))], constant_values=np.nan)
+
+
+def as_power(values: Array) -> Array:
+    """Return the power of field samples. Power stays as it is."""
+    return squared(values) if np.iscomplexobj(values) else values
+
+
+def scaled(values: Array, scale: Array) -> Array:
+    """Divide the power of each row by its scale."""
+    return np.asarray(values / (np.sqrt(scale) if np.iscomplexobj(values) else scale)[:, None])
+
+
+def result_fields(row: Row) -> dict[str, Any]:
+    """Return the fields of a row's result, with a reason for each figure that it cannot give."""
+    rows, options = row.rows, row.rows.options
+    if refusal := _why_no_figures(row):
+        problems = [refusal]
+        fields = withheld((*FIGURES, "distribution"), refusal.message)
+        fields["power"] = None if rows.is_field else PowerMoments(*[missing(refusal.message)] * 2)
     else:
-        result = estimator.result()
-    if result.samples < _FEWEST_POSITIONS or result.raw.lambda2 is None:
-        return result
-    power = np.abs(samples) ** 2 if result.input == "field" else samples
-    lag = _cyclic_lag(np.where(valid, power - power[valid].mean(), 0), valid, threshold)
-    positions = period / step
-    most = len(samples) if len(samples) > 0.9 * positions else math.inf
-    count = mapped(lag, lambda steps: min(positions / max(steps, 1), most))
-    if lag.value is not None and lag.value < 1:
-        lag = missing(WITHIN_ONE_STEP)
-    if result.k_factor.value is None and count.value is not None:
-        result = replace(result, k_factor=_k_factor(samples[valid], count.value))
-    return replace(
-        result,
-        correlation_lag=mapped(lag, lambda steps: steps * step),
-        independent_samples=count,
-        revolution_period=interval(period),
-    )
+        problems = run_checks(row)
+        gravest = min([Problem(None, ""), *problems], key=lambda problem: problem.highest_order)
+        fields = row.figures(gravest.highest_order, gravest.message)
+        for problem in problems:
+            fields |= withheld(problem.spoils, problem.message)
+        fields["misfit"] = row.misfit(fields)
+        fields["revolution_period"] = interval(rows.positions * options.step)
+    is_valid = np.ones(0, bool) if rows.power is None else np.isfinite(rows.power[row.index])
+    return fields | {
+        "input": "field" if rows.is_field else "power",
+        "axis_unit": options.axis_unit,
+        "step": options.step,
+        "samples": row.valid,
+        "averaged_samples": row.valid,
+        "gaps": max(int(is_valid[:1].sum() + (is_valid[1:] > is_valid[:-1]).sum()) - 1, 0),
+        "raw": _raw(row),
+        "warnings": as_warnings(problems),
+    }
 
 
-def _cycled(samples: NDArray[Any], options: Options) -> Result:
-    """Analyse many copies of the revolution in a row, so that all positions get equal weight."""
-    copies = max(32 * BINS // len(samples), 16)
-    cascade = Cascade(samples.dtype, math.inf)
-    cascade.update(np.tile(samples, copies))
-    analysis = analyze_snapshot(
-        cascade.snapshot(), replace(options, copies=copies), len(samples), 0
-    )
-    # The raw moments are those of the record itself, with no difference across its ends.
-    once = Differences.of([difference_sums(Centred.of(samples), 0, samples.mean())], samples.mean())
-    raw = raw_moments(once, np.iscomplexobj(samples), options.step)
-    return replace(analysis.result, raw=raw, averaged_samples=len(samples))
+def _why_no_figures(row: Row) -> Problem | None:
+    if row.valid < FEWEST_POSITIONS:
+        return Problem("too_short", f"{row.valid} positions are too few. Take more.")
+    if row.rows.sums.variance[row.index] < 1e-24:
+        advice = "Check that the source is on and the stirrer turns."
+        return Problem("not_stirred", f"The samples are all the same. {advice}")
+    return None
 
 
-def _cyclic_lag(deviations: NDArray[Any], valid: NDArray[np.bool_], threshold: float) -> Estimate:
-    """Return the lag in steps, with Bartlett's formula for the scatter of a correlation."""
-    products, pairs = (
-        np.fft.irfft(np.abs(np.fft.rfft(x)) ** 2, len(x)) for x in (deviations, valid)
-    )
-    if products[0] <= 0:
-        return missing("The power does not change from one position to the next.")
-    acf = products / np.maximum(pairs, 1) / (products[0] / pairs[0])
-    after = int(np.argmax(acf < threshold))
-    if not after:
-        return missing("The power stays correlated all the way round.")
-    fall = acf[after - 1] - acf[after]
-    lag = after - 1 + (acf[after - 1] - threshold) / fall
-    near = np.arange(1, min(4 * after, len(acf) // 2))
-    terms = acf[(near + after) % len(acf)] + acf[near - after] - 2 * acf[after] * acf[near]
-    spread = math.exp(min(Z95 * math.sqrt(terms @ terms / valid.sum()) / (fall * lag), 3))
-    return interval(lag, lag / spread, lag * spread)
-
-
-def _k_factor(samples: NDArray[Any], independent: float) -> Estimate:
-    mean, independent = samples.mean(), max(independent, 2.0)
-    z = widened_z(independent)
-    variance = samples.var() * independent / (independent - 1)
-    if np.iscomplexobj(samples):
-        return k_factor_of_mean(abs(mean) ** 2 / variance, 1 / independent, independent**-0.5, z)
-    if mean <= 0:
-        return missing("Real samples must be linear power, with a positive mean.")
-    return power_share(variance / mean**2, independent, z).k_factor
+def _raw(row: Row) -> RevolutionRaw:
+    sums, index = row.rows.sums, row.index
+    if (variance := float(sums.variance[index])) < 1e-24:
+        return RevolutionRaw()
+    moments = [
+        value if row.valid > 1 + order // 2 else None
+        for order, value in enumerate((sums.differences[index] / variance).tolist(), start=1)
+    ]
+    mean = math.sqrt(sums.harmonics[index, 0])
+    raw = Differences(row.valid, mean, variance, tuple(moments))
+    step, lag = row.rows.options.step, float(row.rows.conventional_lag[index])
+    found = raw_moments(raw, row.rows.is_field, step)
+    return RevolutionRaw(**vars(found), correlation_lag=lag * step if lag >= 1 else None)

@@ -1,29 +1,24 @@
 """A stepped measurement: one turn of the stirrer at each of several carrier frequencies."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 
-from ..estimator import StirEstimator
-from ..result import Diagnostic, Estimate, Result
-from .revolution import analyze_revolution
+from .._options import Options
+from ..result import Estimate, Result
+from .revolution import analyze_revolutions
+from .revolution import is_whole_turn as is_whole_turn
 
 _TURN = 360.0
-_NEARLY_WHOLE = 0.9
-"""An arc that covers at least this share of a turn is correlated as if it were cyclic."""
-_LEAST_LAGS = 5
-"""An arc of fewer correlation lags than this reads the lag too low."""
-_FEWEST_STEPS = 3
-"""With fewer steps than this in a correlation lag, a missing κ is blamed on the step."""
 _SAME_FIELD = 0.5
 """The correlation of the power above which two frequencies count as one in the fit."""
 _ROUNDING = 1 - 1e-9
-_EXCESS = {"field": 1.0, "power": 4.5}
+_EXCESS = {"field": 0.0, "power": 2.0}
 """A turn with N independent samples reads √λ₂ about this over N too high (simulated, κ = 0)."""
 _NEIGHBOURS = 5
 _RESOLVED_SHARE = 0.8
@@ -58,49 +53,15 @@ class FrequencyTrend:
         return vars(self) | {"slope": self.slope.to_dict(), "exponent": self.exponent.to_dict()}
 
 
-def is_whole_turn(count: int, step: float) -> bool:
-    """Whether the first of `count` readings, `step` degrees apart, also follows the last."""
-    return abs(count * step - _TURN) < 0.05 * step
+def analyze_turns(values: NDArray[Any], step: float, threshold: float) -> Iterator[Result]:
+    """Yield the conventional result of each row of readings that are `step` degrees apart."""
+    options = Options(step, "deg", _TURN / step, threshold)
+    return analyze_revolutions(values, options, is_conventional=True)
 
 
 def analyze_turn(values: NDArray[Any], step: float, threshold: float) -> Result:
     """Analyse readings `step` degrees apart, which cover one turn of the stirrer or less."""
-    result = analyze_revolution(values, step, threshold=threshold)
-    if not is_whole_turn(len(values), step):
-        result = _of_arc(values, step, threshold, result)
-    steps_per_lag = _TURN / step / (result.independent_samples.value or 1)
-    codes = {warning.code for warning in result.warnings}
-    if result.kappa.value is not None or steps_per_lag >= _FEWEST_STEPS or "undersampled" in codes:
-        return result
-    coarse = Diagnostic(
-        "undersampled",
-        f"A step of {step:.3g}° is too coarse for the stir spectrum. "
-        "Take ten or more steps within the correlation lag.",
-    )
-    return replace(result, warnings=[coarse, *result.warnings])
-
-
-def _of_arc(values: NDArray[Any], step: float, threshold: float, cyclic: Result) -> Result:
-    # Joining the ends of an arc makes a jump, which ruins moments but hardly moves a correlation.
-    estimator = StirEstimator(step, axis_unit="deg", period=_TURN, threshold=threshold)
-    estimator.update(values)
-    result, arc = estimator.result(), len(values) * step
-    is_long = (cyclic.independent_samples.value or 0) * arc / _TURN >= _LEAST_LAGS
-    if arc >= _NEARLY_WHOLE * _TURN or (is_long and result.correlation_lag.value is None):
-        result = replace(
-            result,
-            correlation_lag=cyclic.correlation_lag,
-            independent_samples=cyclic.independent_samples,
-            k_factor=cyclic.k_factor,
-        )
-    if arc >= _NEARLY_WHOLE * _TURN:
-        return result
-    partial = Diagnostic(
-        "partial_revolution",
-        f"The positions cover only {arc:.4g}° of a revolution. The independent samples are those "
-        "of a whole one, if the rest is alike.",
-    )
-    return replace(result, warnings=[*result.warnings, partial])
+    return next(analyze_turns(np.ma.filled(values, np.nan)[None], step, threshold))
 
 
 def find_trend(turns: Sequence[Turn], required_samples: float) -> FrequencyTrend:

@@ -46,15 +46,18 @@ def checked_width(rms_harmonic: float, widest: float = _MOST_HARMONICS) -> float
 
 
 @lru_cache(maxsize=4)
-def harmonic_weights(shape: Shape, kappa: float, rms_harmonic: float) -> Weights:
+def harmonic_weights(
+    shape: Shape, kappa: float, rms_harmonic: float, with_dc: bool = False
+) -> Weights:
     """Return the share of stirred power in each of the harmonics -n … n.
 
-    The shape is stretched until the RMS harmonic number is as asked. Only "ideal" has power at DC.
+    The shape is stretched until the RMS harmonic number is as asked. Only "ideal" has power at DC,
+    unless `with_dc` is set.
     """
     scale = target = checked_width(rms_harmonic)
     for _ in range(50):
         weights = _sample(shape, kappa, scale)
-        if shape != "ideal":
+        if shape != "ideal" and not with_dc:
             weights[weights.size // 2] = 0
         weights /= weights.sum()
         ratio = target / math.sqrt(weights @ harmonic_numbers(weights.size) ** 2)

@@ -111,7 +111,7 @@ class WideBandChamber:
             k_factor=k,
             correlation_lag=lag,
             independent_samples=360 / lag,
-            effective_samples=float((1 + k) ** 2 / of_mean),
+            effective_samples=float((1 + 2 * k) / of_mean),
             snr_db=self.snr_db,
             decay_time=self.decay_time,
             q_factor=math.tau * frequency * self.decay_time,
@@ -125,7 +125,7 @@ class WideBandChamber:
         width = math.degrees(self.bandwidth) * (frequency / self.frequency) ** self.exponent
         if rounded:
             width = _WIDTH_STEP ** round(math.log(width, _WIDTH_STEP))
-        return _spectrum(self.shape, self.kappa, width)
+        return _spectrum(self.shape, self.kappa, width, with_dc=True)
 
 
 def wide_band_of(chamber: Chamber) -> WideBandChamber:
@@ -178,4 +178,4 @@ def _fading(rng: np.random.Generator, count: int, frequencies: Array, decay_time
 
 
 def _gaussian(rng: np.random.Generator, *shape: int) -> Array:
-    return rng.standard_normal((*shape, 2)).view(complex)[..., 0] / math.sqrt(2)
+    return np.asarray(rng.standard_normal((*shape, 2)).view(complex)[..., 0] / math.sqrt(2))

@@ -1,0 +1,344 @@
+"""The figures of one row of sums: a single frequency, or a band."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._figures.distribution import judge_distribution
+from .._figures.k_factor import UnstirredShare, k_factor_of_mean, power_share
+from .._figures.lag import WITHIN_ONE_STEP
+from .._figures.level import crossings, peak_limits
+from .._figures.misfit import MISFIT_LAGS, distances
+from .._figures.moments import MomentEstimator
+from .._figures.stationarity import Unevenness
+from .._figures.stirring import NO_FLOOR, NOT_LINEAR
+from .._options import Options
+from .._uncertain import Z95, Uncertain, interval, mapped, missing, widened_z
+from ..result import DistributionTest, Estimate, Line, Misfit, PowerMoments
+from .harmonics import ORDERS
+from .rows import Rows
+
+DECIBELS = 10 / math.log(10)
+_HIGHEST_SNR_DB = 100.0
+_LAG_SCATTER = 0.9
+"""The standard deviation of ln(lag), times its steepness and the root of the lags (simulated)."""
+_LAG_BIAS = 2.2
+"""A ratio of uncertain sums reads ln(lag) low by this over the number of lags (simulated)."""
+_LAG_Z = 1.3 * Z95
+"""The scatter of a lag is skewed, and grows for spectra with a sharper peak (simulated)."""
+_LAGS_FOR_STEEPNESS = 60
+"""A record of so many lags knows its own steepness as well as the usual value gives it."""
+_COARSE_LAG, _BLENDED_STEPS = 2.0, 0.5
+"""Within two steps, the power's spectrum folds back and says little about DC. The correction of a
+single revolution's lag sets in over the next half step."""
+_POWER_SCATTER = 1.25
+"""The power is not Gaussian, so its moments scatter this much more than harmonics suggest."""
+_NO_PHASE = "Power has no phase."
+_ONE_REVOLUTION = "It takes more than one revolution."
+
+
+@dataclass(frozen=True)
+class Row:
+    """Computes each figure when it is first needed. The checks decide which are reported."""
+
+    rows: Rows
+    index: int
+
+    def figures(self, highest_order: int, why_not_higher: str) -> dict[str, Any]:
+        """Return the fields of a result in axis units, less the moments beyond `highest_order`."""
+        rows, step = self.rows, self.rows.options.step
+        estimator = MomentEstimator(
+            self.moments, self.share, Unevenness(), self.z, highest_order, why_not_higher
+        )
+        fields: dict[str, Any] = estimator.figures(Options(1.0, rows.options.axis_unit, None, 0))
+        rate, dwell = crossings(fields["lambda1"], fields["lambda2"], self.k_factor)
+        lag, valid = self.lag, self.valid
+        count = mapped(lag, lambda steps: min(rows.positions / max(steps, 1), rows.most_samples))
+        own = PowerMoments(*map(estimator.own_moment, (2, 4))) if not rows.is_field else None
+        return fields | {
+            "k_factor": self.k_factor,
+            "snr_db": self.snr_db,
+            "noise_floor": self._noise_floor(),
+            "correlation_lag": (
+                missing(WITHIN_ONE_STEP)
+                if lag.value is not None and lag.value < 1
+                else mapped(lag, lambda steps: steps * step)
+            ),
+            "independent_samples": count,
+            "independent_rate": mapped(count, lambda value: value / (rows.positions * step)),
+            "independent_total": mapped(
+                count, lambda value: value * min(valid / rows.positions, 1)
+            ),
+            "circularity": self.circularity,
+            "repeatability": missing(_ONE_REVOLUTION),
+            "fastest_stirrer": missing("It needs a time axis and the device's response time."),
+            "carrier_offset": self._carrier_offset(),
+            "level_db": self.level_db,
+            "peak_to_mean_db": self._peak_to_mean_db(),
+            "effective_samples": self._effective_samples(),
+            "crossing_rate": rate,
+            "dwell_time": dwell,
+            "power": own,
+            "lines": self.lines,
+            "distribution": self._distribution(),
+        }
+
+    def misfit(self, figures: dict[str, Estimate]) -> Misfit:
+        """Return the distance of each model from the measured correlation."""
+        lag = figures["correlation_lag"].value
+        if lag is None or figures["lambda2"].value is None:
+            return Misfit()
+        measured = self.rows.near_correlation(
+            self.index, lag / self.rows.options.step * MISFIT_LAGS
+        )
+        return distances(measured, figures, self.share, lag * MISFIT_LAGS)
+
+    @property
+    def valid(self) -> int:
+        """How many positions have a reading."""
+        return round(float(self.rows.sums.valid[self.index]))
+
+    @cached_property
+    def harmonics(self) -> float:
+        """The effective number of independent harmonics, over all frequencies of the row."""
+        return float(self.rows.spectra.independent[self.index]) * self.rows.pool.independent
+
+    @cached_property
+    def z(self) -> float:
+        """The half-width of a 95 % interval, in standard deviations."""
+        return widened_z(max(self.harmonics, 1))
+
+    @cached_property
+    def is_buried(self) -> bool:
+        """Whether what looks like a floor may be stirring that was sampled too coarsely."""
+        return bool(self.rows.is_buried[self.index])
+
+    @cached_property
+    def has_floor(self) -> bool:
+        """Whether the noise can be told from the stirring."""
+        return bool(self.rows.has_floor[self.index])
+
+    @cached_property
+    def stirred(self) -> Uncertain:
+        """The variance of the input over the ensemble of revolutions, without noise."""
+        return Uncertain(float(self.rows.stirred[self.index]), self.rows.stirred_errors[self.index])
+
+    @cached_property
+    def moments(self) -> list[Uncertain]:
+        """λ₀ to λ₆ of the input in axis units, at the centre of a band."""
+        values, errors = (each[self.index] for each in self.rows.normalised_moments)
+        errors = errors if self.rows.is_field else errors * _POWER_SCATTER
+        return [Uncertain(float(values[order]), errors[order]) for order in ORDERS]
+
+    @cached_property
+    def _detected(self) -> tuple[float, float] | None:
+        """For power input, the means of the signal and of the noise. None if it is no power."""
+        mean, floor = float(self.rows.sums.mean_power[self.index]), self.rows.noise[self.index]
+        # Noise N beside a signal P puts 2PN + N² on the floor, and N on the mean.
+        if self.rows.is_field or mean <= 0 or mean**2 <= max(floor, 0.02 * self.stirred.value):
+            return None
+        signal = math.sqrt(mean**2 - floor)
+        return signal, floor / (mean + signal)
+
+    @cached_property
+    def power_ratio(self) -> float | None:
+        """var(U)/⟨U⟩² over the ensemble, without noise. None if the input is no linear power."""
+        if self.rows.is_field:
+            return float(self.rows.power_variance[self.index] / self._level**2)
+        return self.stirred.value / self._detected[0] ** 2 if self._detected else None
+
+    @cached_property
+    def share(self) -> UnstirredShare | None:
+        """For power input, the unstirred share that its variance implies."""
+        if self.rows.is_field or self.power_ratio is None:
+            return None
+        at_dc = self.rows.spectra.chance_error[self.index] / self.stirred.value
+        return power_share(self.power_ratio, 1 / (1 / self.harmonics + at_dc**2 / 4), self.z)
+
+    @cached_property
+    def k_factor(self) -> Estimate:
+        """Unstirred over stirred power."""
+        rows, index, pool = self.rows, self.index, self.rows.pool
+        if not rows.is_field:
+            return self.share.k_factor if self.share else missing(NOT_LINEAR)
+        # The reciprocal of an uncertain power is too high on average, by its relative variance.
+        power, relative = self.stirred.value, min(self.stirred.relative, 1.0)
+        power *= 1 + relative**2
+        plain, chance = rows.sums.harmonics[index, 0] / power, rows.spectra.chance[index] / power
+        if not pool.is_band:
+            return k_factor_of_mean(plain, chance, relative, self.z)
+        value = max(plain - chance, 0.0)
+        of_sampling = chance * (chance + 2 * value) / pool.independent + (value * relative) ** 2
+        at_dc = (1 + value) * rows.spectra.chance_error[index] / power
+        reach = self.z * math.sqrt(max(of_sampling, pool.k_variance) + at_dc**2)
+        return interval(value, max(plain - chance - reach, 0.0), value + reach)
+
+    @property
+    def _level(self) -> float:
+        return float(self.rows.sums.mean_power[self.index])
+
+    @cached_property
+    def level_db(self) -> Estimate:
+        """The mean power as measured. The interval also allows for the noise in it."""
+        rows, index, pool = self.rows, self.index, self.rows.pool
+        if self._level <= 0 or self.power_ratio is None:
+            return missing(NOT_LINEAR)
+        variance = rows.mean_variance[index] / self._level**2 / pool.independent
+        reach = self.z * DECIBELS * math.sqrt(max(variance, pool.level_variance))
+        noise = self._detected[1] if self._detected else rows.noise[index]
+        value = DECIBELS * math.log(self._level * rows.scale[index])
+        less = DECIBELS * math.log(max(1 - noise / self._level, 0.01))
+        return interval(value, value + less - reach, value + reach)
+
+    def _peak_to_mean_db(self) -> Estimate:
+        peak, pool, k = float(self.rows.sums.peak[self.index]), self.rows.pool, self.k_factor.value
+        if k is None or peak <= 0:
+            return missing(NOT_LINEAR)
+        low, high = peak_limits(peak, k)
+        if pool.is_band:
+            alone = math.log(high / low) / (2 * self.z * math.sqrt(pool.independent))
+            factor = math.exp(self.z * max(math.sqrt(pool.peak_variance), alone / 2))
+            low, high = peak / factor, peak * factor
+        return mapped(interval(peak, low, high), lambda ratio: DECIBELS * math.log(ratio))
+
+    def _effective_samples(self) -> Estimate:
+        rows, index = self.rows, self.index
+        of_mean = rows.mean_variance[index]
+        value = min(rows.power_variance[index] / of_mean, self.valid) * rows.positions / rows.count
+        factor = math.exp(self.z * min(rows.mean_variance_error[index] / of_mean, 1))
+        return interval(value, value / factor, min(value * factor, rows.most_samples))
+
+    @cached_property
+    def snr_db(self) -> Estimate:
+        """Stirred power over noise."""
+        rows, index, share = self.rows, self.index, self.share
+        signal, noise = self.stirred.value, rows.noise[index]
+        if not self.has_floor or not (rows.is_field or share):
+            return missing(NO_FLOOR)
+        below = above = 0.0
+        if share and self._detected:
+            signal, noise = self._detected[0] * (1 - share.value), self._detected[1]
+            below, above = (
+                DECIBELS * math.log((1 - limit) / (1 - share.value))
+                for limit in (share.high, share.low)
+            )
+        value = DECIBELS * math.log(signal / noise)
+        if value > _HIGHEST_SNR_DB:
+            return missing(f"The noise is more than {_HIGHEST_SNR_DB:.0f} dB down.")
+        reach = self.z * DECIBELS * self._floor_error
+        return interval(value, value - reach + below, value + reach + above)
+
+    @property
+    def _floor_error(self) -> float:
+        """The relative error of the floor over the stirred power."""
+        spectra = self.rows.spectra
+        relative = spectra.floor_error[self.index] / spectra.floor[self.index]
+        return math.hypot(relative, self.stirred.relative, 1 - self.valid / self.rows.count)
+
+    def _noise_floor(self) -> Estimate:
+        if self.snr_db.value is None:
+            return self.snr_db
+        value = self.rows.noise[self.index] / self.stirred.value * self.rows.options.step / math.pi
+        factor = math.exp(self.z * self._floor_error)
+        return interval(value, value / factor, value * factor)
+
+    @cached_property
+    def lag(self) -> Estimate:
+        """The lag in steps at which the power's correlation falls to the threshold.
+
+        The interval is always that of the ensemble. So is the value, unless the conventional one
+        was asked for, or the steps of a single revolution are too coarse to correct it.
+        """
+        rows, index, pool = self.rows, self.index, self.rows.pool
+        threshold, plain = rows.options.threshold, float(rows.conventional_lag[index])
+        if not rows.sums.power_covariance[index, 0] > 1e-24:
+            return missing("The power does not change from one position to the next.")
+        lag, steepness = (float(each[index]) for each in rows.ensemble_lag)
+        if math.isnan(plain) or math.isnan(lag):
+            return missing("The power stays correlated all the way round.")
+        lags = self.valid / max(lag, 1) * pool.independent
+        lag *= math.exp(min(_LAG_BIAS / lags, 0.4))
+        trust = lags / (lags + _LAGS_FOR_STEEPNESS)
+        steepness = trust * max(steepness, 0.1) - (1 - trust) * 1.5 * threshold * math.log(
+            threshold
+        )
+        at_dc = (1 - threshold) * rows.mean_variance_error[index] / rows.power_variance[index]
+        heavy_tails = min(max(self.power_ratio or 1, 1), 4)
+        deviation = math.sqrt(_LAG_SCATTER**2 * heavy_tails / lags + at_dc**2) / steepness
+        deviation /= math.sqrt(1 + 3 * deviation**2)  # Large errors grow less than in proportion.
+        between_steps = 0.03 / lag**2 if lag >= 1 else 0.1
+        factor = math.exp(_LAG_Z * math.hypot(deviation, between_steps))
+        value = lag = lag / pool.lag_stretch(threshold)
+        if not pool.is_band:
+            weight = min(max(plain - _COARSE_LAG, 0) / _BLENDED_STEPS, 1)
+            if rows.is_conventional or rows.spectra.is_tones[index]:
+                weight = 0
+            value = plain + weight * (lag - plain)
+        return interval(value, lag / factor, lag * factor)
+
+    @cached_property
+    def _pseudo(self) -> tuple[float, float]:
+        """|⟨E²⟩|²/σ⁴ as measured, and what chance gives to it in a circular field."""
+        sums = self.rows.sums
+        chance = 2 / float(self.rows.spectra.independent[self.index])
+        return float(sums.pseudo[self.index] / sums.variance[self.index] ** 2), min(chance, 1)
+
+    @property
+    def is_non_circular(self) -> bool:
+        """Whether I and Q differ by more than chance allows."""
+        measured, chance = self._pseudo
+        margin = 0.5 + 6.5 / math.sqrt(self.rows.pool.independent)
+        return self.rows.is_field and measured > chance * (1 + margin) + 0.0025
+
+    @cached_property
+    def circularity(self) -> Estimate:
+        """|⟨E²⟩|/σ²."""
+        if not self.rows.is_field:
+            return missing(_NO_PHASE)
+        measured, chance = self._pseudo
+        excess = max(measured - chance, 0.0)
+        scatter = math.sqrt(chance * (chance + 2 * excess) / self.rows.pool.independent)
+        reach = self.z * math.hypot(scatter, 0.15 * chance)
+        squares = excess, max(excess - reach, 0.0), excess + reach
+        return interval(*(math.sqrt(min(square, 1.0)) for square in squares))
+
+    @cached_property
+    def is_off_centre(self) -> bool:
+        """Whether the spectrum lies further from DC than it is wide, as after a drift of phase."""
+        first, second = self.moments[1:3]
+        least = abs(first.value) - self.z * first.deviation
+        return self.rows.is_field and least > 0 and least**2 > second.value / 2
+
+    def _carrier_offset(self) -> Estimate:
+        if self.is_off_centre and not self.is_buried:
+            return (self.moments[1] / math.tau).estimate(self.z)
+        return missing("None was found." if self.rows.is_field else _NO_PHASE)
+
+    @cached_property
+    def lines(self) -> list[Line]:
+        """The interference lines, the strongest first."""
+        rows, power = self.rows, self.rows.spectra.lines[self.index]
+        if not power.any():
+            return []
+        found = []
+        for side, sign in enumerate((1, -1) if rows.is_field else (1,)):
+            numbers = np.flatnonzero(power[side])
+            for run in np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1):
+                if total := float(power[side, run].sum()):
+                    harmonic = float(power[side, run] @ (run + 1)) / total
+                    level = total * (1 if rows.is_field else 2) / self.stirred.value
+                    cycles = sign * harmonic / (rows.count * rows.options.step)
+                    found.append(Line(cycles, DECIBELS * math.log(level)))
+        return sorted(found, key=lambda line: -line.level_db)
+
+    def _distribution(self) -> DistributionTest:
+        k_factor, lag = self.k_factor, self.lag
+        if self.rows.power is None:
+            return DistributionTest(reason="It is tested at single frequencies only.")
+        if k_factor.value is None or lag.value is None:
+            return DistributionTest(reason=k_factor.reason or lag.reason)
+        power = self.rows.power[self.index]
+        return judge_distribution(power[np.isfinite(power)], lag.value, k_factor.value)

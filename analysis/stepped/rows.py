@@ -1,0 +1,196 @@
+"""The array operations on many rows of sums, whose outcomes `Row` turns into figures."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from .._options import Options
+from .harmonics import LEAST_CENTRE_VARIANCE, ORDERS, Sides, StirSpectra, stir_spectra
+from .pool import Pool
+from .sums import Array, Sums
+
+NEARLY_WHOLE = 0.9
+"""An arc that covers at least this share of a revolution is correlated as if it were one."""
+FEWEST_FOR_SPECTRUM = 32
+"""Positions. With fewer, noise cannot be told from stirring."""
+_MOST_FOLDED = 0.15
+"""The share of λ₂ beyond Nyquist, above which no floor can be seen."""
+_BURIED_WIDTH, _BURIED_NOISE = 0.3, 0.25
+"""Heavy aliasing leaves a hump this wide, in rad per step, on a floor with this share of it."""
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Sums of the same positions, with a row for each frequency or one row for a band."""
+
+    sums: Sums
+    scale: Array
+    """The power by which each row was divided."""
+    is_field: bool
+    options: Options
+    """Its period is the revolution, in positions."""
+    power: Array | None = None
+    """The power at each position, for single frequencies."""
+    pool: Pool = field(default_factory=Pool)
+    is_conventional: bool = False
+    """Whether the lag and the count of single frequencies keep their conventional values."""
+
+    @property
+    def count(self) -> int:
+        """How many positions were measured, missing ones included."""
+        return int(self.sums.harmonics.shape[1])
+
+    @property
+    def positions(self) -> float:
+        """How many positions a whole revolution has."""
+        return self.options.period or self.count
+
+    @property
+    def is_short_arc(self) -> bool:
+        """Whether the positions cover clearly less than a revolution."""
+        return self.count < NEARLY_WHOLE * self.positions
+
+    @property
+    def most_samples(self) -> float:
+        """The most independent samples that these steps can show in a revolution."""
+        return self.positions if self.is_short_arc else self.count
+
+    @cached_property
+    def _looks(self) -> Array:
+        # Weighting by the fourth power of the speed leaves fewer frequencies that count.
+        fourth, eighth = self.pool.stretch(np.array([4, 8]))
+        return np.full(len(self.scale), max(self.pool.independent * fourth / eighth**0.5, 1.0))
+
+    @cached_property
+    def spectra(self) -> StirSpectra:
+        """The spectrum of the input."""
+        sums, kind = self.sums, "field" if self.is_field else "power"
+        return stir_spectra(sums.harmonics, sums.tapered, sums.taper, self._looks, kind)
+
+    @cached_property
+    def is_buried(self) -> Array:
+        """Whether what looks like a floor may be stirring that was sampled too coarsely."""
+        spectra, count = self.spectra, self.count
+        power, second = spectra.moments[:, 0], spectra.moments[:, 2] * (math.tau / count) ** 2
+        is_hump = (second > _BURIED_WIDTH**2 * power) & (
+            spectra.floor * count > _BURIED_NOISE * power
+        )
+        is_unclear = (spectra.flatness > 0.5) | (power <= 0) | (count < FEWEST_FOR_SPECTRUM)
+        return np.asarray(is_hump | is_unclear | (spectra.folded[:, 2] > _MOST_FOLDED))
+
+    @cached_property
+    def has_floor(self) -> Array:
+        """Whether the noise can be told from the stirring."""
+        return np.asarray(self.spectra.has_floor & ~self.is_buried)
+
+    @cached_property
+    def noise(self) -> Array:
+        """The variance of the noise on the input, or 0 where it cannot be seen."""
+        return np.asarray(self.has_floor * self.spectra.floor * self.count)
+
+    @cached_property
+    def stirred(self) -> Array:
+        """The input's variance over the ensemble, less the noise where that can be seen."""
+        whole = self.sums.variance + self.spectra.chance
+        return np.where(self.is_buried, whole, self.spectra.moments[:, 0])
+
+    @cached_property
+    def stirred_errors(self) -> Array:
+        """Rows by independent sources of error."""
+        errors = self.spectra.errors[:, 0].copy()
+        harmonics = np.minimum(self.spectra.independent, self.count) * self._looks
+        errors[self.is_buried] = 0
+        errors[self.is_buried, 0] = (self.stirred / np.sqrt(harmonics))[self.is_buried]
+        return errors
+
+    @cached_property
+    def normalised_moments(self) -> tuple[Array, Array]:
+        """λ₀ to λ₆ in axis units at the centre of a band, and their errors."""
+        spectra = self.spectra
+        power = np.maximum(spectra.moments[:, :1], 1e-30)
+        values, of_power = spectra.moments / power, spectra.errors[:, :1] / power[..., None]
+        errors = spectra.errors / power[..., None] - values[..., None] * of_power
+        # The ratio of two uncertain sums is biased by its covariance with the lower one.
+        bias = -(errors * of_power).sum(axis=2)
+        values = values - np.clip(bias, -0.3 * np.abs(values), 0.3 * np.abs(values))
+        # Interpolated positions lack some of the fastest changes.
+        interpolated = (1 - self.sums.valid[:, None] / self.count) * ORDERS / 4 * values
+        errors = np.concatenate([errors, interpolated[..., None]], axis=2)
+        unit = (math.tau / self.count / self.options.step) ** ORDERS / self.pool.stretch(ORDERS)
+        return values * unit, errors * unit[:, None]
+
+    @cached_property
+    def _power_noise(self) -> Array:
+        # Noise N beside a field of power P adds 2PN + N² to the variance of the power.
+        noise = (
+            self.noise * (2 * self.sums.mean_power - self.noise) if self.is_field else self.noise
+        )
+        return np.asarray(np.clip(noise, 0, self.sums.power_covariance[:, 0] / 2))
+
+    @cached_property
+    def _power_centre(self) -> tuple[Array, Array]:
+        if not self.is_field:
+            return self.spectra.chance, self.spectra.chance_error
+        value, variance, _ = Sides.of(self.sums.power_harmonics, self._looks / 2).centre("power")
+        # The mean beats with the stirred part, which adds the field's own spectrum to the power's.
+        beat = 2 * self.sums.harmonics[:, 0]
+        variance += LEAST_CENTRE_VARIANCE * value**2 + (beat * self.spectra.chance_error) ** 2
+        return value + beat * self.spectra.chance, np.sqrt(variance)
+
+    @property
+    def mean_variance(self) -> Array:
+        """The variance of a revolution's mean power, from one revolution to another."""
+        return self._power_centre[0]
+
+    @property
+    def mean_variance_error(self) -> Array:
+        """The standard deviation of `mean_variance`."""
+        return self._power_centre[1]
+
+    @cached_property
+    def power_variance(self) -> Array:
+        """The variance of the power over the ensemble, without noise."""
+        return np.asarray(self.power_covariance[:, 0] + self.mean_variance - self._power_noise)
+
+    @cached_property
+    def power_covariance(self) -> Array:
+        """The power's autocovariance. On an arc, the pairs across its ends do not count."""
+        lags = np.minimum(np.arange(self.count), self.count // 2)
+        return np.asarray(self.sums.power_covariance / (1 - self.is_short_arc * lags / self.count))
+
+    @cached_property
+    def conventional_lag(self) -> Array:
+        """The lag in steps about the revolution's own mean, with the noise left in."""
+        covariance = self.power_covariance
+        return _crossings(covariance, covariance[:, 0], self.options.threshold)[0]
+
+    @cached_property
+    def ensemble_lag(self) -> tuple[Array, Array]:
+        """The lag in steps about the ensemble's mean and without noise, and −dρ/d(ln τ) there.
+
+        Taking off a revolution's own mean lowers every covariance by the variance of that mean.
+        """
+        covariance = self.power_covariance + self.mean_variance[:, None]
+        lag, steepness = _crossings(covariance, self.power_variance, self.options.threshold)
+        return np.where(np.isnan(lag), self.conventional_lag, lag), steepness
+
+    def near_correlation(self, index: int, lags: Array) -> Array:
+        """Return the complex correlation of a row's stirred part, at lags in steps."""
+        stirred, power = self.spectra.stirred[index], self.stirred[index]
+        stirred = stirred[:, : int(30 * self.count / lags[-1])]
+        turns = np.outer(lags, np.arange(1, stirred.shape[1] + 1)) * (math.tau / self.count)
+        even, odd = stirred[0] + stirred[1], stirred[0] - stirred[1]
+        return np.asarray(1 + ((np.cos(turns) - 1) @ even + 1j * (np.sin(turns) @ odd)) / power)
+
+
+def _crossings(covariance: Array, variance: Array, threshold: float) -> tuple[Array, Array]:
+    """Return where each row first falls below the threshold, or NaN, and −dρ/d(ln τ) there."""
+    correlation = covariance / np.maximum(variance, 1e-200)[:, None]
+    correlation[:, 0] = 1
+    after, rows = np.argmax(correlation < threshold, axis=1), np.arange(len(correlation))
+    above = correlation[rows, after - 1]
+    fall = np.where(after > 0, above - correlation[rows, after], np.nan)
+    lag = after - 1 + (above - threshold) / fall
+    return lag, np.nan_to_num(lag * fall, nan=0.6)
