@@ -247,6 +247,9 @@ def _rounded(number: float, value: float, width: float) -> str:
     """Write `number` to the second digit of the interval's width, and to five digits at most."""
     size = math.floor(math.log10(max(abs(value), min(width, 1e300)) or 1))
     last = max(math.floor(math.log10(width)) - 1, size - 4) if 0 < width < math.inf else size - 3
+    if 0 < abs(value) < 10.0**last:
+        # The interval dwarfs the value, so each number gets two digits of its own.
+        return _rounded(number, number, abs(number)) if number else "0"
     if -4 <= size < 6:
         return _minus(f"{round(number, -last):z.{max(0, -last)}f}")
     return _minus(f"{number / 10.0 ** max(size, -300):z.{size - last}f}e{size}")

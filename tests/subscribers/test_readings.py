@@ -21,7 +21,9 @@ def read(key, estimate, axis_unit="s", truth=None, **others):
     ("key", "estimate", "axis_unit", "value", "note"),
     [
         ("kappa", about(-0.01234, 0.03), "s", "−0.012", "−0.042 to 0.018"),
-        ("kappa", about(-1e-5, 0.3), "s", "0.00", "−0.30 to 0.30"),
+        ("kappa", about(-1e-5, 0.3), "s", "−1.0e−5", "−0.30 to 0.30"),
+        ("lambda2", Estimate(2134, 4, 1e6), "s", "2100 (rad/s)²", "4.0 to 1.0e6 (rad/s)²"),
+        ("stir_bandwidth", Estimate(7.34, 0, 160), "s", "7.3 Hz", "0 to 160 Hz"),
         ("corner_frequency", about(math.tau * 50, math.tau), "s", "50.0 Hz", "49.0 to 51.0 Hz"),
         ("corner_frequency", about(math.pi, 0.1), "deg", "0.500 cycles/deg", None),
         ("stir_bandwidth", about(1234.5, 60), "s", "1.23 kHz", "1.17 to 1.29 kHz"),
