@@ -23,6 +23,8 @@ from ...drivers.source import Block, Stream
 from ..crashes import describe_crash
 from ..stream_analysis import StreamAnalysis
 from .options import Options
+from .outline import Outline, PowerTrace, outline_of_turn
+from .run_up import run_up_warning, steady_part
 from .stepped import analyze_stepped
 
 _log = logging.getLogger(__name__)
@@ -65,6 +67,8 @@ class MeasurementAnalysis:
     error: str | None = None
     bad_input: bool = False
     """Whether the files or the options are the cause of the error."""
+    outlines: list[Outline] = field(default_factory=list)
+    """The level along the axis: for each result of a record, or each channel of stepped data."""
 
     @cached_property
     def records(self) -> list[dict[str, Any]]:
@@ -100,10 +104,12 @@ def _analyze(
     spectra, trend = [], None
     if isinstance(contents, list):
         keys, results, trend = analyze_stepped(name, contents, options, context.progress)
+        outlines = [outline_of_turn(each) for each in contents]
     else:
         streams = _analyze_streams(contents, options, context)
         keys = [saved.stream.key(name) for saved in streams]
         results = [saved.result() for saved in streams]
+        outlines = [saved.outline() for saved in streams]
         if with_spectra:
             spectra = [saved.estimator.spectrum().to_dict() for saved in streams]
 
@@ -123,7 +129,7 @@ def _analyze(
         )
         for key, result in zip(keys, results, strict=True)
     ]
-    return MeasurementAnalysis(name, labelled, spectra, trend, context.notes)
+    return MeasurementAnalysis(name, labelled, spectra, trend, context.notes, outlines=outlines)
 
 
 def _analyze_streams(
@@ -138,7 +144,8 @@ def _analyze_streams(
         saved = next((known for known in streams if _is_alike(known.stream, block.stream)), None)
         if saved is None:
             require_at_most(len(streams) + 1, MAX_STREAMS, "channels, carriers or set-ups")
-            streams.append(saved := _SavedStream(block.stream, options))
+            origin = context.origins.get(block.stream.key(), 0.0)
+            streams.append(saved := _SavedStream(block.stream, options, origin))
         block = replace(block, stream=saved.stream)
         saved.feed(block, clock.place(block))
     if not streams:
@@ -165,7 +172,7 @@ def _is_alike(known: Stream, other: Stream) -> bool:
 class _SavedStream(StreamAnalysis):
     """Averages all of a stream. A single turn against angle is analysed as a cyclic record."""
 
-    def __init__(self, stream: Stream, options: Options) -> None:
+    def __init__(self, stream: Stream, options: Options, origin: float) -> None:
         settings = AnalysisSettings(
             memory="all",
             threshold=options.threshold,
@@ -174,7 +181,8 @@ class _SavedStream(StreamAnalysis):
         )
         super().__init__(stream, settings)
         self.set_period(options.period)
-        self._threshold = options.threshold
+        self._threshold, self._is_ensemble = options.threshold, options.ensemble
+        self._trace = PowerTrace(stream.step, origin)
         self._turn_length = round(360 / stream.step) if stream.axis_unit == "deg" else 0
         self._turn: list[Array] = []
         """The samples, for as long as they may be a single turn of the stirrer."""
@@ -182,15 +190,35 @@ class _SavedStream(StreamAnalysis):
     def feed(self, block: Block, timing: Timing) -> None:
         if self.samples and timing.after_gap:
             self._turn_length = 0
+            self._trace.gap(timing.pause)
         super().feed(block, timing)
+        self._trace.add(block.samples)
         if self.samples <= self._turn_length + 1 <= _LONGEST_HELD_TURN:
             self._turn.append(block.samples)
         else:
             self._turn.clear()
 
     def result(self) -> Result:
-        if not (self._turn and self._turn_length):
-            return super().result()
+        result = self._turn_result() if self._turn and self._turn_length else super().result()
+        if self._steady == (None, None):
+            return result
+        run_up = run_up_warning(*self._steady, self.stream.axis_unit)
+        return replace(result, warnings=[run_up, *result.warnings])
+
+    def outline(self) -> Outline:
+        steady = [place for place in self._steady if place is not None]
+        return self._trace.outline(self.stream.axis_unit, self.stream.level_unit, steady)
+
+    @cached_property
+    def _steady(self) -> tuple[float | None, float | None]:
+        places, power = self._trace.means()
+        if not (self._is_ensemble and self._trace.gaps):
+            return steady_part(places, power)
+        # --start and --end cut each file alike, so the first one speaks for all.
+        is_first = places < self._trace.gaps[0]
+        return steady_part(places[is_first], power[is_first])[0], None
+
+    def _turn_result(self) -> Result:
         values = np.concatenate(self._turn)
         if is_whole_turn(len(values) - 1, self.stream.step):
             values = values[:-1]  # The reading at 360° repeats the one at 0°.

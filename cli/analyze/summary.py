@@ -1,8 +1,12 @@
 """The summary that `stirscope analyze` prints for a measurement."""
 
+import math
 from typing import Any
 
+import numpy as np
+
 from ...acquire.offline.measurement import MeasurementAnalysis
+from ...acquire.offline.outline import Outline
 from ...subscribers.readings import (
     MISSING,
     SUMMARY,
@@ -22,13 +26,15 @@ def summary(analysis: MeasurementAnalysis) -> list[str]:
     if analysis.trend:
         lines = stepped_summary(analysis.records, analysis.trend)
     else:
-        lines = [line for result in analysis.records for line in _sweep(result)]
+        outlines = dict(enumerate(each for each in analysis.outlines if not each.is_stepped))
+        records = enumerate(analysis.records)
+        lines = [line for index, result in records for line in _sweep(result, outlines.get(index))]
     signal = analysis.records[0]["signal"]
     title = f"{analysis.file} ({signal})" if signal else analysis.file
     return [title, *(f"  {line}" for line in [*lines, *(f"note: {n}" for n in analysis.notes)])]
 
 
-def _sweep(result: Record) -> list[str]:
+def _sweep(result: Record, outline: Outline | None) -> list[str]:
     step, unit = result["step"], result["axis_unit"]
     facts = [
         f"{result['samples']:,} samples of {result['input']}",
@@ -41,7 +47,8 @@ def _sweep(result: Record) -> list[str]:
     warnings = [f"warning ({item['code']}): {item['message']}" for item in result["warnings"]]
     own = [reading for reading in other_readings(result) if reading.key == "power.lambda2"]
     rows, said = [], set()
-    for reading in [*readings(result, (*SUMMARY, "correlation_lag")), *own]:
+    keys = [key for key in (*SUMMARY, "correlation_lag") if key != "level_db"]
+    for reading in [*readings(result, keys), *own]:
         note = reading.note
         if reading.value == MISSING and any(
             note.endswith(w["message"]) for w in result["warnings"]
@@ -50,8 +57,27 @@ def _sweep(result: Record) -> list[str]:
         elif reading.value == MISSING and note in said:
             note = "As above."
         said.add(note)
+        if reading.key == "k_factor" and (ratio := result["k_factor"]["value"]):
+            note += f"; K is {_decibels(10 * math.log10(ratio), 'dB')}"
         rows.append([reading.label, reading.value, note])
+    rows = [*_levels(result, outline), *rows]
     return [", ".join(filter(None, facts)), *aligned(rows), *_raw(result), *warnings]
+
+
+def _levels(result: Record, outline: Outline | None) -> list[list[str]]:
+    """Return the rows of the mean level and of the highest single sample."""
+    rows, level, unit = [], result["level_db"], result["level_unit"]
+    if level["value"] is not None:
+        low, high = _decibels(level["low"], ""), _decibels(level["high"], unit)
+        rows.append(["Mean level", _decibels(level["value"], unit), f"{low} to {high}"])
+    if outline and np.isfinite(outline.highest).any():
+        highest = float(np.nanmax(outline.highest))
+        rows.append(["Peak level", _decibels(highest, outline.level_unit), "the highest sample"])
+    return rows
+
+
+def _decibels(level: float, unit: str) -> str:
+    return f"{level:z.1f} {unit}".strip().replace("-", "−")
 
 
 def _raw(result: Record) -> list[str]:
