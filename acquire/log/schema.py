@@ -50,17 +50,44 @@ _VERSION_1 = (
         FROM events WHERE json_extract(json, '$.code') = 'mark'""",
 )
 
-# A version 1 logger may have followed a newer daemon, so its rows can already name a channel.
-_VERSION_2 = tuple(
-    statement
-    for table in ("results", "events", "spectra")
-    for statement in (
-        f"ALTER TABLE {table} ADD COLUMN channel TEXT",
-        f"""UPDATE {table} SET channel = json_extract(json, '$.channel')
-            WHERE instr(json, '"channel"') AND json_valid(json)""",
-        f"DROP INDEX {table}_by_time",
-        f"CREATE INDEX {table}_by_time ON {table} (time, source, frequency, channel)",
-    )
+PERIOD_DIGITS = 15
+"""Times that agree in this many characters lie in the same ten minutes, and share a summary."""
+EVENT_CODE = "CASE WHEN json_valid(json) THEN json_extract(json, '$.code') END"
+"""An event's code in SQL. A query must use this very text for the index to serve it."""
+
+# No statement reads every result, so that even a log of years is upgraded in moments.
+_VERSION_2 = (
+    *(
+        statement
+        for table in ("results", "events", "spectra")
+        for statement in (
+            f"ALTER TABLE {table} ADD COLUMN channel TEXT",
+            # A version 1 logger may have followed a newer daemon, whose rows name a channel.
+            f"""UPDATE {table} SET channel = json_extract(json, '$.channel')
+            WHERE json_valid(json) AND run IN (
+                SELECT run FROM runs WHERE instr(
+                    (SELECT json FROM {table} WHERE run = runs.run LIMIT 1), '"channel"'
+                )
+            )""",
+        )
+    ),
+    "ALTER TABLE results ADD COLUMN pause REAL",
+    f"CREATE INDEX events_by_code ON events ({EVENT_CODE}, time)",
+    "CREATE TABLE jumps (time TEXT NOT NULL, seconds REAL NOT NULL)",
+    """CREATE TABLE summaries (
+        source TEXT NOT NULL,
+        period TEXT NOT NULL,
+        json TEXT NOT NULL,
+        PRIMARY KEY (source, period)
+    )""",
+    # A summary goes when its results change, whichever program changes them.
+    *(
+        f"""CREATE TRIGGER results_{action.lower()} AFTER {action} ON results BEGIN
+            DELETE FROM summaries
+            WHERE source = {row}.source AND period = substr({row}.time, 1, {PERIOD_DIGITS});
+        END"""
+        for action, row in (("INSERT", "new"), ("UPDATE", "new"), ("DELETE", "old"))
+    ),
 )
 
 MIGRATIONS: list[tuple[str, ...]] = [_VERSION_1, _VERSION_2]
@@ -71,8 +98,8 @@ class LogError(ValueError):
     """A file cannot serve as a quality log."""
 
 
-def open_log(path: Path, *, write: bool) -> sqlite3.Connection:
-    """Open a log. For writing, the file is first created or upgraded.
+def open_log(path: Path, *, write: bool, patience: float = 2.0) -> sqlite3.Connection:
+    """Open a log, waiting `patience` seconds for a lock. For writing, it is created or upgraded.
 
     Raises LogError, leaving the file untouched, if it is not a log that this version knows, and
     sqlite3.OperationalError for trouble that may be temporary, such as a lock or a full disk.
@@ -84,18 +111,20 @@ def open_log(path: Path, *, write: bool) -> sqlite3.Connection:
     if path.exists():
         # Look read-only first: the file may be another program's, and must then stay unchanged.
         no_journal = not any(Path(f"{path.resolve()}-{end}").exists() for end in ("wal", "journal"))
-        with closing(
-            _connect(path, _IMMUTABLE if no_journal else "ro", wait_for_lock=not write)
-        ) as probe:
+        with closing(_connect(path, _IMMUTABLE if no_journal else "ro", patience)) as probe:
             if not (_version(probe, path) or write):
                 raise LogError(f"{path} is not a stirscope log: it is empty")
         if not write:
-            return _reader(path, no_journal)
-    database = _connect(path, "rwc", wait_for_lock=False)
+            return _reader(path, no_journal, patience)
+        if not os.access(path, os.W_OK):  # SQLite would open it for reading, and not say so.
+            raise LogError(f"{path} is read-only")
+    database = _connect(path, "rwc", patience)
     try:
         database.execute("PRAGMA journal_mode = WAL")
         database.execute("PRAGMA journal_size_limit = 16777216")
         _migrate(database, path)
+        with transaction(database):  # Only a write shows that the file can be written.
+            database.execute(f"PRAGMA application_id = {APPLICATION_ID}")
     except BaseException:
         database.close()
         raise
@@ -110,25 +139,24 @@ def transaction(database: sqlite3.Connection) -> Iterator[None]:
         yield
 
 
-def _reader(path: Path, no_journal: bool) -> sqlite3.Connection:
+def _reader(path: Path, no_journal: bool, patience: float) -> sqlite3.Connection:
     if not no_journal:
         mode = "ro"
     elif all(os.access(place, os.W_OK) for place in (path, path.resolve().parent)):
         mode = "rw"  # A read-only connection would leave its journal files behind.
     else:
         mode = _IMMUTABLE  # The place is read-only, so no journal can be made there.
-    database = _connect(path, mode, wait_for_lock=True)
+    database = _connect(path, mode, patience)
     database.execute("PRAGMA query_only = ON")
     return database
 
 
-def _connect(path: Path, mode: str, *, wait_for_lock: bool) -> sqlite3.Connection:
+def _connect(path: Path, mode: str, patience: float) -> sqlite3.Connection:
     # SQLite allows no host in a URI, so a Windows share's host becomes part of the path.
     location = path.absolute().as_uri().removeprefix("file:")
     uri = f"file:{location}" if location.startswith("///") else f"file://{location}"
-    timeout = 2 if wait_for_lock else 0.25
     return sqlite3.connect(
-        f"{uri}?mode={mode}", timeout, uri=True, isolation_level=None, check_same_thread=False
+        f"{uri}?mode={mode}", patience, uri=True, isolation_level=None, check_same_thread=False
     )
 
 

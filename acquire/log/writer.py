@@ -7,12 +7,10 @@ import time
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from typing import NamedTuple
 
 from ...config.daemon import LogSettings
 from ...config.stream_key import StreamKey
-from ..wire.history import LogFilter, keep_newest
 from ..wire.messages import (
     EventMessage,
     Level,
@@ -22,13 +20,19 @@ from ..wire.messages import (
     StreamEnvelope,
     format_time,
 )
-from .schema import TABLES, LogError, open_log, transaction
+from .file import LogFile
+from .retention import Retention
+from .schema import TABLES, LogError, transaction
+from .summaries import Summariser
+from .thinning import Entry, Thinner
 
 _QUEUE_BYTES = 2**24
 _COMMIT_SECONDS = 0.2
 _BATCH = 500
-_MAX_LAST_SPECTRA = 256
-_PRUNE_SECONDS = 10.0
+_LOCK_SECONDS_AT_START = 5.0
+# Rotation by copying empties the file some time after the copy began. This is the longest.
+_COPY_SECONDS = 60.0
+_JOURNAL_WARNING_BYTES = 2**23
 # How long `close` waits for a slow disk. A full disk or a locked file fails at once.
 _CLOSE_SECONDS = 7.0
 
@@ -45,6 +49,7 @@ class _Row(NamedTuple):
     stream: StreamKey
     time: str
     json: str
+    pause: float | None
     started: str
     ended: str | None
     identity: str | None
@@ -59,33 +64,63 @@ class _Hole:
     last: int
 
 
+class _RecentRows:
+    """Copies of committed rows that rotation by copying could still lose, within a bounded size."""
+
+    def __init__(self) -> None:
+        self.dropped = 0
+        """How many rows are only in the journal, and found no room here."""
+        self._rows: deque[tuple[float, _Row]] = deque()
+        self._bytes = 0
+
+    def update(self, committed: list[_Row], *, in_file: bool) -> None:
+        """Add rows. `in_file` says that all so far have gone from the journal into the file."""
+        now = time.monotonic()
+        self._rows += [(now, row) for row in committed]
+        self._bytes += sum(len(row.json) for row in committed)
+        while self._rows and (
+            self._bytes > _QUEUE_BYTES or (in_file and now - self._rows[0][0] > _COPY_SECONDS)
+        ):
+            row = self._rows.popleft()[1]
+            self._bytes -= len(row.json)
+            self.dropped += row.topic != "status"
+        if in_file:
+            self.dropped = 0
+
+    def rows(self) -> list[_Row]:
+        """Return the rows, oldest first."""
+        return [row for _, row in self._rows]
+
+
 class LogWriter:
     """Queues messages and commits them several times a second. `notify` is told of trouble.
 
-    While the file fails, messages wait. Those for which the queue has no room become a hole.
+    Raises LogError if the file cannot be written now. If it fails later, messages wait, and those
+    for which the queue has no room become a hole.
     """
 
     def __init__(self, settings: LogSettings, notify: Notify) -> None:
         self.failing = False
         self.failures = 0
         self.unlogged_messages = 0
-        self._settings = settings
+        self._path = settings.path
         self._notify = notify
-        self._filter = LogFilter(settings.spectrum_interval)
+        self._thinner = Thinner(settings)
         self._lock = threading.Lock()
         self._rows: deque[_Row] = deque()
         self._holes: list[_Hole] = []
-        self._last_spectra: dict[tuple[str, StreamKey], _Row] = {}
-        """The newest skipped spectrum of each run and stream. It is logged when the run ends."""
+        self._recent = _RecentRows()
         self._free_bytes = _QUEUE_BYTES
-        self._next_prune = 0.0
-        self._database: sqlite3.Connection | None = None
+        self._journal_warning = _JOURNAL_WARNING_BYTES
+        self._summariser = Summariser()
+        self._retention = Retention(
+            settings.retention, lambda text: notify("clock_jump", text, "warning")
+        )
         try:
-            self._database = open_log(settings.path, write=True)
+            self._file: LogFile | None = LogFile(self._path, _LOCK_SECONDS_AT_START)
+            self._retention.check_start(self._file.database)
         except (sqlite3.Error, OSError) as error:
-            temporary = ("SQLITE_BUSY", "SQLITE_FULL", "SQLITE_IOERR")
-            if not getattr(error, "sqlite_errorname", "").startswith(temporary):
-                raise LogError(f"cannot write {settings.path}: {error}") from None
+            raise LogError(f"cannot write {self._path}: {error}") from None
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._work, name="log", daemon=True)
         self._thread.start()
@@ -103,28 +138,21 @@ class LogWriter:
 
     def add(self, packet: Packet) -> None:
         """Queue the next message of a run."""
-        message, row = packet.message, _row(packet)
-        key = (row.run, row.stream)
-        if row.topic == "spectrum":
-            self._last_spectra.pop(key, None)
-        if row.ended:
-            for last in [key for key in self._last_spectra if key[0] == row.run]:
-                self._queue(self._last_spectra.pop(last))
-        if self._filter.keeps(message):
-            if not self._queue(row):
-                self.unlogged_messages += 1
-                self.add_hole(message, message.sequence, message.sequence)
-        elif row.topic == "spectrum":
-            keep_newest(self._last_spectra, key, row, _MAX_LAST_SPECTRA)
-        elif not self.failing:
-            self._queue(row)  # A status, which only updates the run.
+        message = packet.message
+        for entry in self._thinner.select(packet):
+            self._queue(entry)
+        if isinstance(message, StatusMessage):
+            self._retention.see_daemon_time(message.source, message.time)
+            if not self.failing:
+                self._queue(Entry(packet))  # It only updates the run.
 
     def add_hole(self, near: Message, first: int, last: int) -> None:
         """Record that messages of the same run as `near` are missing."""
         with self._lock:
             known = [hole for hole in self._holes if hole.run == near.run]
             if known and self.failing:
-                known[-1].last = last
+                known[-1].first = min(known[-1].first, first)
+                known[-1].last = max(known[-1].last, last)
             else:
                 self._holes.append(
                     _Hole(near.run, near.source, format_time(near.time), first, last)
@@ -132,29 +160,34 @@ class LogWriter:
 
     def close(self) -> None:
         """Write the queued messages if possible, and close. Call this on the thread that adds."""
-        while self._last_spectra:
-            self._queue(self._last_spectra.popitem()[1])
+        for entry in self._thinner.release():
+            self._queue(entry)
         self._closing.set()
         self._thread.join(_CLOSE_SECONDS)
 
-    def _queue(self, row: _Row) -> bool:
+    def _queue(self, entry: Entry) -> None:
+        row, message = _row(entry), entry.packet.message
         with self._lock:
             if fits := len(row.json) <= self._free_bytes:
                 self._rows.append(row)
                 self._free_bytes -= len(row.json)
-        return fits
+        if not fits and row.topic != "status":
+            self.unlogged_messages += 1
+            self.add_hole(message, message.sequence, message.sequence)
 
     def _work(self) -> None:
         closing = False
         while not closing:
             closing = self._closing.wait(_COMMIT_SECONDS)
+            self._retention.watch_clock()
             try:
                 self._write()
             except (sqlite3.Error, OSError, LogError) as error:
-                self._disconnect()
+                if self._file and not self._file.is_gone():  # Else the next round hands over.
+                    self._disconnect()
                 if not self.failing:
                     self.failing, self.failures = True, self.failures + 1
-                    text = f"Cannot write {self._settings.path}: {error}. Messages wait in memory."
+                    text = f"Cannot write {self._path}: {error}. Messages wait in memory."
                     self._notify("log_failed", text, "error")
             else:
                 if self.failing:
@@ -163,36 +196,77 @@ class LogWriter:
         self._disconnect()
 
     def _write(self) -> None:
-        if self._database and not self._settings.path.exists():
-            # The file was deleted or renamed. Move the journal's rows into it before letting go.
-            self._database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
-            self._disconnect()
-        database = self._database = self._database or open_log(self._settings.path, write=True)
+        if self._file and self._file.is_gone():
+            self._hand_over(self._file)
+        file = self._file = self._file or LogFile(self._path)
+        changes = file.database.total_changes
         while self._rows or self._holes:
+            self._commit_batch(file.database)
+        self._retention.prune(file.database)
+        self._summariser.catch_up(file.database)
+        if file.database.total_changes != changes:
+            self._recent.update([], in_file=file.checkpoint())
+            self._watch_journal(file.journal_bytes)
+
+    def _commit_batch(self, database: sqlite3.Connection) -> None:
+        with self._lock:
+            rows = list(itertools.islice(self._rows, _BATCH))
+            holes = [vars(hole).copy() for hole in self._holes]
+        with transaction(database):
+            for row in rows:
+                _insert(database, row)
+            database.executemany(
+                "REPLACE INTO holes VALUES (:run, :source, :time, :first, :last)", holes
+            )
+        with self._lock:
+            self._free_bytes += sum(len(self._rows.popleft().json) for _ in rows)
+            self._holes = [hole for hole in self._holes if vars(hole) not in holes]
+        self._recent.update(rows, in_file=False)
+        for row in rows:
+            if row.topic == "result":
+                self._summariser.see_result(row.stream.source, row.time)
+
+    def _hand_over(self, old: LogFile) -> None:
+        """Leave a file that was renamed, replaced or emptied, and say so."""
+        recent, self._recent, self._summariser = self._recent, _RecentRows(), Summariser()
+        emptied, stray_journal, self._file = old.is_emptied(), old.close(), None
+        text = f"{self._path} was moved or emptied, so a new log is begun there."
+        if emptied:  # The copy that was made before may lack the latest rows.
             with self._lock:
-                rows = list(itertools.islice(self._rows, _BATCH))
-                holes = [vars(hole).copy() for hole in self._holes]
-            with transaction(database):
-                for row in rows:
-                    _insert(database, row)
-                database.executemany(
-                    "REPLACE INTO holes VALUES (:run, :source, :time, :first, :last)", holes
-                )
-            with self._lock:
-                self._free_bytes += sum(len(self._rows.popleft().json) for _ in rows)
-                self._holes = [hole for hole in self._holes if vars(hole) not in holes]
-        if self._settings.retention and time.monotonic() >= self._next_prune:
-            done = _prune(database, self._settings.retention)
-            self._next_prune = time.monotonic() + done * _PRUNE_SECONDS
+                self._rows.extendleft(reversed(recent.rows()))
+                self._free_bytes -= sum(len(row.json) for row in recent.rows())
+            self.unlogged_messages += recent.dropped
+        if emptied and recent.dropped:
+            trouble = f" A reader kept up to {recent.dropped} messages out of both."
+        elif stray_journal:
+            trouble = (
+                f" A reader kept the old log's last rows in {stray_journal}. Put that beside the "
+                "old log, under its name with -wal added."
+            )
+        else:
+            trouble = ""
+        self._notify("log_rotated", text + trouble, "error" if trouble else "info")
+
+    def _watch_journal(self, size: int) -> None:
+        """Warn when the journal has grown large, and again each time that it doubles."""
+        if size < _JOURNAL_WARNING_BYTES:
+            self._journal_warning = _JOURNAL_WARNING_BYTES
+        elif size >= self._journal_warning:
+            self._journal_warning = 2 * size
+            text = (
+                f"Another program keeps a transaction open on {self._path}, so its -wal file has "
+                f"grown to {size / 1e6:.0f} MB. It shrinks when that program lets go."
+            )
+            self._notify("log_growing", text, "warning")
 
     def _disconnect(self) -> None:
-        if self._database:
-            self._database.close()
-            self._database = None
+        if self._file:
+            self._file.close()
+            self._file = None
 
 
-def _row(packet: Packet) -> _Row:
-    message, now = packet.message, format_time(packet.message.time)
+def _row(entry: Entry) -> _Row:
+    message, now = entry.packet.message, format_time(entry.packet.message.time)
     stopped = isinstance(message, EventMessage) and message.code == "stopped"
     return _Row(
         topic=message.topic,
@@ -200,7 +274,8 @@ def _row(packet: Packet) -> _Row:
         sequence=message.sequence,
         stream=message.stream if isinstance(message, StreamEnvelope) else StreamKey(message.source),
         time=now,
-        json=packet.body.decode(),
+        json=entry.packet.body.decode(),
+        pause=entry.pause,
         started=format_time(message.started) if isinstance(message, StatusMessage) else now,
         ended=now if stopped else None,
         identity=getattr(message, "identity", None),
@@ -236,24 +311,9 @@ def _insert(database: sqlite3.Connection, row: _Row) -> None:
         values,
     )
     if row.topic in TABLES:
+        pause = ", :pause" if row.topic == "result" else ""
         database.execute(
             f"""INSERT OR IGNORE INTO {TABLES[row.topic]}
-            VALUES (:run, :sequence, :source, :time, :frequency, :json, :channel)""",
+            VALUES (:run, :sequence, :source, :time, :frequency, :json, :channel{pause})""",
             values,
         )
-
-
-def _prune(database: sqlite3.Connection, retention: float) -> bool:
-    """Delete a batch of what is older than `retention` seconds. Returns whether that was all."""
-    limit = format_time(datetime.fromtimestamp(max(0, time.time() - retention), UTC))
-    ages = dict.fromkeys([*TABLES.values(), "holes"], "time") | {"runs": "last_time"}
-    with transaction(database):
-        deleted = [
-            database.execute(
-                f"DELETE FROM {table} WHERE rowid IN "
-                f"(SELECT rowid FROM {table} WHERE {column} < ? LIMIT {_BATCH})",
-                [limit],
-            ).rowcount
-            for table, column in ages.items()
-        ]
-    return max(deleted) < _BATCH

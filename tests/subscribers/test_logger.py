@@ -60,7 +60,9 @@ def test_a_logger_that_joins_late_and_drops_out_ends_with_the_daemons_own_log(
             run.ask("stop")
             wait_until(lambda: query(remote, "SELECT ended FROM runs") != [(None,)])
     for table in ("results", "events", "runs", "holes"):
-        assert query(remote, f"SELECT * FROM {table}") == query(own, f"SELECT * FROM {table}")
+        # A logger that starts cannot know the pause before its first result.
+        rows = f"SELECT {'json, channel' if table == 'results' else '*'} FROM {table}"
+        assert query(remote, rows) == query(own, rows)
     # A logger that starts keeps the first spectrum that it hears, so it may have more.
     assert set(query(remote, "SELECT * FROM spectra")) >= set(query(own, "SELECT * FROM spectra"))
 

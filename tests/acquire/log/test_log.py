@@ -2,7 +2,7 @@ import json
 import shutil
 import sqlite3
 import threading
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, nullcontext
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -67,23 +67,23 @@ def test_the_log_holds_the_run_and_can_be_read_meanwhile(path):
 
 
 @contextmanager
-def full_disk(path, monkeypatch):
+def full_disk(module, monkeypatch):
     """Have SQLite itself report a full disk, by capping the file at its present size."""
-    transaction = log_writer.transaction
+    transaction = module.transaction
 
     def capped(database):
         database.execute("PRAGMA max_page_count = 1")
         return transaction(database)
 
     with monkeypatch.context() as patch:
-        patch.setattr(log_writer, "transaction", capped)
+        patch.setattr(module, "transaction", capped)
         yield
 
 
 @pytest.mark.parametrize("trouble", ["locked", "full"])
 def test_trouble_with_the_file_is_an_event_and_costs_nothing(path, monkeypatch, trouble):
     with running(log={"path": path}) as run:
-        with locked(path) if trouble == "locked" else full_disk(path, monkeypatch):
+        with locked(path) if trouble == "locked" else full_disk(log_writer, monkeypatch):
             for count in range(1, 12):
                 run.feeder.put_samples(Chamber().field(0, 1e-4, 1000))
                 run.listener.result(lambda result, count=count: result.samples == 1000 * count)
@@ -95,10 +95,23 @@ def test_trouble_with_the_file_is_an_event_and_costs_nothing(path, monkeypatch, 
 
 
 def test_a_log_that_is_locked_to_the_end_is_a_failure_that_says_how_much_is_lost(path):
-    open_log(path, write=True).close()
     lost = pytest.raises(RuntimeError, match=r"the last \d+ messages could not be logged")
-    with locked(path), lost, running(log={"path": path}) as run:
+    with ExitStack() as lock, lost, running(log={"path": path}) as run:
+        lock.enter_context(locked(path))
         wait_until(lambda: run.events("log_failed"))
+
+
+@pytest.mark.parametrize("trouble", ["read-only", "locked", "full"])
+def test_a_log_that_cannot_be_written_stops_the_start(path, monkeypatch, trouble):
+    shutil.copy(VERSION_1, path)
+    monkeypatch.setattr(log_writer, "_LOCK_SECONDS_AT_START", 0.01)
+    monkeypatch.setattr(log_schema.os, "access", lambda *_: trouble != "read-only")
+    troubles = {"locked": locked(path), "full": full_disk(log_schema, monkeypatch)}
+    with troubles.get(trouble, nullcontext()), pytest.raises(LogError, match=trouble) as refusal:
+        with running(log={"path": path}):
+            pass
+    assert str(path) in str(refusal.value)
+    assert_is_the_stored_run(path)
 
 
 def test_what_cannot_wait_any_longer_becomes_a_hole(path, monkeypatch):
@@ -117,27 +130,7 @@ def test_what_cannot_wait_any_longer_becomes_a_hole(path, monkeypatch):
     assert writer.unlogged_messages == last + 1 - first > 0
 
 
-def test_a_file_that_is_moved_away_keeps_its_rows_and_a_new_one_is_begun(path, tmp_path):
-    with closing(LogWriter(LogSettings(path=path), lambda *_: None)) as writer:
-        writer.add(event_packet(0))
-        wait_until(lambda: not writer.waiting)
-        moved = path.rename(tmp_path / "old.sqlite")
-        writer.add(event_packet(1))
-    assert query(moved, "SELECT sequence FROM events") == [(0,)]
-    assert query(path, "SELECT sequence FROM events") == [(1,)]
-
-
-@pytest.mark.parametrize(("retention", "kept"), [(None, [0, 1, 2]), ("2 d", [1, 2])])
-def test_retention(path, retention, kept):
-    with closing(LogWriter(LogSettings(path=path), lambda *_: None)) as writer:
-        for sequence, days in enumerate([3, 1, 0]):
-            writer.add(event_packet(sequence, time=datetime.now(UTC) - timedelta(days)))
-    LogWriter(LogSettings(path=path, retention=retention), lambda *_: None).close()
-    assert query(path, "SELECT sequence FROM events") == [(sequence,) for sequence in kept]
-    assert len(query(path, "SELECT * FROM runs")) == 1
-
-
-def test_the_reader_chooses_by_source_and_time_and_thins(path):
+def test_the_reader_chooses_by_source_and_time(path):
     noon = datetime(2030, 1, 1, 12, tzinfo=UTC)
     with closing(LogWriter(LogSettings(path=path), lambda *_: None)) as writer:
         for minute in range(10):
@@ -147,7 +140,6 @@ def test_the_reader_chooses_by_source_and_time_and_thins(path):
     with LogReader(path) as log:
         chosen = log.events("b", noon + timedelta(minutes=2), noon + timedelta(minutes=4))
         assert [(event["source"], event["sequence"]) for event in chosen] == [("b", 2), ("b", 3)]
-        assert [event["sequence"] for event in log.events("a", most=2)] == [4, 9]
 
 
 def assert_is_the_stored_run(path):
@@ -200,8 +192,6 @@ def test_an_upgrade_keeps_every_row_and_finds_the_channels_that_were_logged(path
         database.execute(
             "UPDATE results SET json = json_set(json, '$.channel', 'S' || (rowid + 1) || '1')"
         )
-    with LogReader(path) as log:
-        assert [last["channel"] for last in log.results(most=1)] == ["S21", "S31"]
     with closing(sqlite3.connect(path)) as database, database:
         database.execute("""UPDATE spectra SET json = '{"channel": damaged'""")
     tables = "runs", "holes", "results", "events", "spectra", "marks"
