@@ -159,7 +159,7 @@ class Figures:
     independent_total: Estimate = _row("Independent in memory")
     """Independent samples within the memory, with each angle of the stirrer counted once."""
     level_db: Estimate = _row(
-        "Level", DECIBELS, subject="The level", limits={"min": None, "max": None}
+        "Level", DECIBELS, headline=0, subject="The level", limits={"min": None, "max": None}
     )
     """The mean power, unstirred part included, in the result's `level_unit`."""
     peak_to_mean_db: Estimate = _row("Peak over mean", DECIBELS)

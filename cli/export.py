@@ -30,11 +30,17 @@ def export(
     events: Annotated[
         bool, typer.Option("--events", help="Export events and marks in place of results.")
     ] = False,
+    timeline: Annotated[
+        bool, typer.Option("--timeline", help="Export when each verdict held, and each outage.")
+    ] = False,
 ) -> None:
     """Write the quality log as a CSV table."""
+    from ..acquire.log.excerpt import Excerpt
     from ..acquire.log.reader import LogReader
-    from ..subscribers.export import write_events, write_results
+    from ..subscribers.export import write_events, write_results, write_timeline
 
+    if events and timeline:
+        fail("give --events or --timeline, not both")
     try:
         chosen = (source, *time_range(start, end))
         with LogReader(database) as reader:
@@ -42,13 +48,16 @@ def export(
             with _output(csv) as file:
                 if events:
                     count = write_events(reader.events(*chosen), file)
+                elif timeline:
+                    count = write_timeline(Excerpt.each(reader, *chosen), file)
                 else:
                     count = write_results(reader.results(*chosen), file)
             holes = reader.holes(*chosen)
     except ValueError as error:
         fail(str(error))
     if csv or not count:
-        note(f"Wrote {count} {'events' if events else 'results'}{f' to {csv}' if csv else ''}.")
+        rows = "events" if events else "spans" if timeline else "results"
+        note(f"Wrote {count} {rows}{f' to {csv}' if csv else ''}.")
     if holes:
         note(f"warning: the log has {len(holes)} hole(s) here, the first at {holes[0]['time']}")
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .errors import fail, say
+from .errors import fail, quit_on_closed_pipe, say
 from .options import Database, End, Source, Start, time_range
 
 
@@ -24,15 +24,31 @@ def report(
     source: Source = None,
     start: Start = None,
     end: End = None,
+    summary: Annotated[
+        bool,
+        typer.Option(
+            "--summary", help="Print the shares of time, changes and marks; write no page."
+        ),
+    ] = False,
 ) -> None:
     """Write the quality log as one self-contained HTML page."""
     from rich.console import Console
 
-    from ..subscribers.report import log_page
-
+    if summary and output:
+        fail("--summary prints, and writes no page: leave out --output")
     try:
+        chosen = (database, source, *time_range(start, end))
+        if summary:
+            from ..subscribers.pages.log_summary import read_log
+
+            with quit_on_closed_pipe():
+                for chamber in read_log(*chosen).values():
+                    say("\n".join(line.replace("\n", " ") for line in chamber.lines()))
+            return
+        from ..subscribers.report import log_page
+
         with Console(stderr=True).status("Reading the log", spinner="line"):
-            page = log_page(database, source, *time_range(start, end))
+            page = log_page(*chosen)
     except ValueError as error:
         fail(str(error))
     path = output or database.with_suffix(".html")

@@ -21,7 +21,8 @@ from ..acquire.wire.messages import (
 )
 from ..config.stream_key import StreamKey
 from .client import SILENCE, Subscription, receive_packet
-from .readings import Plain, in_stream_order
+from .readings import Limits, Plain, in_stream_order, limits_of
+from .remarks import remarks
 
 _EVENTS_KEPT = 20
 STREAMS_KEPT = 1000
@@ -86,6 +87,19 @@ class Feed:
         """Return the latest results in order of carrier and channel."""
         return in_stream_order(self.results.values())
 
+    @property
+    def limits(self) -> Limits:
+        """The limits by which the daemon judges."""
+        return limits_of(self.status.settings) if self.status else {}
+
+    def log_alert(self) -> str:
+        """Return a sentence if the daemon's log is failing, which its verdict does not show."""
+        if not (self.up and self.status and self.status.log == "failing"):
+            return ""
+        lost = self.status.counters.unlogged_messages
+        fate = f"{lost:,} messages are lost" if lost else "Messages wait in memory for a while"
+        return f"The quality log cannot be written. {fate}."
+
     def condition(self) -> Condition:
         """Return the daemon's verdict, or what keeps it from having one."""
         status = self.status
@@ -105,7 +119,8 @@ class Feed:
             return Condition("unknown", headline, [*status.verdict_reasons, *age])
         if status.counters.disconnections and not status.connected:
             return _unknown("No instrument", "The instrument has stopped answering the daemon.")
-        return Condition(status.verdict, status.verdict.title(), status.verdict_reasons, live=True)
+        reasons = remarks(status.verdict_reasons)
+        return Condition(status.verdict, status.verdict.title(), reasons, live=True)
 
 
 class Board:

@@ -2,28 +2,31 @@
 
 import json
 import uuid
-from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qsl
 
-from ..acquire.wire.history import keep_newest
-from ..acquire.wire.messages import EventMessage, Message, ResultMessage, SpectrumMessage
+from ..acquire.log.timeline import Span
+from ..acquire.log.times import to_seconds
+from ..acquire.wire.messages import Message, ResultMessage, SpectrumMessage
 from ..config.stream_key import StreamKey
-from .board import STREAMS_KEPT, Board, Feed
+from .board import Board, Feed
 from .client import subscribe
 from .pages import markup, plots
 from .pages.curves import curves
 from .pages.drawing import Drawing
-from .pages.history import HistoryKey, StreamHistory, against_frequency, by_channel, history_key
-from .readings import Plain, remarks
+from .pages.history import against_frequency, channel_groups
+from .readings import Plain
+from .recent import WINDOWS, RecentPast
+from .remarks import remarks
 from .web import Route, serve
 
-_MARKS_KEPT = 100
+_USUAL_WINDOW = "1 h"
+_CHANGE_SHOWN_SECONDS = 600.0
 _JSON = "application/json"
 
 
@@ -41,7 +44,7 @@ def serve_dashboard(
     `truth` holds a simulator's true values under a result's keys.
     """
     with subscribe(addresses, key=key) as subscription:
-        view = _View(Board(subscription), truth)
+        view = _View(Board(subscription), Path(key) if key else None, truth)
         routes: dict[str, Route] = {
             "/": lambda _: ("text/html", markup.render("dashboard.html")),
             "/style.css": lambda _: ("text/css", markup.asset("style.css")),
@@ -53,56 +56,35 @@ def serve_dashboard(
             yield url
 
 
-@dataclass
-class _ChamberHistory:
-    """The trends, spectrograms and marks of one chamber. They outlast a restart of the daemon."""
-
-    name: str = ""
-    streams: dict[HistoryKey, StreamHistory] = field(default_factory=dict)
-    marks: deque[Plain] = field(default_factory=lambda: deque(maxlen=_MARKS_KEPT))
-    changes: int = 0
-
-    def of(self, message: Plain) -> StreamHistory:
-        """Return the history of a message's stream. The least recently used one may be dropped."""
-        key = history_key(message)
-        keep_newest(self.streams, key, self.streams.get(key) or StreamHistory(), STREAMS_KEPT)
-        return self.streams[key]
-
-
 class _View:
-    def __init__(self, board: Board, truth: Plain | None) -> None:
+    def __init__(self, board: Board, key: Path | None, truth: Plain | None) -> None:
         self.board = board
+        self._key = key
         self._truth = truth
-        self._histories = {address: _ChamberHistory() for address in board.feeds}
+        self._pasts: dict[str, RecentPast] = {}
         self._instance = uuid.uuid4().hex
 
     def remember(self, feed: Feed, message: Message) -> None:
-        """Add a message to the chamber's history. The feed must already hold it."""
-        history = self._histories[feed.address]
-        if history.name != feed.name:
-            history = self._histories[feed.address] = _ChamberHistory(feed.name)
-        if isinstance(message, ResultMessage):
-            result = feed.results[message.stream]
-            history.of(result).trends.add(result)
-        elif isinstance(message, SpectrumMessage):
-            spectrum = feed.spectra[message.stream]
-            history.of(spectrum).spectrogram.add(spectrum)
-        elif isinstance(message, EventMessage) and message.code == "mark":
-            history.marks.append(message.to_dict())
+        """Add a message to the chamber's past. The feed must already hold it."""
+        if isinstance(message, ResultMessage | SpectrumMessage):
+            latest = feed.results if isinstance(message, ResultMessage) else feed.spectra
+            content = latest[message.stream]
         else:
-            return
-        history.changes += 1
+            content = message.to_dict()
+        self._past(feed).take(message.topic, content, feed.status)
 
     def state(self, asked: dict[str, str]) -> dict[str, Any]:
-        """Return what the page shows for the "chamber" and "carrier" that it asks for.
+        """Return what the page shows for the "chamber", "carrier" and "window" that it asks for.
 
         The drawings are left out if the page's "revision" shows that it has them already.
         """
         with self.board.lock:
             feeds = {str(index): feed for index, feed in enumerate(self.board.feeds.values())}
             chamber = asked["chamber"] if asked.get("chamber") in feeds else "0"
+            window = asked["window"] if asked.get("window") in WINDOWS else _USUAL_WINDOW
             feed, carrier = feeds[chamber], asked.get("carrier")
-            condition, result = feed.condition(), _chosen(feed, carrier)
+            condition, result, past = feed.condition(), _chosen(feed, carrier), self._past(feed)
+            spans = past.timeline(WINDOWS[window])
             html = markup.render(
                 "state.html",
                 chambers=[(one, one.condition(), _only_result(one)) for one in feeds.values()],
@@ -113,11 +95,20 @@ class _View:
                 menu_value=_menu_value,
                 result=result,
                 truth=self._truth,
+                spans=spans,
+                marks=list(past.marks),
+                change=_recent_change(past, spans),
+                windows=WINDOWS,
+                window=window,
             )
-            changes = self._histories[feed.address].changes
-            subject = f"{self._instance} {chamber} {feed.run} {result and _menu_value(result)}"
-            revision = f"{subject} {len(feed.results)} {changes}"
-            drawings = None if revision == asked.get("revision") else self._drawings(feed, result)
+            stream = result and _menu_value(result)
+            subject = f"{self._instance} {chamber} {feed.run} {stream} {window}"
+            # During an outage the trends follow the timeline, every few seconds.
+            clock = spans and spans[-1].end // 5
+            revision = f"{subject} {len(feed.results)} {past.revision} {clock}"
+            drawings = None
+            if revision != asked.get("revision"):
+                drawings = self._drawings(feed, result, window, spans)
         return {
             "html": html,
             "title": f"{condition.headline} – {feed.title} – stirscope",
@@ -127,20 +118,42 @@ class _View:
             "drawings": drawings and {slot: plots.encode(one) for slot, one in drawings.items()},
         }
 
-    def _drawings(self, feed: Feed, result: Plain | None) -> dict[str, Drawing]:
+    def _past(self, feed: Feed) -> RecentPast:
+        """Return a feed's past, which begins afresh if another chamber has taken its address."""
+        if feed.address not in self._pasts or self._pasts[feed.address].name != feed.name:
+            past = RecentPast(feed.name, feed.address, self._key, self.board.lock)
+            self._pasts[feed.address] = past
+        return self._pasts[feed.address]
+
+    def _drawings(
+        self, feed: Feed, result: Plain | None, window: str, spans: list[Span]
+    ) -> dict[str, Drawing]:
         drawings = {
             "spectrum": Drawing("spectrum", "Stir spectrum", note="Waiting for a spectrum."),
             "spectrogram": Drawing("spectrogram", "Spectrogram", note="Waiting for a spectrum."),
         }
-        if result:
-            stream, history = StreamKey.of(result), self._histories[feed.address]
-            drawings |= history.of(result).trends.drawings(list(history.marks))
-            if spectrum := feed.spectra.get(stream):
-                drawings |= curves(spectrum)
-                drawings["spectrogram"] = history.of(result).spectrogram.drawing()
-            if same_channel := by_channel(feed.ordered_results()).get(stream.channel):
-                drawings |= against_frequency(same_channel)
+        if not result:
+            return drawings
+        past, during = self._past(feed), (spans[0].start, spans[-1].end) if spans else None
+        if spectrum := feed.spectra.get(StreamKey.of(result)):
+            drawings |= curves(spectrum)
+            drawings["spectrogram"] = past.of(result).spectrogram.drawing()
+        small = past.of(result).trends[window].drawings(list(past.marks), feed.limits, during)
+        for group in channel_groups(feed.ordered_results()):
+            if any(member is result for member in group):
+                small |= against_frequency(group, limits=feed.limits)
+        for slot, drawing in small.items():
+            drawings[slot] = replace(drawing, small=True, note=drawing.note and "No value.")
         return drawings
+
+
+def _recent_change(past: RecentPast, spans: list[Span]) -> Plain | None:
+    """Return the latest change, for as long as it is news."""
+    for event in reversed(past.marks):
+        if event["code"] == "change" and spans:
+            age = spans[-1].end - to_seconds(event["time"])
+            return {**event, "age": max(age, 0)} if age < _CHANGE_SHOWN_SECONDS else None
+    return None
 
 
 def _figure(name: str, _query: str) -> tuple[str, str]:

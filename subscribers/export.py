@@ -6,14 +6,19 @@ import tempfile
 from collections.abc import Iterable
 from typing import Any, TextIO
 
+from ..acquire.log.excerpt import Excerpt
 from ..acquire.log.reader import Record
+from ..acquire.log.times import to_text
 from ..analysis.figures import FIGURES
-from .readings import Plain, is_estimate
+from .readings import Plain, in_decibels, is_estimate
+from .remarks import without_repeats
 
 _FIRST_COLUMNS = "time", "source", "run", "frequency", "verdict", "input", "axis_unit", "step"
 _NOT_EXPORTED = {"version", "sequence", "averaged_samples", "gaps", "memory", "verdict_reasons"}
 _NOT_EXPORTED |= {"raw", "power", "misfit", "distribution", "lines"}
+_RATIOS = [key for key, figure in FIGURES.items() if figure.power_ratio]
 _EVENT_COLUMNS = ["time", "source", "run", "level", "code", "message", "lost_samples", "count"]
+_TIMELINE_COLUMNS = ["start", "end", "source", "seconds", "state", "reason"]
 
 
 def write_results(results: Iterable[Record], file: TextIO) -> int:
@@ -26,6 +31,9 @@ def write_results(results: Iterable[Record], file: TextIO) -> int:
     with tempfile.TemporaryFile("w+", encoding="utf-8") as waiting:
         for result in results:
             cells = result_cells({k: item for k, item in result.items() if k not in _NOT_EXPORTED})
+            cells |= result_cells(
+                {f"{key}_db": in_decibels(result.get(key) or {}) for key in _RATIOS}
+            )
             columns |= {name: None for name in cells if cells[name] is not None}
             print(json.dumps([cells.get(name) for name in columns]), file=waiting)
         waiting.seek(0)
@@ -69,6 +77,23 @@ def write_events(events: Iterable[Record], file: TextIO) -> int:
     """Write a row for each event, marks included. Returns how many rows."""
     rows = ([event.get(key) for key in _EVENT_COLUMNS] for event in events)
     return _write(_EVENT_COLUMNS, rows, file)
+
+
+def write_timeline(excerpts: Iterable[Excerpt], file: TextIO) -> int:
+    """Write a row for each stretch of time with one verdict, or without data. Returns how many."""
+    rows = (
+        [
+            to_text(start),
+            to_text(end),
+            one.source,
+            round(end - start, 6),
+            state,
+            without_repeats(why),
+        ]
+        for one in excerpts
+        for start, end, state, why in one.timeline(one.summaries())
+    )
+    return _write(_TIMELINE_COLUMNS, rows, file)
 
 
 def as_text(cell: object) -> object:

@@ -13,7 +13,7 @@ from ..acquire.wire.messages import Verdict
 from ..analysis.figures import FIGURES
 from .board import Board, Feed
 from .client import subscribe
-from .readings import Plain, unknown_figures
+from .readings import Plain, in_decibels, unknown_figures
 from .web import serve
 
 _SUBSCRIBER_LOSSES = {
@@ -27,6 +27,7 @@ _PARTS = {
     "value": ("", "{}"),
     "low": ("_low", "{}: the lower end of its 95 % interval"),
     "high": ("_high", "{}: the upper end of its 95 % interval"),
+    "scatter": ("_scatter", "{}: its standard deviation from one revolution to the next"),
 }
 
 
@@ -117,6 +118,9 @@ def _result_samples(result: Plain, labels: dict[str, str]) -> Iterator[_Sample]:
         subject = f"{figure.label} in {unit}" if unit else figure.label
         for ending, text, value in _parts(result[key], subject):
             yield _Sample(key + ending + suffix, text, value * figure.unit.display_factor, labels)
+        if figure.power_ratio:
+            for ending, text, value in _parts(in_decibels(result[key]), f"{figure.label} in dB"):
+                yield _Sample(f"{key}_db{ending}", text, value, labels)
     # The key goes into a label, because as a name it might be invalid or clash with another metric.
     for key in unknown_figures(result):
         for ending, text, value in _parts(result[key], "A figure that this exporter does not know"):

@@ -7,8 +7,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TextIO
 
+from ..acquire.log.times import duration_text, to_text
 from ..analysis.figures import (
     DETAILS,
+    DURATION,
     FIGURES,
     FREQUENCY,
     HEADLINES,
@@ -17,11 +19,17 @@ from ..analysis.figures import (
     moment_unit,
 )
 from ..config.stream_key import StreamKey
+from .remarks import listed
+from .remarks import remarks as remarks
 
 Plain = Mapping[str, Any]
 """A result or a spectrum, as `to_dict` gives it."""
+Limits = dict[str, dict[str, float]]
+"""For each figure that has limits, its "min" or its "max" or both, in the unit of a result."""
 
 MISSING = "—"
+ESTIMATE_PARTS = ("value", "low", "high", "scatter")
+_SIGNS = {"min": "≥", "max": "≤"}
 _SUPERSCRIPTS = " ¹²³⁴⁵⁶"
 _SUBSCRIPTS = "₀₁₂₃₄₅₆"
 _PREFIXES = {-3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G"}
@@ -52,11 +60,27 @@ class FigureText:
     """The 95 % interval, or the reason why there is no value."""
     truth: str = ""
     """The true value, where one was given."""
+    decibels: str = ""
+    """The value in dB, for a ratio of powers."""
+    scatter: str = ""
+    """The standard deviation from one revolution to the next, where it is known."""
 
 
 def figure_of(key: str) -> Figure:
     """Return a figure's row of the table. An unknown figure gets its key as label, and no unit."""
     return FIGURES.get(key) or _DERIVED.get(key) or Figure(key)
+
+
+def unit_text(key: str, result: Plain) -> str:
+    """Return the unit in which a figure is shown. A result names the unit of its level itself."""
+    own = result.get("level_unit") if key == "level_db" else None
+    return str(own or figure_of(key).unit.text(result["axis_unit"]))
+
+
+def in_decibels(estimate: Plain) -> dict[str, float | None]:
+    """Return the value and the interval of a ratio of powers in dB, with None for zero."""
+    ratios = {part: estimate.get(part) or 0 for part in ("value", "low", "high")}
+    return {part: 10 * math.log10(ratio) if ratio > 0 else None for part, ratio in ratios.items()}
 
 
 def unknown_figures(result: Plain) -> list[str]:
@@ -68,7 +92,7 @@ def is_estimate(item: object) -> bool:
     """Tell whether a JSON value has the form of an estimate, with numbers that fit a float."""
     if not isinstance(item, dict) or "value" not in item:
         return False
-    numbers = [item[part] for part in ("value", "low", "high") if item.get(part) is not None]
+    numbers = [item[part] for part in ESTIMATE_PARTS if item.get(part) is not None]
     return all(isinstance(n, int | float) and abs(n) <= sys.float_info.max for n in numbers)
 
 
@@ -98,7 +122,7 @@ def readings(
     result: Plain, keys: Iterable[str] = HEADLINES, truth: Plain | None = None
 ) -> list[FigureText]:
     """Return the estimates named by `keys`, with as many digits as their intervals support."""
-    found = [_format_estimate(key, result[key], result["axis_unit"], truth or {}) for key in keys]
+    found = [_format_estimate(key, result[key], result, truth or {}) for key in keys]
     return [
         replace(reading, value=f"≥{reading.value}", note="the step is too coarse to count more")
         if reading.key == "independent_samples" and count_is_capped(result)
@@ -113,9 +137,9 @@ def count_is_capped(result: Plain) -> bool:
     return count is not None and lag["value"] is None and lag != NOT_REPORTED.to_dict()
 
 
-def range_text(key: str, axis_unit: str, low: float, high: float) -> str:
+def range_text(key: str, result: Plain, low: float, high: float) -> str:
     """Return a range of one reading's values, such as "1.2 to 3.4 kHz"."""
-    return _format_estimate(key, {"value": high, "low": low, "high": high}, axis_unit, {}).note
+    return _format_estimate(key, {"value": high, "low": low, "high": high}, result, {}).note
 
 
 def description(result: Plain) -> str:
@@ -130,7 +154,14 @@ def description(result: Plain) -> str:
 
 def details(result: Plain) -> list[FigureText]:
     """Return all that a result holds beside its main figures, unknown figures included."""
-    return readings(result, [*DETAILS, *unknown_figures(result)]) + other_readings(result)
+    found = readings(result, [*DETAILS, *unknown_figures(result)]) + other_readings(result)
+    first = {reading.note: reading for reading in reversed(found) if reading.value == MISSING}
+    return [
+        reading
+        if first.get(reading.note, reading) is reading
+        else replace(reading, note=f"As for {first[reading.note].label}")
+        for reading in found
+    ]
 
 
 def other_readings(result: Plain) -> list[FigureText]:
@@ -138,7 +169,7 @@ def other_readings(result: Plain) -> list[FigureText]:
     axis_unit, found = result["axis_unit"], []
     power = result["power"] or {}
     for key in (key for key in power if is_estimate(power[key])):
-        own = _format_estimate(key, power[key], axis_unit, {})
+        own = _format_estimate(key, power[key], result, {})
         found.append(FigureText(f"power.{key}", f"{own.label} of the power", own.value, own.note))
     if (raw := result["raw"].get("kappa")) is not None:
         note = "From finite differences, noise included"
@@ -155,10 +186,13 @@ def other_readings(result: Plain) -> list[FigureText]:
     return found
 
 
-def remarks(reasons: list[str], result: Plain | None) -> list[str]:
-    """Return a verdict's reasons, and then those of a result's warnings that they leave out."""
-    warnings = [warning["message"] for warning in result["warnings"]] if result else []
-    return reasons + [text for text in warnings if not any(text in said for said in reasons)]
+def missing_values(result: Plain, keys: Iterable[str], said: Sequence[str] = ()) -> list[str]:
+    """Return why figures have no value, once for each reason that is not in `said` already."""
+    labels: dict[str, list[str]] = {}
+    for reading in readings(result, keys):
+        if reading.value == MISSING and not any(reading.note in text for text in said):
+            labels.setdefault(reading.note, []).append(reading.label)
+    return [f"{listed(names, most=len(names))}: {reason}" for reason, names in labels.items()]
 
 
 def remarks_across_streams(results: Sequence[Plain], keys: Iterable[str]) -> list[str]:
@@ -166,10 +200,14 @@ def remarks_across_streams(results: Sequence[Plain], keys: Iterable[str]) -> lis
     cases: list[tuple[str, Plain, str]] = []
     for result in results:
         cases += [(f"Warning “{w['code']}”", result, w["message"]) for w in result["warnings"]]
-    for key in keys:
-        missing = (result for result in results if result[key]["value"] is None)
-        subject = f"{figure_of(key).label} has no value"
-        cases += [(subject, result, result[key].get("reason") or "") for result in missing]
+        labels: dict[str, list[str]] = {}
+        for key in keys:
+            if result[key]["value"] is None:
+                labels.setdefault(result[key].get("reason") or "", []).append(figure_of(key).label)
+        for reason, names in labels.items():
+            if all(reason != warning["message"] for warning in result["warnings"]):
+                verb = "have" if names[1:] else "has"
+                cases.append((f"{listed(names, len(names))} {verb} no value", result, reason))
     counts = Counter(subject for subject, _, _ in cases)
     examples = {subject: (result, text) for subject, result, text in reversed(cases)}
     channels = {StreamKey.of(result).channel for result in results}
@@ -179,6 +217,50 @@ def remarks_across_streams(results: Sequence[Plain], keys: Iterable[str]) -> lis
         f"At {stream_text(examples[subject][0])}: {examples[subject][1]}"
         for subject, count in counts.items()
     ]
+
+
+def limits_of(settings: Plain) -> Limits:
+    """Return the limits among a daemon's settings."""
+    limits: Limits = {}
+    for name, limit in (settings.get("verdict") or {}).items():
+        key, _, side = name.rpartition("_")
+        if key in FIGURES and side in _SIGNS and isinstance(limit, int | float):
+            limits.setdefault(key, {})[side] = limit
+    return limits
+
+
+def limit_text(key: str, result: Plain, limits: Limits) -> str:
+    """Return a figure's limits, such as "≥ 20 dB" or "−0.5 to 1"; "" if it has none."""
+    factor = figure_of(key).unit.display_factor
+    bounds = {side: factor * limit for side, limit in limits.get(key, {}).items()}
+    scale, unit = prefixed(max(map(abs, bounds.values()), default=0), unit_text(key, result))
+    numbers = " to ".join(f"{limit / scale:g}" for limit in sorted(bounds.values()))
+    sign = _SIGNS[next(iter(bounds))] if len(bounds) == 1 else ""
+    return _minus(f"{sign} {numbers} {unit}".strip()) if bounds else ""
+
+
+def standing(estimate: Plain, bounds: Mapping[str, float]) -> str:
+    """Return "fail" if an interval lies beyond a limit, "warn" if it holds one, and else ""."""
+    low, high = estimate.get("low"), estimate.get("high")
+    least, most = bounds.get("min", -math.inf), bounds.get("max", math.inf)
+    if low is None or high is None or least <= low <= high <= most:
+        return ""
+    return "fail" if high < least or low > most else "warn"
+
+
+def averaging_text(result: Plain) -> str:
+    """Return how much a result averages, such as "16 s, 4.0 revolutions"."""
+    length, axis_unit = result["averaged_samples"] * result["step"], result["axis_unit"]
+    amount = (
+        duration_text(length) if axis_unit == "s" else f"{length:.6g} {DURATION.text(axis_unit)}"
+    )
+    period = result["revolution_period"]["value"]
+    return f"{amount}, {length / period:.1f} revolutions" if period else amount
+
+
+def moment_text(time: str | float) -> str:
+    """Return an ISO 8601 time in UTC, or seconds since 1970, as "2030-01-31 08:00:00"."""
+    return (time if isinstance(time, str) else to_text(time))[:19].replace("T", " ")
 
 
 def health(status: Plain) -> list[tuple[str, str]]:
@@ -211,13 +293,13 @@ def for_console(text: str, stream: TextIO | None = None) -> str:
     return "".join(map(shown, text))
 
 
-def _format_estimate(key: str, estimate: Plain, axis_unit: str, truth: Plain) -> FigureText:
+def _format_estimate(key: str, estimate: Plain, result: Plain, truth: Plain) -> FigureText:
     figure = figure_of(key)
     value, low, high, true = (
         None if number is None or not math.isfinite(number) else number * figure.unit.display_factor
         for number in (*map(estimate.get, ("value", "low", "high")), truth.get(key))
     )
-    scale, unit = prefixed(value or true or 0, figure.unit.text(axis_unit))
+    scale, unit = prefixed(value or true or 0, unit_text(key, result))
     bounded = low is not None and high is not None
     width = ((high or 0) - (low or 0)) / scale if bounded else 0
 
@@ -231,7 +313,26 @@ def _format_estimate(key: str, estimate: Plain, axis_unit: str, truth: Plain) ->
         note = str(estimate.get("reason") or "no value")
     else:
         note = f"{digits(low)} to {shown(high)}" if bounded else ""
-    return FigureText(key, figure.label, shown(value), note, shown(true) if key in truth else "")
+    decibels = in_decibels(estimate)["value"] if figure.power_ratio else None
+    scatter = estimate.get("scatter") if value is not None else None
+    return FigureText(
+        key,
+        figure.label,
+        shown(value),
+        note,
+        truth=shown(true) if key in truth else "",
+        decibels="" if decibels is None else _minus(f"{decibels:z.1f} dB"),
+        scatter=_scatter_text(scatter * figure.unit.display_factor / scale, unit)
+        if scatter
+        else "",
+    )
+
+
+def _scatter_text(scatter: float, unit: str) -> str:
+    # A difference of two levels is in dB, whatever they are relative to.
+    return (
+        f"{_rounded(scatter, scatter, scatter)} {'dB' if unit.startswith('dB') else unit}".strip()
+    )
 
 
 def prefixed(value: float, unit: str) -> tuple[float, str]:

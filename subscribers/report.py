@@ -1,18 +1,18 @@
 """Self-contained HTML pages, of a quality log and of analysed files."""
 
 import math
+import time
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from ..acquire.log.reader import LogReader
 from .pages import markup, plots
 from .pages.curves import curves
 from .pages.drawing import Drawing, numbers
 from .pages.history import against_frequency
-from .pages.log_summary import summarise_log
+from .pages.log_summary import RUNS_LISTED, read_log
 from .readings import Plain, in_stream_order
 
 _STEPPED = ("independent_samples", "k_factor", "root_lambda2", "kappa")
@@ -25,15 +25,9 @@ def log_page(
     end: datetime | None = None,
 ) -> str:
     """Return the page of a log, or of a part. Raises ValueError if there is nothing to show."""
-    with LogReader(database) as reader:
-        reader.check_source(source)
-        try:
-            chambers = summarise_log(reader, source, start, end)
-        except (KeyError, TypeError) as error:
-            raise ValueError(f"{database} is damaged: a message is not whole ({error})") from None
-    if not chambers:
-        raise ValueError(f"{database} holds no results or events{' then' if start or end else ''}")
-    return _page("log.html", f"Quality log {Path(database).name}", chambers=chambers)
+    chambers = read_log(database, source, start, end, for_plots=True)
+    content = {"now": time.time(), "open_ended": start and not end, "runs_listed": RUNS_LISTED}
+    return _page("log.html", f"Quality log {Path(database).name}", chambers=chambers, **content)
 
 
 def files_page(entries: Sequence[Plain]) -> str:

@@ -17,7 +17,19 @@ from ..acquire.wire.messages import EventMessage, Message, ResultMessage, Verdic
 from ..analysis.figures import FIGURES, HEADLINES
 from .board import Board, Feed
 from .client import SILENCE, Subscription
-from .readings import SUMMARY, Plain, for_console, readings, remarks, stream_text
+from .readings import (
+    MISSING,
+    SUMMARY,
+    Limits,
+    Plain,
+    averaging_text,
+    for_console,
+    limit_text,
+    missing_values,
+    readings,
+    stream_text,
+)
+from .remarks import event_text, remarks
 
 _COLOURS = {"pass": "green", "warn": "yellow", "fail": "red", "unknown": "white"}
 _REDRAW_SECONDS = 0.25
@@ -62,13 +74,18 @@ def watch(
         earlier = [(feed, feed.status) for feed in board.feeds.values()]
         while not stop.is_set() and any(feed.up and feed.status is old for feed, old in earlier):
             board.receive()
-    return WatchSummary(shown, *board.judgement())
+    verdict, reasons = board.judgement()
+    alerts = [
+        f"{feed.title}: {text}" for feed in board.feeds.values() if (text := feed.log_alert())
+    ]
+    return WatchSummary(shown, verdict, reasons + alerts)
 
 
 @contextmanager
 def _lines(board: Board, truth: Plain | None, json_lines: bool) -> Iterator[Show]:
     """Print results on standard output, and all else on standard error."""
     started, said = time.monotonic(), dict.fromkeys(board.feeds, "")
+    log_failing = dict.fromkeys(board.feeds, False)
 
     def tell(text: str) -> None:
         print(for_console(text, sys.stderr), file=sys.stderr, flush=True)
@@ -79,8 +96,11 @@ def _lines(board: Board, truth: Plain | None, json_lines: bool) -> Iterator[Show
                 result = message.to_dict()
                 print(json.dumps(result) if json_lines else _line(result, truth), flush=True)
             case feed, EventMessage() as event:
-                tell(f"{feed.title}: {event.level}: {event.message}")
+                tell(f"{feed.title}: {event.level}: {event_text(event.to_dict())}")
         for feed in board.feeds.values():
+            if (alert := feed.log_alert()) and not log_failing[feed.address]:
+                tell(f"{feed.title}: error: {alert}")
+            log_failing[feed.address] = bool(alert)
             condition = feed.condition()
             due = feed.run or time.monotonic() - started > SILENCE
             # Changes of verdict arrive as events. A lost daemon sends none, so report that here.
@@ -96,6 +116,7 @@ def _lines(board: Board, truth: Plain | None, json_lines: bool) -> Iterator[Show
 def _line(result: Plain, truth: Plain | None) -> str:
     values = [
         f"{reading.label} {reading.value}"
+        + (f" ({reading.decibels})" if reading.decibels else "")
         + (f" (true {reading.truth.split()[0]})" if reading.truth else "")
         for reading in readings(result, SUMMARY, truth)
     ]
@@ -131,31 +152,47 @@ def _chamber(feed: Feed, truth: Plain | None) -> Iterator[RenderableType]:
         _text(f" {condition.headline.upper()} ", f"bold reverse {_COLOURS[condition.verdict]}"),
         _text(f"  {feed.title}", "bold"),
     )
+    alone = len(feed.results) == 1
     if newest:
-        alone = len(feed.results) == 1
-        carrier = stream_text(newest) if alone else ""
-        yield heading + _text("  " + f"{carrier}  {newest['time'][11:19]} UTC".lstrip())
-        table = _stream_table(newest, truth) if alone else _overview_table(feed)
+        facts = [stream_text(newest) if alone else "", f"{newest['time'][11:19]} UTC"]
+        facts += [f"over {averaging_text(newest)}"] if alone else []
+        yield heading + _text("".join(f"  {fact}" for fact in facts if fact))
+        table = _stream_table(newest, truth, feed.limits) if alone else _overview_table(feed)
         table.row_styles = [] if condition.live else ["dim"]
         yield table
     else:
         yield heading
-    for remark in remarks(condition.reasons, newest if condition.live else None):
+    if alert := feed.log_alert():
+        yield _text(f"! {alert}", "bold red")
+    said = remarks(condition.reasons, newest if condition.live else None)
+    for remark in said:
         yield _text(f"! {remark}", "yellow")
+    if newest and alone:
+        yield from map(_text, missing_values(newest, SUMMARY, said))
     for event in list(feed.events)[-_EVENTS_SHOWN:]:
-        yield _text(f"{event['time'][11:19]} {event['message']}", "dim")
-
-
-def _stream_table(result: Plain, truth: Plain | None) -> Table:
-    table = Table(box=None, header_style="dim", pad_edge=False)
-    for heading in ("", "Measured", *(["True"] if truth else [])):
-        table.add_column(heading, no_wrap=True)
-    table.add_column("95 % interval")
-    for reading in readings(result, SUMMARY, truth):
-        true = [_text(reading.truth, "cyan")] if truth else []
-        table.add_row(
-            _text(reading.label), _text(reading.value, "bold"), *true, _text(reading.note)
+        yield _text(
+            f"{event['time'][11:19]} {event_text(event)}",
+            "bold" if event["code"] == "change" else "dim",
         )
+
+
+def _stream_table(result: Plain, truth: Plain | None, limits: Limits) -> Table:
+    rows = readings(result, SUMMARY, truth)
+    columns = {
+        "": [row.label for row in rows],
+        "Measured": [row.value + (f" ({row.decibels})" if row.decibels else "") for row in rows],
+        "True": [row.truth for row in rows],
+        "95 % interval": ["" if row.value == MISSING else row.note for row in rows],
+        "Scatter": [row.scatter for row in rows],
+        "Limit": [limit_text(row.key, result, limits) for row in rows],
+    }
+    columns = {heading: cells for heading, cells in columns.items() if any(cells)}
+    table = Table(box=None, header_style="dim", pad_edge=False)
+    for heading in columns:
+        style = {"Measured": "bold", "True": "cyan"}.get(heading)
+        table.add_column(heading, no_wrap=heading in ("", "Measured"), style=style, overflow="fold")
+    for cells in zip(*columns.values(), strict=True):
+        table.add_row(*map(_text, cells))
     return table
 
 

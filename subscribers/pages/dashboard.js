@@ -47,9 +47,21 @@ async function redraw() {
   }
 }
 
+// The browser knows the reader's time zone. Where that is UTC, only the banner repeats the time.
+function addLocalTimes(root) {
+  for (const place of root.querySelectorAll("[data-local]")) {
+    const { local, form } = place.dataset;
+    const time = new Date(isNaN(local) ? local : 1000 * local);
+    if (form !== "zone" && !time.getTimezoneOffset()) continue;
+    const clock = time.toTimeString().slice(0, form === "minute" ? 5 : 8);
+    place.textContent = `${clock} local`;
+  }
+}
+
 function show(state) {
-  const parts = new DOMParser().parseFromString(state.html, "text/html").body.children;
-  for (const part of parts) morph(document.getElementById(part.id), part);
+  const { body } = new DOMParser().parseFromString(state.html, "text/html");
+  addLocalTimes(body);
+  for (const part of body.children) morph(document.getElementById(part.id), part);
   document.title = state.title;
   document.body.classList.toggle("old", !state.live);
   if (state.drawings) [drawings, revision] = [state.drawings, state.revision];
@@ -79,7 +91,7 @@ async function poll() {
 }
 
 function choose(name, value) {
-  choice.delete("carrier");
+  if (name === "chamber") choice.delete("carrier");
   choice.set(name, value);
   history.replaceState(null, "", `?${choice}`);
 }
@@ -89,8 +101,8 @@ for (const figure of document.querySelectorAll("figure")) {
   plots.set(figure.dataset.slot, new Plot(figure, (name) => get(`figures/${name}.json`)));
 }
 document.addEventListener("click", ({ target }) => {
-  const button = target.closest("[data-chamber]");
-  if (button) choose("chamber", button.dataset.chamber);
+  const button = target.closest("[data-chamber], [data-window]");
+  if (button) choose(...Object.entries(button.dataset)[0]);
 });
 document.addEventListener("change", ({ target }) => {
   if (target.id === "carrier") choose("carrier", target.value);

@@ -12,6 +12,8 @@ Kind = Literal[
 ]
 Numbers = NDArray[np.float64]
 Range = tuple[float, float]
+CHANNEL_SERIES = ("value", "second", "third", "fourth")
+"""The names of the series that hold the estimates of a plot's channels."""
 
 
 @dataclass
@@ -29,6 +31,10 @@ class Drawing:
     note: str = ""
     remark: str = ""
     """A short text that is shown after the legend."""
+    legends: dict[str, str] = field(default_factory=dict)
+    """Legends that replace those of the kind's series."""
+    small: bool = False
+    """Whether it is drawn in little space, with small writing and no axis labels."""
 
     def add(self, name: str, **columns: Any) -> None:
         """Add a series if it has a finite point. That is judged by `y`, or else by `x`."""

@@ -2,8 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 
 import numpy as np
@@ -11,17 +10,19 @@ from numpy.typing import NDArray
 
 from ...analysis.figures import HEADLINES
 from ...config.stream_key import StreamKey
-from ..readings import Plain, count_is_capped, figure_of, prefixed
+from ..readings import Limits, Plain, count_is_capped, figure_of, prefixed, unit_text
 from .curves import NOTHING_TO_DRAW, density, density_unit, frequency_label
-from .drawing import Drawing, Kind, Numbers, decibels, numbers, span
+from .drawing import CHANNEL_SERIES, Drawing, Kind, Numbers, Range, decibels, numbers, span
 
 SPECTRA_KEPT = 300
 _POINTS_KEPT = 600
+_MARKS_DRAWN = 200
 _BINS_PER_DECADE = 30
 _MOST_BINS = 12 * _BINS_PER_DECADE
 _COLOUR_RANGE_DB = 90
 _TIME_LABEL = "Time (UTC)"
 _VALUE, _LOW, _HIGH, _LEAST, _MOST = range(5)
+_NO_VALUE = (None,) * 5
 
 
 def seconds(message: Plain) -> float:
@@ -30,26 +31,38 @@ def seconds(message: Plain) -> float:
 
 
 class FigureTrends:
-    """The main figures of one stream against time.
+    """The main figures of one stream against time, over the last `window` seconds.
 
     To bound the memory, neighbouring results are merged into one point. It has their last value and
     an interval that covers all of theirs, so that no excursion is lost.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, window: float = math.inf) -> None:
+        self.newest: Plain = {}
+        """The result that gives the units, and the reasons for missing values."""
+        self._window = window
+        self.clear()
+
+    def clear(self) -> None:
+        """Forget all points."""
         self._width = 1 / 64
         self._buckets: dict[int, tuple[float, Numbers]] = {}
-        self._newest: Plain = {}
 
     def add(self, result: Plain) -> None:
         """Take the next result."""
         parts = ("value", "low", "high", "value", "value")
-        self._newest = result
-        self._merge(seconds(result), numbers([[*map(result[k].get, parts)] for k in HEADLINES]))
+        self.newest = result
+        self.add_point(seconds(result), {key: [*map(result[key].get, parts)] for key in HEADLINES})
+
+    def add_point(self, time: float, figures: Mapping[str, Sequence[float | None]]) -> None:
+        """Take each figure's value, the ends of its interval, and its lowest and highest value."""
+        self._merge(time, np.array([figures.get(key, _NO_VALUE) for key in HEADLINES], float))
+        while abs(self._buckets[oldest := next(iter(self._buckets))][0] - time) > self._window:
+            del self._buckets[oldest]
         while len(self._buckets) > _POINTS_KEPT:
             earlier, self._buckets, self._width = self._buckets, {}, 2 * self._width
-            for time, row in earlier.values():
-                self._merge(time, row)
+            for merged in earlier.values():
+                self._merge(*merged)
 
     def extremes(self) -> dict[str, tuple[float, float]]:
         """Return the lowest and the highest value of each reading that ever had one."""
@@ -58,8 +71,10 @@ class FigureTrends:
         pairs = zip(HEADLINES, lowest.tolist(), highest.tolist(), strict=True)
         return {key: (low, high) for key, low, high in pairs if math.isfinite(low)}
 
-    def drawings(self, marks: Sequence[Plain] = ()) -> dict[str, Drawing]:
-        """Return a drawing for each reading, with the operator's marks."""
+    def drawings(
+        self, marks: Sequence[Plain] = (), limits: Limits | None = None, during: Range | None = None
+    ) -> dict[str, Drawing]:
+        """Return a drawing for each figure, with changes, marks and limits."""
         if not self._buckets:
             return {}
         times, rows = zip(*(self._buckets[key] for key in sorted(self._buckets)), strict=True)
@@ -67,14 +82,16 @@ class FigureTrends:
         breaks = np.flatnonzero(np.diff(times) > _longest_pause(numbers(times))) + 1
         x = 1e3 * np.insert(times, breaks, numbers(times)[breaks])
         table = np.insert(np.array(rows), breaks, np.nan, axis=0)
+        shown = span(1e3 * numbers(during) if during else x, [x[-1] - 10e3], margin=0.02)
+        marks = [mark for mark in marks if concerns(mark, self.newest)][-_MARKS_DRAWN:]
         drawings = {}
         for index, key in enumerate(HEADLINES):
-            drawing = _estimates("trend", key, self._newest, x, table[:, index])
-            drawing.x_label = _TIME_LABEL
-            drawing.ranges["x"] = span(x, [x[-1] - 10e3], margin=0.02)
-            if drawing.series:
-                texts = [mark["message"] for mark in marks]
-                drawing.add("marks", x=[1e3 * seconds(mark) for mark in marks], text=texts)
+            drawing = _estimates("trend", key, self.newest, [(x, table[:, index])], limits)
+            drawing.x_label, drawing.ranges["x"] = _TIME_LABEL, shown
+            for name, is_change in (("marks", False), ("changes", True)) if drawing.series else ():
+                chosen = [m for m in marks if (m["code"] == "change") == is_change]
+                texts = [mark["message"] for mark in chosen]
+                drawing.add(name, x=[1e3 * seconds(mark) for mark in chosen], text=texts)
             drawings[f"trend-{key}"] = drawing
         return drawings
 
@@ -145,14 +162,6 @@ class Spectrogram:
         return drawing
 
 
-@dataclass
-class StreamHistory:
-    """The trends and the spectrogram of one stream."""
-
-    trends: FigureTrends = field(default_factory=FigureTrends)
-    spectrogram: Spectrogram = field(default_factory=Spectrogram)
-
-
 HistoryKey = tuple[StreamKey, str]
 
 
@@ -161,65 +170,92 @@ def history_key(message: Plain) -> HistoryKey:
     return StreamKey.of(message), message["axis_unit"]
 
 
-def by_channel(results: Sequence[Plain]) -> dict[str | None, list[Plain]]:
-    """Group results by channel, and leave out a channel that has only one carrier."""
-    groups: dict[str | None, list[Plain]] = {}
-    for result in results:
-        groups.setdefault(StreamKey.of(result).channel, []).append(result)
-    return {channel: group for channel, group in groups.items() if len(group) > 1}
+def concerns(event: Plain, result: Plain) -> bool:
+    """Whether an event is about a result's stream. One that names no stream is about them all."""
+    named = event.get("details") or {}
+    return all(
+        named[part] == result.get(part) for part in ("frequency", "channel") if part in named
+    )
+
+
+def channel_groups(results: Sequence[Plain]) -> list[list[Plain]]:
+    """Split several streams' results into groups of as many channels as one plot tells apart."""
+    known = [result for result in results if result.get("frequency") is not None]
+    channels = _channels(known) if len(known) > 1 else []
+    groups = [
+        channels[n : n + len(CHANNEL_SERIES)] for n in range(0, len(channels), len(CHANNEL_SERIES))
+    ]
+    return [[result for result in known if result.get("channel") in group] for group in groups]
 
 
 def against_frequency(
     results: Sequence[Plain],
     keys: Sequence[str] = HEADLINES,
     guides: dict[str, tuple[str, Numbers]] | None = None,
+    limits: Limits | None = None,
 ) -> dict[str, Drawing]:
-    """Return a drawing for each figure, from one channel's results in order of their carrier.
+    """Return a drawing for each figure, from results in order of carrier, with a curve a channel.
 
-    `guides` adds to a reading a "limit" or a "fit", with a value for each result.
+    `guides` adds to a figure a "limit" or a "fit", with a value for each result.
     """
     carriers = numbers([result["frequency"] for result in results])
     scale, unit = prefixed(float(np.nan_to_num(carriers).max()), "Hz")
+    channels, x = _channels(results), carriers / scale
+    members = [np.array([r.get("channel") == channel for r in results]) for channel in channels]
     drawings = {}
     for key in keys:
         table = numbers([[*map(result[key].get, ("value", "low", "high"))] for result in results])
-        guide = (guides or {}).get(key)
-        drawing = _estimates("versus", key, results[-1], carriers / scale, table, guide)
-        if channel := StreamKey.of(results[-1]).channel:
-            drawing.title += f", {channel}"
+        curves = [(x[member], table[member]) for member in members]
+        drawing = _estimates("versus", key, results[-1], curves, limits)
+        if drawing.series and (guide := (guides or {}).get(key)):
+            y = figure_of(key).unit.display_factor * guide[1]
+            drawing.add(guide[0], x=x, y=y)
+            drawing.ranges["y"] = span(drawing.ranges["y"], span(y), margin=0)
+        if len(channels) > 1:
+            drawing.legends = dict(zip(CHANNEL_SERIES, map(str, channels), strict=False))
+        elif channels[0]:
+            drawing.title += f", {channels[0]}"
         drawing.x_label = f"Carrier frequency ({unit})"
-        drawing.ranges["x"] = span(carriers / scale, margin=0.04)
+        drawing.ranges["x"] = span(x, margin=0.04)
         if key == "independent_samples" and (capped := sum(map(count_is_capped, results))):
             drawing.remark = f"At {capped} frequencies the step limits the count"
         drawings[f"versus-{key}"] = drawing
     return drawings
 
 
+def _channels(results: Sequence[Plain]) -> list[str | None]:
+    return sorted({result.get("channel") for result in results}, key=lambda name: name or "")
+
+
 def _estimates(
     kind: Kind,
     key: str,
     newest: Plain,
-    x: Numbers,
-    table: Numbers,
-    guide: tuple[str, Numbers] | None = None,
+    curves: Sequence[tuple[Numbers, Numbers]],
+    limits: Limits | None,
 ) -> Drawing:
     figure = figure_of(key)
-    factor, unit = figure.unit.display_factor, figure.unit.text(newest["axis_unit"])
+    factor, unit = figure.unit.display_factor, unit_text(key, newest)
     drawing = Drawing(kind, f"{figure.label} ({unit})" if unit else figure.label)
-    value, low, high = factor * table.T[: _HIGH + 1]
-    if not np.isfinite(value).any():
-        drawing.note = newest[key].get("reason") or "No value."
+    shown = []
+    for name, (x, table) in zip(CHANNEL_SERIES, curves, strict=False):
+        value, low, high = factor * table.T[: _HIGH + 1]
+        drawing.add(name, x=x, y=value, low=low, high=high)
+        # The first intervals of a run are far wider than the rest, and may leave the picture.
+        widths = (high - low)[np.isfinite(high - low)]
+        reach = 2 * np.median(widths) if widths.size else 0
+        extremes = factor * table.T[_LEAST:]
+        shown += [value, extremes, np.fmax(low, value - reach), np.fmin(high, value + reach)]
+    if not drawing.series:
+        # A trend stands beside its figure, which gives the reason.
+        drawing.note = (kind == "versus" and newest[key].get("reason")) or "No value."
         return drawing
-    drawing.add("value", x=x, y=value, low=low, high=high)
-    # The first intervals of a run are far wider than the rest, and may leave the picture.
-    widths = (high - low)[np.isfinite(high - low)]
-    reach = 2 * np.median(widths) if widths.size else 0
-    extremes = factor * table.T[_LEAST:]
-    shown = [value, extremes, np.fmax(low, value - reach), np.fmin(high, value + reach)]
-    if guide:
-        shown.append(factor * guide[1])
-        drawing.add(guide[0], x=x, y=shown[-1])
-    drawing.ranges["y"] = span(*shown)
+    bottom, top = drawing.ranges["y"] = span(*shown)
+    # A limit that is far away would flatten the curve, so it is drawn only once it is near.
+    bounds = factor * numbers([*(limits or {}).get(key, {}).values()])
+    near = bounds[abs(bounds - (bottom + top) / 2) < 1.5 * (top - bottom)]
+    drawing.add("bounds", y=near)
+    drawing.ranges["y"] = span(*shown, near)
     return drawing
 
 

@@ -7,8 +7,10 @@ from typing import Any
 from bokeh.resources import Resources
 from jinja2 import Environment, FunctionLoader, StrictUndefined
 
+from ...acquire.log.times import duration_text
 from ...analysis.figures import HEADLINES
-from .. import readings
+from .. import readings, remarks
+from .timeline import lay_out
 
 
 def asset(name: str) -> str:
@@ -41,5 +43,8 @@ def _environment() -> Environment:
     environment.policies["json.dumps_kwargs"] = {"sort_keys": False}
     environment.globals["text"] = readings
     environment.globals["headlines"] = HEADLINES
-    environment.filters["moment"] = lambda time: time[:19].replace("T", " ")
+    environment.globals["once"] = remarks
+    environment.globals["lay_out"] = lay_out
+    environment.filters["moment"] = readings.moment_text
+    environment.filters["duration"] = duration_text
     return environment

@@ -34,7 +34,7 @@ class Plot {
     if (drawing.note) return;
     const { linear_x, ...ranges } = drawing.ranges;
     const linear = this.linear && linear_x;
-    await this.embed(linear ? `${drawing.kind}-linear` : drawing.kind);
+    await this.embed(drawing.kind + (linear ? "-linear" : drawing.small ? "-small" : ""));
     const events = Object.entries(drawing.sources).map(([name, data]) => ({
       kind: "ModelChanged",
       model: { id: this.model(name).id },
@@ -42,7 +42,7 @@ class Plot {
       new: data,
     }));
     this.view.model.document.apply_json_patch({ events });
-    this.model("x_axis").axis_label = drawing.x_label || null;
+    this.model("x_axis").axis_label = (!drawing.small && drawing.x_label) || null;
     this.model("y_axis").axis_label = drawing.y_label || null;
     if (linear) ranges.x = linear_x;
     for (const [name, [start, end]] of Object.entries(ranges)) this.range(name, start, end);

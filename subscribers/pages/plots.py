@@ -18,7 +18,7 @@ from bokeh.models import (
 from bokeh.palettes import Viridis256
 from bokeh.plotting import figure
 
-from .drawing import Drawing, Kind
+from .drawing import CHANNEL_SERIES, Drawing, Kind
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 _BLUE, _ORANGE, _GREEN, _RED, _PURPLE = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#b0578c"
@@ -29,6 +29,7 @@ _COLUMNS = {
     "dots": ("x", "y"),
     "estimates": ("x", "y", "low", "high"),
     "rule": ("x",),
+    "level": ("y",),
     "named rule": ("x", "y", "text"),
     "marks": ("x", "text"),
     "pointers": ("x", "y", "text"),
@@ -50,6 +51,7 @@ _MODELS = {
     "second_order": _Series("Second order", _GREEN),
 }
 _ESTIMATES = _Series("", _BLUE, "estimates")
+_BOUNDS = _Series("Limit", _RED, "level", "dashed", 1.5)
 # Each kind's series, from the back to the front.
 _SERIES: dict[Kind, dict[str, _Series]] = {
     "spectrum": {
@@ -77,23 +79,34 @@ _SERIES: dict[Kind, dict[str, _Series]] = {
         "measured": _MEASURED,
         "rice": _Series("Rice", _ORANGE, dash="dashed"),
     },
-    "trend": {"value": _ESTIMATES, "marks": _Series("Mark", _PURPLE, "marks", "dashed")},
-    "versus": {
+    "trend": {
         "value": _ESTIMATES,
+        "bounds": _BOUNDS,
+        "marks": _Series("Mark", _PURPLE, "marks", "dashed", 1.5),
+        "changes": _Series("Change", _INK, "marks", width=1),
+    },
+    "versus": {
+        **{
+            name: _ESTIMATES._replace(colour=colour)
+            for name, colour in zip(CHANNEL_SERIES, (_BLUE, _ORANGE, _GREEN, _PURPLE), strict=True)
+        },
+        "bounds": _BOUNDS,
         "limit": _Series("Required", _RED, dash="dashed"),
         "fit": _Series("Proportional fit", _ORANGE, dash="dashed"),
     },
 }
 _SWITCHABLE: tuple[Kind, ...] = ("spectrum", "cross")
 PLOTS: dict[str, Kind] = {kind: kind for kind in _SERIES}
-"""Each Bokeh figure's kind, by name. A kind with a log and a linear scale has two figures."""
+"""Each Bokeh figure's kind, by name. A kind may also have a linear or a small figure."""
 PLOTS |= {f"{kind}-linear": kind for kind in _SWITCHABLE}
+PLOTS |= {"trend-small": "trend", "versus-small": "versus"}
 
 
 @cache
 def empty_figure(name: str) -> Any:
     """Return one of `PLOTS` as JSON."""
-    return json_item(_figure(PLOTS[name], linear=name not in _SWITCHABLE))
+    small = name.endswith("-small")
+    return json_item(_figure(PLOTS[name], linear=name not in _SWITCHABLE, small=small))
 
 
 def encode(drawing: Drawing) -> dict[str, Any]:
@@ -104,10 +117,12 @@ def encode(drawing: Drawing) -> dict[str, Any]:
         sources[name] = Serializer(deferred=False).encode(
             {column: _compact(values) for column, values in columns.items()}
         )
-        if series.legend and name in drawing.series:
+        if (text := drawing.legends.get(name, series.legend)) and name in drawing.series:
             style = "pointer" if series.glyph == "pointers" else series.dash
-            legend.append({"text": series.legend, "colour": series.colour, "style": style})
-    content = {name: value for name, value in vars(drawing).items() if name != "series"}
+            legend.append({"text": text, "colour": series.colour, "style": style})
+    content = {
+        name: value for name, value in vars(drawing).items() if name not in ("series", "legends")
+    }
     return content | {"sources": sources, "legend": legend}
 
 
@@ -117,7 +132,7 @@ def _compact(values: Any) -> Any:
     return np.ascontiguousarray(values)
 
 
-def _figure(kind: Kind, *, linear: bool) -> Any:
+def _figure(kind: Kind, *, linear: bool, small: bool) -> Any:
     timed = kind in ("spectrogram", "trend")
     plot: Any = figure(
         x_axis_type="datetime" if timed else "linear" if linear else "log",
@@ -127,7 +142,8 @@ def _figure(kind: Kind, *, linear: bool) -> Any:
         toolbar_inner=True,
         sizing_mode="stretch_both",
         match_aspect=kind == "cloud",
-        min_border_right=18,
+        min_border=2 if small else 5,
+        min_border_right=8 if small else 18,
         outline_line_color="#c9d1da",
     )
     if kind != "cloud":
@@ -135,25 +151,27 @@ def _figure(kind: Kind, *, linear: bool) -> Any:
     plot.toolbar.update(logo=None, autohide=True, styles={"background": "none"})
     plot.grid.grid_line_color = "#e6eaef"
     for name, axis in (("x_axis", plot.xaxis[0]), ("y_axis", plot.yaxis[0])):
-        _style_axis(axis, name)
+        _style_axis(axis, name, "11px" if small else "14px")
     if timed:
         plot.xaxis[0].formatter = _time_formatter()
-        plot.xaxis[0].ticker.desired_num_ticks = 3
+        plot.xaxis[0].ticker.desired_num_ticks = 2 if small else 3
     if kind in ("trend", "versus"):
-        plot.yaxis[0].ticker.desired_num_ticks = 4
+        plot.yaxis[0].ticker.desired_num_ticks = 3 if small else 4
+    if kind == "versus" and small:
+        plot.xaxis[0].ticker.desired_num_ticks = 3
     for name, series in _SERIES[kind].items():
         source = ColumnDataSource({column: [] for column in _COLUMNS[series.glyph]}, name=name)
         if name == "frame":  # An automatic range needs some data to start from.
             source.data = {"x": [-1, 1], "y": [-1, 1]}
-        _add_glyphs(plot, series, source)
+        _add_glyphs(plot, series, source, fine=small and kind == "trend")
     return plot
 
 
-def _style_axis(axis: Any, name: str) -> None:
+def _style_axis(axis: Any, name: str, font_size: str) -> None:
     axis.update(name=name, axis_line_color=None, major_tick_in=0, major_tick_line_color=_GREY)
     axis.update(minor_tick_line_color=None, axis_label_text_font_style="normal")
     for part in ("axis_label", "major_label"):
-        style = {"font": _FONT, "font_size": "14px", "color": _INK}
+        style = {"font": _FONT, "font_size": font_size, "color": _INK}
         axis.update(**{f"{part}_text_{key}": value for key, value in style.items()})
     if isinstance(axis.formatter, LogTickFormatter):
         axis.formatter.min_exponent = 6
@@ -174,7 +192,11 @@ def _time_formatter() -> DatetimeTickFormatter:
     )
 
 
-def _add_glyphs(plot: Any, series: _Series, source: ColumnDataSource) -> None:
+def _tint(colour: str) -> str:
+    return "#" + bytes(round(255 - 0.28 * (255 - part)) for part in bytes.fromhex(colour[1:])).hex()
+
+
+def _add_glyphs(plot: Any, series: _Series, source: ColumnDataSource, *, fine: bool) -> None:
     paint = {"color": series.colour, "source": source}
     stroke = {"line_width": series.width, "line_dash": series.dash, **paint}
     writing = {"text_font": {"value": _FONT}, "text_font_size": "14px", **paint}
@@ -191,11 +213,14 @@ def _add_glyphs(plot: Any, series: _Series, source: ColumnDataSource) -> None:
         case "dots":
             plot.scatter("x", "y", size=3, alpha=0.5, line_width=0, **paint)
         case "estimates":
-            plot.segment("x", "low", "x", "high", color="#b9d8ec", line_width=4, source=source)
+            tint = _tint(series.colour)
+            plot.segment("x", "low", "x", "high", color=tint, line_width=4, source=source)
             plot.line("x", "y", line_width=1.5, **paint)
-            explain(plot.scatter("x", "y", size=4, **paint), "@y (@low to @high)")
+            explain(plot.scatter("x", "y", size=2 if fine else 4, **paint), "@y (@low to @high)")
         case "rule":
             plot.vspan("x", **stroke)
+        case "level":
+            plot.hspan("y", **stroke)
         case "marks":
             explain(plot.vspan("x", **stroke), "@text")
         case "named rule":

@@ -1,21 +1,17 @@
-// Draws the first plots at once. Those of a long report wait until they are scrolled to.
-
-const DRAWN_AT_ONCE = 40;
+// Draws every plot, so that the page prints whole. Those in sight come first.
 
 (async () => {
   const { figures, drawings } = JSON.parse(document.getElementById("content").textContent);
   const emptyFigure = (name) => structuredClone(figures[name]);
-  const draw = (figure) => new Plot(figure, emptyFigure).show(drawings[figure.dataset.slot]);
-  const watcher = new IntersectionObserver(
-    (entries) => {
-      for (const { target } of entries.filter((entry) => entry.isIntersecting)) {
-        watcher.unobserve(target);
-        draw(target);
-      }
-    },
-    { rootMargin: "800px" },
-  );
-  const all = [...document.querySelectorAll("figure")];
-  for (const figure of all.slice(DRAWN_AT_ONCE)) watcher.observe(figure);
-  for (const figure of all.slice(0, DRAWN_AT_ONCE)) await draw(figure);
+  const waiting = [...document.querySelectorAll("figure")];
+  const inSight = (figure) => {
+    const { top, bottom } = figure.getBoundingClientRect();
+    return bottom > 0 && top < innerHeight;
+  };
+  while (waiting.length) {
+    const [figure] = waiting.splice(Math.max(waiting.findIndex(inSight), 0), 1);
+    await new Plot(figure, emptyFigure).show(drawings[figure.dataset.slot]);
+    await new Promise((done) => setTimeout(done));
+  }
+  document.getElementById("drawing").remove();
 })();

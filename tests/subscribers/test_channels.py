@@ -7,12 +7,11 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from stirscope.acquire.log.reader import LogReader
 from stirscope.acquire.wire.messages import encode
 from stirscope.subscribers import subscribe
 from stirscope.subscribers.dashboard import serve_dashboard
 from stirscope.subscribers.metrics import serve_metrics
-from stirscope.subscribers.pages.log_summary import summarise_log
+from stirscope.subscribers.pages.log_summary import read_log
 from stirscope.subscribers.report import log_page
 from stirscope.subscribers.terminal import watch
 from tests.support.browser import Tab, chromium
@@ -56,10 +55,8 @@ def test_the_log_keeps_and_thins_each_channel_on_its_own(log):
     # Each stream has a spectrum for each of two minutes, and its last.
     counts = query(log, "SELECT frequency, channel, count(*) FROM spectra GROUP BY 1, 2")
     assert counts == [(*stream, 3) for stream in KAPPAS]
-    with LogReader(log) as reader:
-        assert [(last["frequency"], last["channel"]) for last in reader.results(most=1)] == [
-            *KAPPAS
-        ]
+    drawn = read_log(log, for_plots=True)["chamber"].drawn_streams()
+    assert [(one.spectrum["frequency"], one.spectrum["channel"]) for one in drawn] == [*KAPPAS]
 
 
 def test_the_export_names_the_channel(log):
@@ -68,15 +65,12 @@ def test_the_export_names_the_channel(log):
 
 
 def test_the_report_has_a_trend_for_each_stream_and_a_curve_for_each_channel(log):
-    with LogReader(log) as reader:
-        summary = summarise_log(reader, None, None, None)["chamber"]
+    summary = read_log(log)["chamber"]
     seen = [stream.trends.extremes()["kappa"] for stream in summary.drawn_streams()]
     assert seen == [(kappa, kappa) for kappa in KAPPAS.values()]
-    curves = [drawings["versus-kappa"] for drawings in summary.against_frequency()]
-    assert {curve.title: list(curve.series["value"]["y"]) for curve in curves} == {
-        "Kurtosis κ, S21": [0.25, 0.375],
-        "Kurtosis κ, S31": [0.75, 0.875],
-    }
+    [plot] = [drawings["versus-kappa"] for drawings in summary.against_frequency()]
+    curves = {channel: list(plot.series[name]["y"]) for name, channel in plot.legends.items()}
+    assert curves == {"S21": [0.25, 0.375], "S31": [0.75, 0.875]}
     assert "Trends at 2 GHz S31" in log_page(log)
 
 
@@ -102,12 +96,13 @@ def test_the_dashboard_shows_the_chosen_channel():
 
         wait_until(lambda: state()["html"].count("<option") == 4)
         choices = re.findall(r'<option value="(.*?)"', state()["html"])
-        for choice, ((_, channel), kappa) in zip(choices, KAPPAS.items(), strict=True):
+        for choice, kappa in zip(choices, KAPPAS.values(), strict=True):
             shown = state(choice)
-            assert float(re.search(r'class="value".*?>(\S+)', shown["html"])[1]) == kappa
+            assert float(re.search(r'(?s)"kappa".*?class="value".*?>(\S+)', shown["html"])[1]) == kappa
             low, high = shown["drawings"]["trend-kappa"]["ranges"]["y"]
             assert kappa - 0.02 < low < high < kappa + 0.02
-            assert shown["drawings"]["versus-kappa"]["title"].endswith(channel)
+            legend = shown["drawings"]["versus-kappa"]["legend"]
+            assert [item["text"] for item in legend] == ["S21", "S31"]
 
 
 def test_the_page_lists_both_channels_of_a_single_carrier():

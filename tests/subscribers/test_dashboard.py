@@ -36,6 +36,12 @@ def reading(tab, key):
     return float(value.split()[0].replace("−", "-"))
 
 
+def assert_on_first_screen(tab, *slots):
+    for part in (tab.page.locator("#timeline .bar"), *map(tab.figure, slots)):
+        box = part.bounding_box()
+        assert 0 < box["y"] < box["y"] + box["height"] <= 768
+
+
 def test_plots_fill_and_change_and_recover_when_the_daemon_restarts(browser):
     chamber = Chamber(kappa=0.5, period=1.0, bandwidth=600.0, lines=[(3000, -20)])
     truth = chamber.truth(realised=True)
@@ -93,23 +99,21 @@ def test_several_chambers_and_carriers_fit_the_screen_and_text_stays_text(browse
         tab.expect("h1").to_have_text(MARKUP)
         tab.expect("#remarks li").to_have_text(reasons)
         tab.expect('[data-reading="kappa"]').to_contain_text("0.20 to 0.30")
-        tab.expect('[data-reading="corner_frequency"]').to_contain_text(ADVICE)
-        tab.expect('[data-slot="trend-corner_frequency"] .note').to_have_text(ADVICE)
+        tab.expect('[data-reading="corner_frequency"]').to_contain_text("no value")
+        tab.expect("#readings .missing").to_have_count(0)  # The banner has given the reason.
         one.event("mark", MARKUP)
         tab.expect(".events").to_contain_text(MARKUP)
         tab.expect("img").to_have_count(0)
         assert tab.ink("spectrum") > 0
         assert tab.clipped() == []
-        for slot in ("spectrum", "spectrogram"):
-            box = tab.figure(slot).bounding_box()
-            assert box["y"] + box["height"] <= 768
-            assert box["height"] >= 280
+        assert_on_first_screen(tab, "trend-level_db", "trend-snr_db", "spectrum", "spectrogram")
 
         tab.page.click('[data-chamber="1"]')
         tab.expect("#carrier option").to_have_text(["1 GHz", "2 GHz", "3 GHz"])
         assert tab.column("versus-stir_bandwidth", "value", "x") == [1, 2, 3]
         assert tab.column("versus-stir_bandwidth", "value") == [100, 200, 300]
         assert reading(tab, "stir_bandwidth") == 100
+        assert_on_first_screen(tab, "trend-kappa", "versus-kappa", "spectrum")
         tab.page.select_option("#carrier", label="2 GHz")
         tab.expect('[data-slot="spectrum"] b').to_contain_text("PSDF")
         tab.expect('[data-slot="cloud"]').to_be_hidden()

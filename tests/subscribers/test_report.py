@@ -18,7 +18,7 @@ from tests.support.daemons import invoke
 from tests.support.logs import VERSION_1
 from tests.support.views import MARKUP, Run, about, documented, measured, write_log
 
-START = datetime(2030, 1, 1, tzinfo=UTC)
+START = datetime(2020, 1, 1, tzinfo=UTC)
 
 
 @pytest.fixture(scope="module")
@@ -45,7 +45,7 @@ def log(tmp_path_factory):
     messages += [other.result(frequency=1e8 * n, **minute(20)) for n in range(1, 16)]
     path = write_log(tmp_path_factory.mktemp("log") / "quality.sqlite", messages)
     with closing(sqlite3.connect(path)) as database, database:
-        hole = ("lost", MARKUP, "2030-01-01T00:03:30.000000Z", 5, 11)
+        hole = ("lost", MARKUP, "2020-01-01T00:03:30.000000Z", 5, 11)
         database.execute("INSERT INTO holes VALUES (?, ?, ?, ?, ?)", hole)
     return path
 
@@ -64,7 +64,9 @@ def test_a_logs_page_needs_no_other_file_and_shows_what_happened(browser, log, t
         for slot in ("spectrogram", "spectrum", "acf", "cloud", "distribution"):
             assert tab.ink(slot) > 1e-4
         tab.expect("h2").to_have_text(MARKUP)
-        tab.expect(".verdicts").to_have_text(re.compile(r"pass\s+9\s+fail\s+1\s*$"))
+        shares = ["pass 88.9 % 8 min", "warn 0 % 0 s", "fail 11.1 % 1 min"]
+        tab.expect(".shares > div").to_contain_text(shares)
+        tab.expect(".marks td").to_have_text(["1", "2020-01-01 00:06:00", "mark", MARKUP])
         tab.expect('[data-reading="kappa"] .extremes').to_contain_text("0.2 to 2.0")
         tab.expect(".warned td").to_have_text(["low snr", "1", MARKUP])
         tab.expect(".holes").to_contain_text(re.compile(r"00:03:30.*7 messages", re.DOTALL))
@@ -77,9 +79,10 @@ def test_a_report_keeps_to_its_time_range(log):
     whole = text_of(log_page(log))
     assert "Plots follow for 12 of these 15 carriers" in whole
     part = text_of(log_page(log, None, minute(5)["time"], minute(8)["time"]))
-    assert "3 results from 2030-01-01 00:05:00 to 2030-01-01 00:07:00" in part
-    assert [word for word in ("fail", "has a hole", "15 results") if word not in whole] == []
-    assert [word for word in ("fail", "has a hole", "15 results") if word in part] == []
+    assert "From 2020-01-01 00:05:00 to 2020-01-01 00:08:00 UTC" in part
+    assert "The log has 3 results" in part
+    outside = ("low snr", "has a hole", "15 results")
+    assert [(word in whole, word in part) for word in outside] == [(True, False)] * 3
 
 
 def test_the_manuals_examples_write_their_pages(tmp_path, monkeypatch):

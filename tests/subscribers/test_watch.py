@@ -106,7 +106,7 @@ def test_the_live_view_shows_values_beside_the_truth_and_reasons(last_screen):
     with Scripted(MARKUP, {CARRIER: result}, verdict="warn", verdict_reasons=["Near."]) as daemon:
         screen = last_screen(daemon, truth={"kappa": 0.3})
     assert re.search(r"Kurtosis κ +0.25 +0.30 +0.12 to 0.38", screen)
-    assert re.search(r"K-factor +— +No mean.", screen)
+    assert re.search(r"(?s)K-factor +— .*K-factor: No mean.", screen)
     assert f"WARN {MARKUP}" in " ".join(screen.split())
     assert "! Near." in screen
 

@@ -68,13 +68,13 @@ def test_a_long_trend_stays_small_and_keeps_a_single_excursion():
     assert trend.extremes()["kappa"] == (0.2, 3.0)
 
 
-def test_a_trend_breaks_where_results_were_missing_and_explains_an_absent_reading():
+def test_a_trend_breaks_where_results_were_missing_and_is_empty_without_values():
     trend, result = FigureTrends(), Run().result().to_dict()
     for second in [0, 1, 2, 3, 100, 101]:
         trend.add(at(result, second, corner_frequency=Estimate(None, reason="No corner.")))
     drawings = trend.drawings()
     assert list(np.isnan(drawings["trend-kappa"].series["value"]["y"])) == [0, 0, 0, 0, 1, 0, 0]
-    assert drawings["trend-corner_frequency"].note == "No corner."
+    assert drawings["trend-corner_frequency"].note == "No value."
     assert "corner_frequency" not in trend.extremes()
 
 
