@@ -86,6 +86,8 @@ _TAIL = """
 
 [log]                          # remove this section to keep no quality log
 path = "quality.sqlite"        # beside this file
+result_interval = "2 min"      # of a steady chamber; changes and verdicts are always kept
+spectrum_interval = "15 min"
 """
 
 

@@ -197,17 +197,22 @@ def _stream_table(result: Plain, truth: Plain | None, limits: Limits) -> Table:
 
 
 def _overview_table(feed: Feed) -> Table:
-    table = Table(box=None, header_style="dim", pad_edge=False)
-    # The labels are short so that a row fits in 80 columns.
-    labels = [FIGURES[key].short_label or FIGURES[key].label for key in HEADLINES]
-    for heading in ("Carrier", "Verdict", *labels):
-        table.add_column(_text(heading), overflow="fold")
-    for result in feed.ordered_results():
-        table.add_row(
-            _text(stream_text(result)),
-            _text(result["verdict"], _COLOURS[result["verdict"]]),
-            *(_text(reading.value) for reading in readings(result)),
-        )
+    table = Table(box=None, header_style="dim", pad_edge=False, padding=(0, 1, 0, 0))
+    results = feed.ordered_results()
+    rows = [[reading.value for reading in readings(result)] for result in results]
+    table.add_column("Carrier", overflow="fold")
+    table.add_column("Verdict")
+    # So that a row fits in 80 columns, labels are short and a shared unit stands in the heading.
+    for index, key in enumerate(HEADLINES):
+        units = {row[index].partition(" ")[2] for row in rows if row[index] != MISSING}
+        unit = units.pop() if len(units) == 1 else ""
+        label = FIGURES[key].short_label or FIGURES[key].label
+        table.add_column(_text(label) + "\n" + _text(unit), justify="right", overflow="fold")
+        for row in rows:
+            row[index] = row[index].removesuffix(unit).strip()
+    for result, row in zip(results, rows, strict=True):
+        verdict = _text(result["verdict"], _COLOURS[result["verdict"]])
+        table.add_row(_text(stream_text(result)), verdict, *map(_text, row))
     return table
 
 

@@ -98,7 +98,9 @@ def test_the_dashboard_shows_the_chosen_channel():
         choices = re.findall(r'<option value="(.*?)"', state()["html"])
         for choice, kappa in zip(choices, KAPPAS.values(), strict=True):
             shown = state(choice)
-            assert float(re.search(r'(?s)"kappa".*?class="value".*?>(\S+)', shown["html"])[1]) == kappa
+            assert (
+                float(re.search(r'(?s)"kappa".*?class="value".*?>(\S+)', shown["html"])[1]) == kappa
+            )
             low, high = shown["drawings"]["trend-kappa"]["ranges"]["y"]
             assert kappa - 0.02 < low < high < kappa + 0.02
             legend = shown["drawings"]["versus-kappa"]["legend"]

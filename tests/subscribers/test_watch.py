@@ -114,4 +114,6 @@ def test_the_live_view_shows_values_beside_the_truth_and_reasons(last_screen):
 def test_the_live_view_has_a_row_for_each_carrier(last_screen):
     carriers = {hertz: {"kappa": about(hertz / 1e10, 0.1)} for hertz in (2e9, 1e9)}
     with Scripted(carriers=carriers) as daemon:
-        assert re.search(r"1 GHz +pass +0.10 .*\n2 GHz +pass +0.20 ", last_screen(daemon))
+        assert re.search(
+            r"1 GHz +pass +−40\S+ +0.10 .*\n2 GHz +pass +−40\S+ +0.20 ", last_screen(daemon)
+        )
