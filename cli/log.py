@@ -26,6 +26,12 @@ def log(
     key: Key = None,
     duration: Seconds = None,
     config: Config = None,
+    result_interval: Annotated[
+        str,
+        typer.Option(
+            metavar="TIME", help="The time between stored results of a steady chamber; 0 keeps all."
+        ),
+    ] = "0 s",
 ) -> None:
     """Keep the quality log of one or more daemons."""
     with quit_on_signal():
@@ -39,6 +45,7 @@ def log(
 
     with stop_on_signal(duration) as stop, Journal() as journal:
         given = {"path": path, "retention": retention, "spectrum_interval": spectrum_interval}
+        given["result_interval"] = result_interval
         try:
             settings = LogSettings.model_validate(given)
             logger = RemoteLogger(addresses, settings, key, journal.add)

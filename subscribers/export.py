@@ -18,6 +18,7 @@ _NOT_EXPORTED = {"version", "sequence", "averaged_samples", "gaps", "memory", "v
 _NOT_EXPORTED |= {"raw", "power", "misfit", "distribution", "lines"}
 _RATIOS = [key for key, figure in FIGURES.items() if figure.power_ratio]
 _EVENT_COLUMNS = ["time", "source", "run", "level", "code", "message", "lost_samples", "count"]
+_DETAIL_COLUMNS = ["frequency", "channel", "cause", "size", "unit"]
 _TIMELINE_COLUMNS = ["start", "end", "source", "seconds", "state", "reason"]
 
 
@@ -75,8 +76,11 @@ def _standard_columns() -> list[str]:
 
 def write_events(events: Iterable[Record], file: TextIO) -> int:
     """Write a row for each event, marks included. Returns how many rows."""
-    rows = ([event.get(key) for key in _EVENT_COLUMNS] for event in events)
-    return _write(_EVENT_COLUMNS, rows, file)
+    rows = (
+        [*map(event.get, _EVENT_COLUMNS), *map((event.get("details") or {}).get, _DETAIL_COLUMNS)]
+        for event in events
+    )
+    return _write(_EVENT_COLUMNS + _DETAIL_COLUMNS, rows, file)
 
 
 def write_timeline(excerpts: Iterable[Excerpt], file: TextIO) -> int:

@@ -107,9 +107,12 @@ def test_a_log_that_cannot_be_written_stops_the_start(path, monkeypatch, trouble
     monkeypatch.setattr(log_writer, "_LOCK_SECONDS_AT_START", 0.01)
     monkeypatch.setattr(log_schema.os, "access", lambda *_: trouble != "read-only")
     troubles = {"locked": locked(path), "full": full_disk(log_schema, monkeypatch)}
-    with troubles.get(trouble, nullcontext()), pytest.raises(LogError, match=trouble) as refusal:
-        with running(log={"path": path}):
-            pass
+    with (
+        troubles.get(trouble, nullcontext()),
+        pytest.raises(LogError, match=trouble) as refusal,
+        running(log={"path": path}),
+    ):
+        pass
     assert str(path) in str(refusal.value)
     assert_is_the_stored_run(path)
 
