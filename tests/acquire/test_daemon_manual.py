@@ -104,13 +104,13 @@ def test_the_log_commands_and_the_query_run(tmp_path, monkeypatch):
             logger.said("following")
             rows = wait_until(lambda: query("quality.sqlite", examples("log", "sql")[0]))
     assert rows[0][1] == pytest.approx(kappa)
-    assert [invoke(*export).exit_code for export in exports] == [0, 0]
+    assert [invoke(*export).exit_code for export in exports] == [0, 0, 0]
     assert str(kappa) in Path("results.csv").read_text(encoding="utf-8")
 
 
 def test_the_tables_have_the_columns_that_are_listed(tmp_path):
     open_log(path := tmp_path / "log.sqlite", write=True).close()
-    for (table,) in query(path, "SELECT name FROM sqlite_master WHERE type != 'index'"):
+    for (table,) in query(path, "SELECT name FROM sqlite_master WHERE type IN ('table', 'view')"):
         columns = ", ".join(f"`{row[1]}`" for row in query(path, f"PRAGMA table_info({table})"))
         assert re.search(rf"`{table}`.* \| {columns} \|", page("log"))
 
