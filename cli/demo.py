@@ -30,8 +30,17 @@ def demo(
         Path | None, typer.Option(metavar="FILE", help="Keep the quality log in this file.")
     ] = None,
     chamber_settings: ChamberSettings = None,
+    scan: Annotated[
+        bool, typer.Option("--scan", help="Step the stirrer and sweep the frequency instead.")
+    ] = False,
 ) -> None:
     """Show a simulated chamber's results beside its true values."""
+    if scan:
+        if log:
+            fail("--log has no effect with --scan, which keeps no quality log")
+        with quit_on_signal():
+            from .demo_scan import demo_scan
+        raise typer.Exit(demo_scan(chamber_settings, duration, json_lines))
     with quit_on_signal():
         from ..acquire.daemon import Daemon, DaemonError
         from ..simulators import simulate

@@ -19,6 +19,7 @@ from . import (
     metrics,
     report,
     run,
+    scan,
     simulate,
     watch,
 )
@@ -38,6 +39,7 @@ app.command()(with_verbose(simulate.simulate))
 app.command()(with_verbose(init.init))
 app.command()(with_verbose(check.check))
 app.command()(with_verbose(run.run))
+app.command()(with_verbose(scan.scan))
 app.command()(with_verbose(watch.watch))
 app.command()(with_verbose(dashboard.dashboard))
 app.command()(with_verbose(metrics.metrics))

@@ -70,11 +70,19 @@ watch = ["ACQ:MODE?", "FORM?", "FORM:BORD?"]
 # These are read at the start, and put back at the end.
 restore = ["ACQ:MODE", "FREQ", "ACQ:INT", "ACQ:POIN", "FORM", "FORM:BORD"]
 """
+_SCAN = """
+# [scan]                       # for `stirscope scan FILE FOLDER`, which needs rotate = true
+# start = "1 GHz"
+# stop = "1.1 GHz"
+# points = 1601
+# positions = 72               # of the stirrer, over one revolution
+# settle = "0.5 s"             # how long the stirrer must stand before a sweep
+"""
 _TAIL = """
 [stirrer]
 # period = "4 s"               # one revolution; found from the samples when left out
 # resource = "TCPIP::127.0.0.1::5026::SOCKET"  # a controller, to read angle and speed from
-# rotate = true                # start the stirrer, and stop it at the end; else it is only read
+# rotate = true                # let `run` and `scan` move the stirrer; else it is only read
 # speed = 4                    # the controller's speed step, with rotate
 
 [analysis]
@@ -106,7 +114,9 @@ def example_settings(
         resource=_toml(resource), driver=f"{line:30} # found from *IDN? when left out"
     )
     extras = "".join(text for option, text in _OPTIONS.items() if option in options)
-    return _INTRODUCTION + head + extras + (_DESCRIPTION if driver == "scpi" else "") + _TAIL
+    description = _DESCRIPTION if driver == "scpi" else ""
+    scan = _SCAN if "parameter" in options else ""
+    return _INTRODUCTION + head + extras + description + _TAIL + scan
 
 
 def playback_settings(instrument: object, resource: str) -> str:

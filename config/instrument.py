@@ -175,10 +175,10 @@ class InstrumentSettings(Section):
         return resource
 
     @model_validator(mode="after")
-    def _complete(self) -> Self:
+    def _complete(self, info: ValidationInfo) -> Self:
         if self.options and not self.source:
             raise ValueError("[instrument.options] has no effect without a source")
-        if not self.is_visa:
+        if not self.is_visa or (info.context or {}).get("for_scan"):
             return self
         if not self.frequency:
             raise ValueError('frequency is missing; add a line such as frequency = "2.45 GHz"')

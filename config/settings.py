@@ -14,6 +14,7 @@ from .daemon import AnalysisSettings, LogSettings, PublishSettings, VerdictSetti
 from .instrument import InstrumentSettings
 from .mistakes import UNKNOWN_ENCODING, explain_syntax, explain_values
 from .record import RecordSettings
+from .scan import ScanSettings
 from .stirrer import StirrerSettings
 
 _MAX_BYTES = 2**20
@@ -38,6 +39,7 @@ class Settings(Section):
     log: LogSettings | None = None
     verdict: VerdictSettings = Field(default_factory=VerdictSettings)
     record: RecordSettings = Field(default={}, validate_default=True)
+    scan: ScanSettings | None = None
 
     @property
     def buffer_bytes(self) -> int:
@@ -57,9 +59,18 @@ class Settings(Section):
 
 def load_settings(path: str | Path) -> Settings:
     """Read a TOML file. Raises SettingsError with one message that names the key and the fix."""
-    path = Path(path)
+    return _load(Path(path))
+
+
+def load_scan_settings(path: Path) -> Settings:
+    """As `load_settings`, for a scan, whose instrument needs no carrier and no sample rate."""
+    return _load(path, for_scan=True)
+
+
+def _load(path: Path, for_scan: bool = False) -> Settings:
+    context = {"folder": path.absolute().parent, "for_scan": for_scan}
     try:
-        return Settings.model_validate(_read_toml(path), context={"folder": path.absolute().parent})
+        return Settings.model_validate(_read_toml(path), context=context)
     except ValidationError as error:
         raise SettingsError(f"{path}: {explain_values(error, Settings)}") from None
     except SettingsError as error:

@@ -86,6 +86,15 @@ class Instrument:
                     _log.warning("%s", notice.message)
             atexit.unregister(self._report_unrestored)
 
+    def recover(self, fault: Fault) -> Driver:
+        """Within `connected`, make the driver ready for a new set-up after a fault."""
+        self._prepared = False
+        if isinstance(fault, LinkFault) or not self._connected:
+            self._close()
+        driver, _ = self._connect()
+        self._prepare(driver)
+        return driver
+
     def _run(self) -> Iterator[Block | Notice]:
         backoff = Backoff()
         while not self._stop.is_set():

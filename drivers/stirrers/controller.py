@@ -1,14 +1,17 @@
 """A stirrer controller as a source of angle and speed."""
 
 import atexit
+import logging
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...config.base import SettingsError
 from ...config.stirrer import StirrerSettings
 from ..source import Notice
 from ..visa.backoff import Backoff
@@ -16,6 +19,9 @@ from ..visa.faults import Fault, Interrupted
 from ..visa.link import Link
 from ..visa.resource import find_resource
 from .dialects import Controller
+from .positioner import Positioner
+
+_log = logging.getLogger(__name__)
 
 _POLL = 0.1
 """Seconds between readings of the angle. This resolves up to five revolutions a second."""
@@ -127,7 +133,8 @@ class Stirrer:
         # Once only: after a power cut or an emergency stop, someone may be in the chamber.
         if self._settings.rotate and not self._started:
             self._started = True
-            controller.rotate(self._settings.speed)
+            controller.set_speed(self._settings.speed)
+            controller.rotate()
             yield Notice("stirrer_started", "started the stirrer", "info")
         tachometer, moved, standing = Tachometer(), time.monotonic(), False
         while not stop.wait(_POLL):
@@ -180,3 +187,33 @@ class Stirrer:
             # A link that has died unnoticed must leave time to try a new one.
             controller.link.interrupted = lambda: True
         controller.stop()
+
+
+class SteppedStirrer(Stirrer):
+    """A stirrer that is moved from angle to angle. Creating one needs `rotate` in the settings."""
+
+    def __init__(self, settings: StirrerSettings) -> None:
+        if not settings.rotate:
+            raise SettingsError(
+                "a scan moves the stirrer, which the settings do not allow. Once nobody is in the "
+                "chamber, add rotate = true to [stirrer]"
+            )
+        super().__init__(settings)
+
+    @contextmanager
+    def stepping(
+        self, stop: threading.Event, tolerance: float, settle: float
+    ) -> Iterator[Positioner]:
+        """Yield a positioner, and stop the stirrer however the block ends. Faults are raised."""
+        atexit.register(self._halt)
+        try:
+            controller = self._connect(stop.is_set)
+            controller.angle()  # A wrong axis shows here, before anything is moved.
+            self._started = True
+            controller.set_speed(self._settings.speed)
+            yield Positioner(controller, stop, tolerance, settle)
+        finally:
+            for notice in self._halt():
+                if notice.level != "info":
+                    _log.error("%s", notice.message)
+            atexit.unregister(self._halt)

@@ -13,7 +13,7 @@ _REFUSAL = re.compile(r"ERROR|E ?- ?[A-Z]")
 
 @dataclass(frozen=True)
 class Dialect:
-    """A controller's commands. `{device}` and `{speed}` come from the settings."""
+    """A controller's commands. `{device}`, `{speed}` and `{angle}` are filled in."""
 
     identity: str
     """A regular expression found in the answer to `*IDN?`."""
@@ -29,6 +29,11 @@ class Dialect:
     """Whether commands are answered too."""
     pause: float = 0.0
     """Seconds that the controller needs after a command."""
+    seek: tuple[str, ...] = ("SK {angle}",)
+    moving: tuple[str, str] = ("*OPC?", "0")
+    """A query, and its answer while the stirrer moves."""
+    fine_angle: str | None = None
+    """The query for an angle with decimals, where `angle` gives whole degrees."""
 
 
 # On ETS controllers "CP" with a value redefines the position, so only "CP?" is ever sent.
@@ -40,10 +45,25 @@ DIALECTS = {
         r"^ETS.Lindgren.*EMC(enter|ontrol)", "CP?", "S{speed}", "1A", "{device}", acknowledges=True
     ),
     "maturo": Dialect(
-        r"^Maturo", "CP", "LD {speed} SP", "1", prepare=("LD {device} DV",), pause=0.1
+        r"^Maturo",
+        "CP",
+        "LD {speed} SP",
+        "1",
+        prepare=("LD {device} DV",),
+        pause=0.1,
+        seek=("LD {angle} DG NP GO",),
+        moving=("BU", "1"),
+        fine_angle="RP",
     ),
     "innco": Dialect(
-        r"^innco", "CP", "LD {speed} SP", "DT1", prepare=("LD {device} DV",), acknowledges=True
+        r"^innco",
+        "CP",
+        "LD {speed} SP",
+        "DT1",
+        prepare=("LD {device} DV",),
+        acknowledges=True,
+        seek=("LD {angle} DG NP", "GO"),
+        moving=("BU", "1"),
     ),
 }
 
@@ -67,19 +87,33 @@ class Controller:
         for command in self._dialect.prepare:
             self._command(command)
 
-    def angle(self) -> float:
-        """Return the angle in degrees, from 0 to 360."""
-        reply = self._query(self._line(self._dialect.angle))
+    def angle(self, fine: bool = False) -> float:
+        """Return the angle in degrees, from 0 to 360. Unless `fine`, it may lack decimals."""
+        query = (self._dialect.fine_angle if fine else None) or self._dialect.angle
+        reply = self._query(self._line(query))
         if not (angle := _ANGLE.fullmatch(reply)):
             raise LinkFault("bad_reply", f"the controller gave {excerpt(reply)} for an angle")
         return float(angle[1]) % 360
 
-    def rotate(self, speed: int | None) -> None:
-        """Start turning clockwise, at a speed step if one is given."""
+    def is_moving(self) -> bool:
+        """Return whether the controller says that the stirrer moves."""
+        query, answer = self._dialect.moving
+        return self._query(self._line(query)).lstrip("+") == answer
+
+    def set_speed(self, speed: int | None) -> None:
+        """Choose a speed step for later moves, if one is given."""
         if speed is not None:
             self._command(self._dialect.speed.replace("{speed}", str(speed)))
+
+    def rotate(self) -> None:
+        """Start turning clockwise."""
         for command in self._dialect.rotate:
             self._command(command)
+
+    def seek(self, angle: float) -> None:
+        """Start moving to an angle in degrees."""
+        for command in self._dialect.seek:
+            self._command(command.replace("{angle}", f"{angle:g}"))
 
     def stop(self) -> None:
         """Stop the stirrer, and return once the controller has had the command."""

@@ -73,10 +73,12 @@ class WideBandChamber:
     """The stirred power of S21 over the noise."""
     seed: int = 0
 
-    def measure(self, frequencies: Array, angles: Array, parameter: str = "S21") -> Array:
+    def measure(
+        self, frequencies: Array, angles: Array, parameter: str = "S21", repeat: int = 0
+    ) -> Array:
         """Return an S-parameter as positions by frequencies, for Hz and degrees.
 
-        The same angles give the same noise.
+        The same angles give the same noise, unless `repeat` differs.
         """
         frequencies, angles = np.asarray(frequencies, float), np.asarray(angles, float)
         ports = tuple(sorted(map(int, parameter[1:])))
@@ -85,7 +87,8 @@ class WideBandChamber:
         amplitudes, unstirred = draw(self, frequencies.tobytes(), ports)
         turns = np.exp(1j * np.outer(np.radians(angles), harmonic_numbers(len(amplitudes))))
         field = turns.astype(np.complex64) @ amplitudes
-        rng = np.random.default_rng([self.seed, *parameter.encode(), *angles.view(np.uint64)])
+        entropy = [self.seed, *parameter.encode(), *angles.view(np.uint64)]
+        rng = np.random.default_rng(entropy + [repeat] * bool(repeat))
         noise = 10 ** (-self.snr_db / 20) * _gaussian(rng, *field.shape)
         scale = np.sqrt(self._gain(frequencies))
         if ports[0] != ports[1]:
@@ -136,7 +139,8 @@ def wide_band_of(chamber: Chamber) -> WideBandChamber:
 def sweep_of(chamber: Chamber, frequencies: Array, parameter: str, time: float) -> Array:
     """Return a frequency sweep at the angle that the stirrer has at `time`, in seconds."""
     model, angles = wide_band_of(chamber), np.array([chamber.angle(time)])
-    return np.asarray(model.measure(frequencies, angles, parameter)[0], np.complex64)
+    sweep = model.measure(frequencies, angles, parameter, repeat=round(1e6 * time))
+    return np.asarray(sweep[0], np.complex64)
 
 
 def _pattern(chamber: WideBandChamber, grid: bytes, ports: tuple[int, ...]) -> tuple[Array, Array]:

@@ -1,13 +1,16 @@
 """Stirrer controllers: ETS-Lindgren 2090 and EMCenter, Maturo NCD and innco CO3000."""
 
 import re
-import time
 from abc import abstractmethod
 
 from ..chambers.chamber import Chamber
+from .clock import stirrer_time
 from .device import Device, DeviceReply
 
 _NOMINAL_SPEED_STEP = 4
+_START_DELAY = 0.06
+"""Seconds after a command to seek in which nothing moves, and the flag for motion is still off."""
+_DEGREES = r"(-?\d+(?:\.\d+)?)"
 
 
 class Controller(Device):
@@ -18,7 +21,9 @@ class Controller(Device):
     def __init__(self, chamber: Chamber) -> None:
         super().__init__()
         self.chamber = chamber
-        self._origin = time.monotonic()
+        self._seeking = (0.0, 0.0)
+        """The times at which the last move to an angle begins and ends."""
+        stirrer_time(chamber)
         self.reset()
 
     def reset(self) -> None:
@@ -36,20 +41,38 @@ class Controller(Device):
     @property
     def angle(self) -> float:
         """Degrees from 0 to 360."""
-        return self.chamber.angle(time.monotonic() - self._origin)
+        return self.chamber.angle(stirrer_time(self.chamber))
 
     @property
     def moving(self) -> bool:
         """Whether the stirrer turns."""
-        return self.chamber.speed != 0
+        begin, end = self._seeking
+        return self.chamber.speed != 0 or begin <= stirrer_time(self.chamber) < end
 
     def move(self, word: str) -> bool:
         """Carry out CW, CC or ST, and return whether `word` is one of them."""
         direction = {"CW": 1, "CC": -1, "ST": 0}.get(word)
         if direction is not None:
             speed = direction * self.speed_step / _NOMINAL_SPEED_STEP
-            self.chamber.set_speed(speed, at=time.monotonic() - self._origin)
+            self.chamber.set_speed(speed, at=stirrer_time(self.chamber))
+            self._seeking = (0.0, 0.0)
         return direction is not None
+
+    def seek(self, target: float) -> None:
+        """Move to an angle in degrees by the shorter way, and stop there."""
+        self.move("ST")
+        chamber = self.chamber
+        begin = end = stirrer_time(chamber) + _START_DELAY
+
+        def remaining() -> float:
+            return (target - chamber.angle(end) + 180) % 360 - 180
+
+        speed = (1 if remaining() > 0 else -1) * self.speed_step / _NOMINAL_SPEED_STEP
+        chamber.set_speed(speed, at=begin)
+        for _ in range(8):  # With an uneven speed, the first guess misses.
+            end = max(end + remaining() / 360 * chamber.period / speed, begin)
+        chamber.stop(at=end)
+        self._seeking = (begin, end)
 
 
 class Ets2090(Controller):
@@ -77,6 +100,8 @@ class Ets2090(Controller):
             self.decimals = int(line[1]) - 1
         elif re.fullmatch("S[1-8]", line):
             self.speed_step = int(line[1])
+        elif target := re.fullmatch(f"SK ?{_DEGREES}", line):
+            self.seek(float(target[1]))
         else:
             return line == "TT NRM CONT" or self.move(line)
         return True
@@ -104,6 +129,7 @@ class Maturo(Controller):
     terminator = b"\0"
     devices: tuple[str, ...] = ("1",)
     acknowledgement: str | None = None
+    _target: float | None = None
 
     def answer(self, line: str) -> str | None:
         if line == "*IDN?":
@@ -115,7 +141,12 @@ class Maturo(Controller):
             return "E - D"
         if speed := re.fullmatch("LD ([1-8]) SP", line):
             self.speed_step = int(speed[1])
-        if speed or self.move(line):
+        if target := re.fullmatch(f"LD {_DEGREES} DG NP( GO)?", line):
+            self._target = float(target[1])
+        goes = line == "GO" or bool(target and target[2])
+        if goes and self._target is not None:
+            self.seek(self._target)
+        if speed or target or goes or self.move(line):
             return self.acknowledgement
         return self.readings().get(line, "E - S")
 

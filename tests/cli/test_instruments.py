@@ -45,7 +45,7 @@ def test_the_file_from_init_passes_check(tmp_path, driver):
 @pytest.mark.parametrize("driver", [[], ["keysight-pna"], ["rs-fsw"], ["scpi"]])
 def test_every_commented_setting_is_valid(tmp_path, driver):
     text = invoke("init", *driver, "--output", "-").stdout
-    (path := tmp_path / "a.toml").write_text(re.sub(r"^# (\w+ = )", r"\1", text, flags=re.M))
+    (path := tmp_path / "a.toml").write_text(re.sub(r"^# (\w+ = |\[)", r"\1", text, flags=re.M))
     settings = load_settings(path)
     assert settings.stirrer.rotate
     assert (settings.instrument.power is None) == (driver in (["rs-fsw"], ["scpi"]))

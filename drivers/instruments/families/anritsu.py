@@ -17,8 +17,11 @@ class Anritsu(NumberedTraceAnalyser):
 
     def configure(self, frequency: float) -> Plan:
         self.points_header = "SENS1:SWE:POIN" if self.span else "SENS1:SWE:CW:POIN"
-        source_port = self.settings.parameters[0][2]
-        self.power_header = f"SOUR1:POW:PORT{source_port}"
+        ports = dict.fromkeys(parameter[2] for parameter in self.settings.parameters)
+        self.power_header, *others = (f"SOUR1:POW:PORT{port}" for port in ports)
+        if (power := self.settings.power) is not None:
+            for header in others:
+                self.setup.set(header, power)
         if (self.setup.ask("TRIG:SOUR?") or "").upper().startswith(("EXT", "MAN")):
             self.setup.set("TRIG:SOUR", "AUTO")
         return super().configure(frequency)

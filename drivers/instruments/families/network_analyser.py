@@ -3,10 +3,9 @@
 import re
 import time
 from abc import abstractmethod
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...source import Notice
 from ...visa.faults import SetupFault, excerpt
@@ -79,24 +78,18 @@ class NetworkAnalyser(Driver):
             frequency, step, self.points, queries[0], dtype, described, channels, self.bandwidth
         )
 
-    def start_span(self, start: float, stop: float, points: int) -> NDArray[np.float64]:
-        """As `start`, for a linear sweep over frequency. Return the frequencies in Hz.
+    def start_span(self, span: Span) -> tuple[Plan, Span]:
+        """As `start`, for a linear sweep over frequency. Also return the span that results.
 
         The IF bandwidth is left as the user has it, unless the settings give one.
         """
-        self.span = Span(start, stop, points)
-        self._span_plan = self.start((start + stop) / 2)
+        start, stop, points = self.span = span
+        plan = self.start((start + stop) / 2)
         low, high = (self.scpi.ask_number(f"{header}?") for header in self.edge_headers)
         if self.points != points or max(abs(low - start), abs(high - stop)) > 1e-3 * (stop - start):
             message = f"the instrument went to {self.points} points from {low:g} to {high:g} Hz"
             raise SetupFault("setup_failed", message)
-        return np.linspace(low, high, points)
-
-    def measure_span(self) -> dict[str, NDArray[Any]]:
-        """Take one sweep over frequency, and return each parameter's complex values."""
-        fetched = self.fetch_channels(self._span_plan, self.acquire(self._span_plan).samples)
-        self.inspect()
-        return {str(name): self.samples(numbers.values) for name, numbers in fetched.items()}
+        return plan, Span(low, high, points)
 
     @abstractmethod
     def choose_traces(self, parameters: tuple[str, ...]) -> list[str]:

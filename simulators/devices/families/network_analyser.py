@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...chambers.wideband import sweep_of
+from ..clock import stirrer_time
 from ..device import DeviceReply, command
 from ..instrument import Instrument, Sweep
 from ..settings import Choice, Number, ScpiError, Setting, Switch, unquote
@@ -59,6 +60,8 @@ class NetworkAnalyser(Instrument):
     """Whether a calibration is interpolated for another type of sweep, or else switched off."""
     _reading: Sequence[str] = ()
     """The parameters that the reply being built holds, point by point in turn."""
+    triggered_at = 0.0
+    """The time on the stirrer's clock whose angle a sweep over frequency shows."""
 
     @property
     @abstractmethod
@@ -91,6 +94,10 @@ class NetworkAnalyser(Instrument):
     def at_one_frequency(self) -> bool:
         no_span = self.values["type"] == "LIN" and self.values["span"] <= 1
         return bool(self.values["type"] == "CW" or no_span)
+
+    def trigger(self) -> None:
+        super().trigger()
+        self.triggered_at = stirrer_time(self.chamber)
 
     def leave_untidy(self) -> None:
         super().leave_untidy()
@@ -163,7 +170,7 @@ class NetworkAnalyser(Instrument):
             return (1e-6 * self._rng.standard_normal(2 * sweep.count, np.float32)).view("c8")
         if not self.at_one_frequency:
             frequencies = np.linspace(*self.edges, sweep.count)
-            return sweep_of(self.chamber, frequencies, parameter, sweep.start)
+            return sweep_of(self.chamber, frequencies, parameter, self.triggered_at)
         pair = "".join(sorted(parameter[1:]))
         samples = super().measured(sweep, _PORT_PAIRS.index(pair))
         return samples + _MISMATCH if pair[0] == pair[1] else samples

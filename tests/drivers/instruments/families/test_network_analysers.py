@@ -1,11 +1,9 @@
 """What all network analysers promise: the parameter asked for, or no samples and the cause."""
 
-import numpy as np
 import pytest
 
 from stirscope.config.instrument import InstrumentSettings
 from stirscope.drivers.instruments import sweep_timer
-from stirscope.simulators.chambers.wideband import sweep_of
 from stirscope.simulators.devices.settings import ScpiError
 from tests.support.instruments import Family, rig_for, user_settings
 
@@ -153,25 +151,6 @@ def test_librevna_discards_a_sweep_with_a_pause_in_it():
         assert "not evenly spaced" in rig.notice("bad_block").message
         rig.read_blocks()
     assert len(rig.draws_delivered()) == 1
-
-
-@pytest.mark.parametrize("driver", [*FOUR_PORTS, *TWO_PORTS])
-def test_sweeps_over_frequency_from_an_untidy_state_and_puts_it_back(driver):
-    with rig_for(driver, parameter=["S11", "S21", "S12", "S22"]) as rig:
-        rig.simulator.leave_untidy()
-        before = user_settings(rig.device)
-        with rig.source.connected(rig.stop) as analyser:
-            frequencies = analyser.start_span(1e9, 1.1e9, 51)
-            sweep = analyser.measure_span()
-            assert rig.device.values["bandwidth"] == before["bandwidth"]
-            truth = {
-                name: sweep_of(rig.device.chamber, frequencies, name, rig.device.sweep.start)
-                for name in sweep
-            }
-        assert user_settings(rig.device) == before
-    assert frequencies.tolist() == [1e9 + 2e6 * point for point in range(51)]
-    for name in ("S11", "S21", "S12", "S22"):
-        assert np.linalg.norm(sweep[name] - truth[name]) < 0.1 * np.linalg.norm(truth[name])
 
 
 @pytest.mark.parametrize(

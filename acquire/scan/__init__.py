@@ -1,0 +1,1 @@
+"""Measures a sweep over frequency at each position of the stirrer."""
