@@ -10,7 +10,14 @@ from pathlib import Path
 
 from .assembly.names import marked_axes, name_form
 from .formats import arrays, touchstone
-from .measurements import CITI, Content, content_of, is_one_recording, names_of
+from .measurements import (
+    CITI,
+    Content,
+    are_named_as_positions,
+    content_of,
+    is_one_recording,
+    names_of,
+)
 from .reading import MAX_FILES, ReadOptions, natural_key
 
 _TEXT = (".csv", ".tsv", ".txt", ".dat", ".prn", ".asc")
@@ -85,7 +92,7 @@ def _measurement(name: Path | str, files: list[Path]) -> Measurement:
 
 
 def _is_measurement(content: Content | None) -> bool:
-    return content in ("record", "turns")
+    return content in ("record", "turns", "values")
 
 
 def _entries(folder: Path) -> list[Path]:
@@ -161,6 +168,8 @@ def _are_one_grid(files: list[Path], options: ReadOptions, inspect: Inspect) -> 
         return False
     contents = (inspect(files[index], options) for index in (0, len(files) // 2, -1))
     content = next(filter(None, contents), None)
+    if content == "values" and not options.ensemble:
+        return are_named_as_positions(files)
     if content != "turns" or options.ensemble:
         return content == "sweep"
     names = names_of(files)

@@ -12,7 +12,8 @@ import numpy as np
 from ..source import Block
 from .assembly.arrays import interpret_arrays, with_header
 from .assembly.cutting import cut_record, cut_revolutions
-from .assembly.grid import Grid
+from .assembly.grid import Axis, Grid, Quantity
+from .assembly.names import marked_axes
 from .assembly.revolutions import Revolutions, sort_into_revolutions
 from .assembly.series import join_files
 from .assembly.stepped_tables import single_sweep_error
@@ -39,9 +40,10 @@ from .text.decoding import is_text
 CITI = (".cti", ".citi", ".cit")
 _NO_STEPPED_ENSEMBLE = "stepped measurements cannot be averaged: leave out --ensemble"
 _MOST_PLAIN_COLUMNS = 8
+_FEWEST_NAMED_POSITIONS = 12
 
-Content = Literal["sweep", "turns", "record"]
-"""What a file holds: a frequency sweep, readings against the stirrer's angle, or another record."""
+Content = Literal["sweep", "turns", "record", "values"]
+"""What a file holds: a frequency sweep, readings against angle or time, or values with no axis."""
 
 
 def read_measurement(
@@ -76,7 +78,8 @@ def content_of(path: Path, options: ReadOptions) -> Content | None:
         return "sweep"
     except (FileError, OSError):
         return None
-    return "turns" if first and first.stream.axis_unit == "deg" else "record"
+    unit = first and first.stream.axis_unit
+    return "turns" if unit == "deg" else "values" if unit == "sample" else "record"
 
 
 def is_one_recording(paths: list[Path]) -> bool:
@@ -86,6 +89,12 @@ def is_one_recording(paths: list[Path]) -> bool:
             names = {sigmf.open_sigmf(path).recording for path in (paths[0], paths[-1])}
             return len(names) == 1 and None not in names
     return False
+
+
+def are_named_as_positions(paths: list[Path]) -> bool:
+    """Whether the names give the stirrer's angles, or number more positions than antennas have."""
+    marks = marked_axes(names_of(paths))
+    return len(paths) >= _FEWEST_NAMED_POSITIONS and bool(marks & {"angle", "position"})
 
 
 def names_of(paths: list[Path]) -> list[str]:
@@ -115,9 +124,8 @@ def _with_file_errors(blocks: Iterator[Block]) -> Iterator[Block]:
 def _is_ensemble(paths: list[Path], options: ReadOptions) -> bool:
     """Whether several files are sweeps to be averaged, and not the parts of one grid."""
     contents = (content_of(paths[index], options) for index in (0, len(paths) // 2, -1))
-    if not options.ensemble:
-        return next(filter(None, contents), None) == "record"
-    return next(filter(None, contents), None) != "sweep"
+    content = next(filter(None, contents), None)
+    return content != "sweep" if options.ensemble else content == "record"
 
 
 def _read(path: Path, context: ReadContext) -> Iterator[Block] | Grid:
@@ -205,8 +213,7 @@ def _read_series(paths: list[Path], context: ReadContext) -> list[Grid]:
         try:
             with _os_errors_as_file_errors():
                 grid = _read(path, file_context)
-            if not isinstance(grid, Grid):
-                raise FileError("it is not a frequency sweep")
+                grid = grid if isinstance(grid, Grid) else _unlabelled_sweep(grid, context)
             grids[name] = grid
             points += grid.values.size
         except FileError as error:
@@ -219,6 +226,24 @@ def _read_series(paths: list[Path], context: ReadContext) -> list[Grid]:
     faults = {name.removesuffix(suffixes[name]) + suffixes[name]: e for name, e in faults.items()}
     _report_faults(faults, len(paths), context, min_readable=2)
     return joined
+
+
+def _unlabelled_sweep(blocks: Iterator[Block], context: ReadContext) -> Grid:
+    """Return values that have no axis as the sweep at one position."""
+    pieces = []
+    for block in blocks:
+        if block.stream.axis_unit != "sample" or (pieces and not block.continues):
+            raise FileError("it is not a frequency sweep")
+        pieces.append(block.samples)
+        require_stepped_size(sum(map(len, pieces)))
+    context.notes[:] = [note for note in context.notes if "per sample" not in note]
+    context.note(
+        "The files are named as stirrer positions, so each was taken as a sweep over unknown "
+        "frequencies. If each is a record in time, give --rate."
+    )
+    values = np.concatenate(pieces)
+    quantity = Quantity(block.stream.channel, block.stream.level_unit)
+    return Grid(values, [Axis("frequency", np.arange(len(values)))], quantity)
 
 
 def _report_faults(

@@ -14,8 +14,8 @@ from .stirring import closes_on_itself
 _MOST_CHANNELS = 16
 """An axis without a name is taken for channels only up to this length."""
 _FEWEST_POSITIONS = 5
-_MOST_POSITIONS = 3600
-"""Beside frequencies, a longer axis of times is a record, and not the stops of a stirrer."""
+_MOST_POSITIONS, _SHORTEST_STOP = 3600, 0.5
+"""Beside frequencies, more times or fewer seconds between them are no stops of a stirrer."""
 _MAIN_ROLES: tuple[AxisRole, ...] = ("position", "frequency", "time")
 _WORDS = (
     "Give --axes NAMES, with a word for each axis in that order and commas between: position for "
@@ -79,6 +79,10 @@ def name_axes(
         axis = picks.index(":") if ":" in picks else longest
         found[axis] = Dimension("time", "time")
         if ":" not in picks:
+            closing = _closing_axes(values, unknown)
+            if closing and axis not in closing and not has_rate:
+                found[axis] = None
+                raise _doubt(name, values, found, pending, context, has_rate)
             sweeps = ("column", "row")[axis] if values.ndim == 2 else "line along its longest axis"
             context.note(
                 f"Each {sweeps} of {name!r}, of {values.shape[axis]:,} values, was taken as a "
@@ -193,11 +197,10 @@ def _find_stirring(
     has_rate: bool,
 ) -> None:
     """Fill in the axis along which the stirrer moves, for an array that has frequencies."""
-    if any(
-        d and d.role == "time" and (has_rate or n > _MOST_POSITIONS)
-        for d, n in zip(found, values.shape, strict=True)
-    ):
-        return
+    for times in (each.vector for each in found if each and each.role == "time" and each.vector):
+        seconds = times.values.ravel() * describe(times.name).scale
+        if has_rate or len(seconds) > _MOST_POSITIONS or np.diff(seconds).max() < _SHORTEST_STOP:
+            return
     for roles in (["time"], [None], ["run"]):
         axes = [axis for axis, each in enumerate(found) if (each and each.role) in roles]
         axes = [
@@ -215,6 +218,10 @@ def _find_stirring(
             )
             return
     raise _doubt(name, values, found, [], context, has_rate)
+
+
+def _closing_axes(values: Array, axes: list[int]) -> list[int]:
+    return [axis for axis in axes if closes_on_itself(_rows_along(values, axis))]
 
 
 def _holds_parts(values: Array, unknown: list[int], context: ReadContext) -> int | None:
@@ -248,10 +255,10 @@ def _doubt(
     if (parts := _holds_parts(values, unknown, context)) is not None:
         words[parts] = "complex"
         unknown.remove(parts)
-    reason = "If that is all that is missing"
+    reason = "If the others are channels or parts"
     if not {"position", "time"} & set(words):
         long = [axis for axis in unknown if shape[axis] >= _FEWEST_POSITIONS]
-        closing = [axis for axis in long if closes_on_itself(_rows_along(values, axis))]
+        closing = _closing_axes(values, long)
         if len(closing) == 1 and not has_rate:
             words[closing[0]] = "position"
             reason = (
@@ -272,7 +279,7 @@ def _doubt(
     )
     names = [word or _channel_word(name, n) for word, n in zip(words, shape, strict=True)]
     is_short = all(word or n <= _MOST_CHANNELS for word, n in zip(words, shape, strict=True))
-    if not ({"position", "time"} & set(words) and is_short):
+    if not ({"position", "time"} & set(words) and (is_short or "frequency" in words)):
         return FileError(f"{message}. {_WORDS}")
     return FileError(f"{message}. {reason}, give --axes '{','.join(names)}'")
 

@@ -37,6 +37,8 @@ from .tables import interpret_table, record_blocks
 _RATE = r"(fs|rate|sampl(e|ing)_?(rate|freq(uency)?))(_(?P<unit>[kmg]?hz))?"
 _STEP = r"(dt|ts|xdelta|time_?step|sampl(e|ing)_?(interval|period))(_(?P<unit>[mun]?s))?"
 _CARRIER = r"(fc|f0|(center_|carrier_)?freq(uency)?|carrier|inputcenter)(_(?P<unit>[kmg]?hz))?"
+_BAND_EDGE = r"(f|freq|frequency)?_?{}(?(1)|_?(f|freq|frequency))(_(?P<unit>[kmg]?hz))?"
+_S_MATRIX = r"s(_?(params?|parameters?|matrix|mat))?"
 _MIN_SIGNAL_SIZE = 32
 """An array with fewer elements is not considered as an alternative to the largest one."""
 _MOST_PLAIN_COLUMNS = 8
@@ -55,16 +57,21 @@ class _Settings(TypedDict):
 def interpret_arrays(variables: Variables, context: ReadContext) -> Iterator[Block] | Grid:
     """Return the grid of a stepped measurement, or else an iterator over blocks."""
     arrays = {name: fetch for name, fetch in variables.arrays.items() if fetch().size > 1}
+    options = context.options
+    if not (options.axes or "[" in (options.column or "")):
+        arrays = dict(part for each in arrays.items() for part in _s_parameters(*each))
     numeric = {name: fetch for name, fetch in arrays.items() if fetch().dtype.kind != "U"}
     if not numeric:
         raise FileError("it holds no array of numbers")
-    options = context.options
     wanted, _, index = (options.column or "").partition("[")
     name = _chosen(numeric, wanted, is_required=bool(index))
     shape, settings = numeric[name]().shape, _settings(variables)
     if len(shape) == 1:
         _require_unflattened(name, numeric)
         columns = {key: fetch for key, fetch in arrays.items() if fetch().shape == shape}
+        has_axis = any(axis_role(_leaf(key)) for key in columns) or settings["rate"]
+        if not (has_axis or options.rate or options.angle_step):
+            columns |= _swept_frequencies(variables, shape[0])
         return interpret_table(
             with_header(replace(_table(columns, context), **settings), context), context
         )
@@ -119,20 +126,39 @@ def with_header(table: Table, context: ReadContext) -> Table:
 
 def _settings(variables: Variables) -> _Settings:
     """Return the settings from scalars such as `fc` and `dt_ms`."""
-    scalars = {
-        re.sub(r" \((.*)\)", r"_\1", _leaf(name).lower()): positive(float(array.real.item()))
-        for name, fetch in variables.arrays.items()
-        if (array := fetch()).size == 1 and array.dtype.kind != "U"
-    }
+    step = _scalar(variables, _STEP)
+    rate = _scalar(variables, _RATE) or (1 / step if step else None)
+    return {"frequency": _scalar(variables, _CARRIER), "rate": rate}
 
-    def first(pattern: str) -> float | None:
-        for name, value in scalars.items():
-            if value and (found := re.fullmatch(pattern, name)):
-                return value * describe(found["unit"] or "").scale
-        return None
 
-    step = first(_STEP)
-    return {"frequency": first(_CARRIER), "rate": first(_RATE) or (1 / step if step else None)}
+def _swept_frequencies(variables: Variables, count: int) -> _Arrays:
+    """Return the column that scalars such as `f_start` and `f_stop` stand for, if they differ."""
+    start, stop = (_scalar(variables, _BAND_EDGE.format(end)) for end in ("start", "stop"))
+    if not start or not stop or start == stop:
+        return {}
+    return {"frequency (Hz)": np.linspace(start, stop, count).view}
+
+
+def _scalar(variables: Variables, pattern: str) -> float | None:
+    """Return the first positive scalar whose name fits, in seconds or hertz."""
+    for name, fetch in variables.arrays.items():
+        found = re.fullmatch(pattern, re.sub(r" \((.*)\)", r"_\1", _leaf(name).lower()))
+        is_number = found and fetch().size == 1 and fetch().dtype.kind != "U"
+        if found and is_number and (value := positive(float(fetch().real.item()))):
+            return value * describe(found["unit"] or "").scale
+    return None
+
+
+def _s_parameters(name: str, fetch: Fetch) -> Iterator[tuple[str, Fetch]]:
+    """Yield each parameter of an array of S-matrices, or else the array as it is."""
+    shape = fetch().shape
+    pairs = [axis for axis in range(len(shape) - 1) if shape[axis] == shape[axis + 1] <= 4]
+    if len(pairs) != 1 or len(shape) < 3 or not re.fullmatch(_S_MATRIX, _leaf(name).lower()):
+        yield name, fetch
+        return
+    for row, column in np.ndindex(shape[pairs[0] : pairs[0] + 2]):
+        picks = [":"] * pairs[0] + [str(row), str(column)]
+        yield f"S{row + 1}{column + 1}", _selected(fetch, picks)
 
 
 def _leaf(name: str) -> str:
@@ -206,6 +232,8 @@ def _vectors(
         yield from _text_vectors(leaf, array, shape, context)
         return
     role = axis_role(leaf) if _labels_an_axis(name, array) else None
+    if array.dtype.kind in "iu" and (role or array.ndim == 1):
+        array = array.astype(float)
     if (
         role is None
         and array.ndim == 1

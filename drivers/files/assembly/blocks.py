@@ -15,6 +15,7 @@ from ..reading import (
     FileError,
     ReadContext,
     Table,
+    finite,
     join_rows,
     positive,
     require_at_most,
@@ -42,7 +43,7 @@ def cut_blocks(
     carrier = first_with_role(columns, "frequency")
     labels = [i for i in (carrier, first_with_role(columns, "sweep")) if i is not None]
     ruler = axis.index if axis else _gap_column(columns, signal)
-    channels = channel_columns(table, columns, ruler)
+    channels = _channel_columns(table, columns, ruler, signal)
     indices = [*channels, *signal.indices, *labels, *([] if ruler is None else [ruler])]
     cutters: dict[str | None, _Cutter] = {}
     for batch in _batches(table.read(indices)):
@@ -63,18 +64,46 @@ def cut_blocks(
         )
 
 
-def channel_columns(table: Table, columns: list[Column], ruler: int | None) -> list[int]:
+def _channel_columns(
+    table: Table, columns: list[Column], ruler: int | None, signal: Signal
+) -> list[int]:
     """Return the columns that say which channel a row belongs to.
 
-    Their name says so, or they hold texts that tell apart the rows of one time or angle, which is
-    in the column `ruler`.
+    Their name says so, or they tell apart the rows of one time or angle, which is in the column
+    `ruler`. Numbers may do that by chance, so they count only where the signal bears it out.
     """
     named = [index for index, column in enumerate(columns) if column.role == "channel"]
-    texts = [index for index, column in enumerate(columns) if column.role == "label"]
-    if ruler is None or not texts:
+    if ruler is None:
         return named
+    samples = signal.samples([table.preview[index] for index in signal.indices])
+    count = _signals_in_turn(table.preview[ruler], samples)
+    others = [
+        index
+        for index, (column, values) in enumerate(zip(columns, table.preview, strict=True))
+        if column.role == "label"
+        or (column.role in (None, "index") and len(np.unique(values)) == count > 1)
+    ]
     known = [table.preview[index] for index in (ruler, *named)]
-    return named + [texts[i] for i in separating(known, [table.preview[i] for i in texts])]
+    found = named + [others[i] for i in separating(known, [table.preview[i] for i in others])]
+    if count > 1 and not found and not {"frequency", "sweep"} & {c.role for c in columns}:
+        raise FileError(
+            f"each value of {columns[ruler].name!r} has {count} rows, which hold different signals "
+            "in turn: add a column named channel that tells them apart"
+        )
+    return found
+
+
+def _signals_in_turn(stamps: Array, samples: Array) -> int:
+    """Return how many signals take turns in the rows, as far as the first rows show it.
+
+    Each stamp then has that many rows, and a sample is closer to the one that many rows later than
+    to the next.
+    """
+    lengths = np.diff(np.flatnonzero(np.diff(stamps)))
+    if len(lengths) < 30 or (count := int(np.median(lengths))) < 2:
+        return 1
+    near, far = (finite(np.abs(samples[lag:] - samples[:-lag])) for lag in (1, count))
+    return count if len(far) and len(near) and far.mean() < 0.6 * near.mean() else 1
 
 
 def _by_channel(

@@ -18,6 +18,7 @@ _PLACE = re.compile(
     re.IGNORECASE,
 )
 """The part of a column's name that says at which angle or frequency it was measured."""
+_NUMBER = re.compile(r"\d+(\.\d+)?(e\+?\d+)?", re.IGNORECASE)
 _FEWEST_PLACES = 4
 
 
@@ -99,6 +100,12 @@ def is_hertz(values: Array) -> bool:
 def _with_places(table: Table) -> list[Column]:
     """Describe the names. Columns such as `15 deg` hold signals at that place, and no angles."""
     columns = [describe(name) for name in table.names]
+    numbers = {i: name for i, name in enumerate(table.names) if _NUMBER.fullmatch(name)}
+    steps = np.diff(np.array([*numbers.values()], float))
+    # Beside angles or times, bare numbers that do not just count are frequencies.
+    if len(steps) and np.any(steps != 1) and first_with_role(columns, "frequency") is None:
+        for index, name in numbers.items():
+            columns[index] = replace(columns[index], trace=name, is_placed=True)
     places = {
         index: found
         for index, name in enumerate(table.names)

@@ -21,7 +21,7 @@ from .names import axes_in_names, name_form
 from .roles import mostly_rises
 from .signals import Signal, choose_signals, companions
 
-_FURTHER_ROLES = ("stirrer", "sweep", "label", None)
+_FURTHER_ROLES = ("stirrer", "sweep", "label", "index", None)
 """The roles of the columns that may turn out to be further axes, the likeliest first."""
 
 

@@ -164,10 +164,11 @@ def _uneven_steps(deviations: Array, angles: Array, is_whole_turn: bool) -> dict
         return {}
     stood = np.flatnonzero(steps < 0.01 * np.nanquantile(steps, 0.9))
     moving = np.delete(steps, stood)
-    jumps = np.flatnonzero(steps > max(8 * np.nanmedian(moving), 0.35))
-    if len(stood) > max(1, len(steps) / 20) and np.nanmedian(steps[stood]) < 0.03 * np.nanmedian(
-        moving
-    ):
+    # The more independent frequencies there are, the less the steps scatter by chance.
+    usual = np.nanmedian(moving)
+    scatter = 1.5 * np.nanmedian(np.abs(np.log(moving / usual)))
+    jumps = np.flatnonzero(steps > max(np.clip(np.exp(5 * scatter), 4, 8) * usual, 0.35))
+    if len(stood) > max(1, len(steps) / 20) and np.nanmedian(steps[stood]) < 0.03 * usual:
         return {
             "stirrer_stood": f"The field does not change over {len(stood)} of {len(steps)} steps, "
             f"between {angles[stood[0]]:.4g}° and {angles[(stood[-1] + 1) % len(angles)]:.4g}°. "

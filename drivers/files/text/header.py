@@ -1,7 +1,7 @@
 """Finds the names and units of a text table's columns in the lines above it."""
 
 import re
-from itertools import pairwise, zip_longest
+from itertools import pairwise, takewhile, zip_longest
 
 from .cells import COMMENT, is_timestamp, is_value, split, tidy
 from .columns import AMPLITUDE_ROLES, describe
@@ -16,8 +16,9 @@ def find_names(above: list[str], row: list[str], delimiter: str | None, width: i
 
 def is_numeric_header(cells: list[str]) -> bool:
     """Whether a row is a header such as `freq_hz,0,15,30`, whose other names are numbers."""
-    is_name = len(cells) > 3 and not is_value(cells[0])
-    return is_name and describe(cells[0]).role in ("time", "frequency", "angle", "stirrer")
+    names = takewhile(lambda cell: not is_value(cell), cells[:4] if len(cells) > 3 else [])
+    roles = [describe(name).role for name in names]
+    return bool(roles) and roles[-1] in ("time", "frequency", "angle", "stirrer")
 
 
 def _header(above: list[str], delimiter: str | None, width: int) -> list[str]:

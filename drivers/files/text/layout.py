@@ -144,7 +144,8 @@ def _first_row(rows: dict[int, list[str]], pattern: tuple[bool, ...]) -> int:
     """Return the number of the line that starts the first run of data rows."""
 
     def is_data(cells: list[str]) -> bool:
-        if pattern[0] and is_numeric_header(cells):
+        # In a header, a name stands where the rows have their first number.
+        if is_numeric_header(cells) and not any(map(is_value, cells[: pattern.index(True) + 1])):
             return False
         wanted = [cell for cell, is_number in zip(cells, pattern, strict=False) if is_number]
         values = sum(map(is_value, wanted))
