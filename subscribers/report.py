@@ -13,6 +13,7 @@ from .pages.curves import curves
 from .pages.drawing import Drawing, numbers
 from .pages.history import against_frequency
 from .pages.log_summary import RUNS_LISTED, read_log
+from .pages.record import record
 from .readings import Plain, in_stream_order
 
 _STEPPED = ("independent_samples", "k_factor", "root_lambda2", "kappa")
@@ -33,9 +34,9 @@ def log_page(
 def files_page(entries: Sequence[Plain]) -> str:
     """Return the page of analysed files.
 
-    An entry has a `file`, an `error` or None, `notes`, `results` and their `spectra`. A stepped
-    measurement has a result for each `frequency`, and `stepped` with the fitted `slope`, the
-    `required_samples` and the `conclusions`.
+    An entry has a `file`, an `error` or None, `notes`, `results` and their `spectra`, and may
+    have `outlines` of its level. A stepped measurement has a result for each `frequency`, and
+    `stepped` with the fitted `slope`, the `required_samples` and the `conclusions`.
     """
     names = list(dict.fromkeys(Path(entry["file"]).name for entry in entries))
     title = f"Analysis of {names[0] if len(names) == 1 else f'{len(entries)} measurements'}"
@@ -70,7 +71,7 @@ def _page(template: str, title: str, **content: Any) -> str:
         drawings[name] = plots.encode(drawing)
         return name
 
-    body = markup.render(template, place=place, curves=curves, **content)
+    body = markup.render(template, place=place, curves=curves, record=record, **content)
     kinds = {drawing["kind"] for drawing in drawings.values()}
     names = [name for name, kind in plots.PLOTS.items() if kind in kinds]
     return markup.render(

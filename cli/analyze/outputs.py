@@ -68,6 +68,7 @@ def write_report(analyses: list[MeasurementAnalysis], path: Path) -> None:
             "notes": analysis.notes,
             "results": analysis.records,
             "spectra": analysis.spectra,
+            "outlines": [vars(outline) for outline in analysis.outlines],
             "stepped": analysis.trend
             and analysis.trend.to_dict()
             | {"conclusions": conclusions(analysis.records, analysis.trend)},

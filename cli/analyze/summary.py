@@ -1,6 +1,5 @@
 """The summary that `stirscope analyze` prints for a measurement."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -47,7 +46,7 @@ def _sweep(result: Record, outline: Outline | None) -> list[str]:
     warnings = [f"warning ({item['code']}): {item['message']}" for item in result["warnings"]]
     own = [reading for reading in other_readings(result) if reading.key == "power.lambda2"]
     rows, said = [], set()
-    keys = [key for key in (*SUMMARY, "correlation_lag") if key != "level_db"]
+    keys = dict.fromkeys(("level_db", *SUMMARY, "correlation_lag"))
     for reading in [*readings(result, keys), *own]:
         note = reading.note
         if reading.value == MISSING and any(
@@ -57,27 +56,12 @@ def _sweep(result: Record, outline: Outline | None) -> list[str]:
         elif reading.value == MISSING and note in said:
             note = "As above."
         said.add(note)
-        if reading.key == "k_factor" and (ratio := result["k_factor"]["value"]):
-            note += f"; K is {_decibels(10 * math.log10(ratio), 'dB')}"
-        rows.append([reading.label, reading.value, note])
-    rows = [*_levels(result, outline), *rows]
-    return [", ".join(filter(None, facts)), *aligned(rows), *_raw(result), *warnings]
-
-
-def _levels(result: Record, outline: Outline | None) -> list[list[str]]:
-    """Return the rows of the mean level and of the highest single sample."""
-    rows, level, unit = [], result["level_db"], result["level_unit"]
-    if level["value"] is not None:
-        low, high = _decibels(level["low"], ""), _decibels(level["high"], unit)
-        rows.append(["Mean level", _decibels(level["value"], unit), f"{low} to {high}"])
+        value = f"{reading.value} ({reading.decibels})" if reading.decibels else reading.value
+        rows.append(["Mean level" if reading.key == "level_db" else reading.label, value, note])
     if outline and np.isfinite(outline.highest).any():
-        highest = float(np.nanmax(outline.highest))
-        rows.append(["Peak level", _decibels(highest, outline.level_unit), "the highest sample"])
-    return rows
-
-
-def _decibels(level: float, unit: str) -> str:
-    return f"{level:z.1f} {unit}".strip().replace("-", "−")
+        peak = f"{np.nanmax(outline.highest):z.1f} {outline.level_unit}".replace("-", "−")
+        rows.insert(1, ["Peak level", peak, "the highest sample"])
+    return [", ".join(filter(None, facts)), *aligned(rows), *_raw(result), *warnings]
 
 
 def _raw(result: Record) -> list[str]:

@@ -25,6 +25,7 @@ from .formats.iqtar import read_iqtar
 from .formats.variables import Variables
 from .reading import (
     MAX_FILES,
+    Array,
     FileError,
     FrequencySweepError,
     ReadContext,
@@ -230,7 +231,7 @@ def _read_series(paths: list[Path], context: ReadContext) -> list[Grid]:
 
 def _unlabelled_sweep(blocks: Iterator[Block], context: ReadContext) -> Grid:
     """Return values that have no axis as the sweep at one position."""
-    pieces = []
+    pieces: list[Array] = []
     for block in blocks:
         if block.stream.axis_unit != "sample" or (pieces and not block.continues):
             raise FileError("it is not a frequency sweep")

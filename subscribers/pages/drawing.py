@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Kind = Literal[
-    "spectrum", "cross", "spectrogram", "correlation", "cloud", "distribution", "trend", "versus"
-]
+    "spectrum", "cross", "spectrogram", "correlation", "cloud", "distribution", "trend", "versus",
+    "record",
+]  # fmt: skip
 Numbers = NDArray[np.float64]
 Range = tuple[float, float]
 CHANNEL_SERIES = ("value", "second", "third", "fourth")

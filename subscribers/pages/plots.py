@@ -27,6 +27,7 @@ _FONT = "system-ui, sans-serif"
 _COLUMNS = {
     "line": ("x", "y"),
     "dots": ("x", "y"),
+    "range": ("x", "y", "low"),
     "estimates": ("x", "y", "low", "high"),
     "rule": ("x",),
     "level": ("y",),
@@ -84,6 +85,13 @@ _SERIES: dict[Kind, dict[str, _Series]] = {
         "bounds": _BOUNDS,
         "marks": _Series("Mark", _PURPLE, "marks", "dashed", 1.5),
         "changes": _Series("Change", _INK, "marks", width=1),
+    },
+    "record": {
+        "range": _Series("Lowest to highest", "#b8d8e9", "range"),
+        "level": _Series("Level", _BLUE, width=1.2),
+        "gaps": _Series("Gap", _RED, "marks", "dotted", 1.5),
+        "steady": _Series("Edge of the steady part", _GREEN, "marks", "dashed"),
+        "changes": _Series("Change", _INK, "marks", width=1.5),
     },
     "versus": {
         **{
@@ -212,6 +220,8 @@ def _add_glyphs(plot: Any, series: _Series, source: ColumnDataSource, *, fine: b
                 plot.hover[-1].formatters = {"@x": "printf", "@y": "printf"}
         case "dots":
             plot.scatter("x", "y", size=3, alpha=0.5, line_width=0, **paint)
+        case "range":
+            plot.segment("x", "low", "x", "y", line_width=2, **paint)
         case "estimates":
             tint = _tint(series.colour)
             plot.segment("x", "low", "x", "high", color=tint, line_width=4, source=source)

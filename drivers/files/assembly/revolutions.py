@@ -49,6 +49,8 @@ class Revolutions:
     """The same for the receiving port."""
     forward_power: Array | None = None
     """The power fed into the chamber in W, in the shape of `values`, where it was saved."""
+    is_doubtful: bool = False
+    """Whether the values may not be one stirred turn, so that the counts may read too high."""
 
     @property
     def angles(self) -> Array:
@@ -226,7 +228,7 @@ def _stirred(found: list[Revolutions], context: ReadContext) -> list[Revolutions
             standing[channel_name([each.channel, band if is_part else None]) or band] = error
         else:
             context.channel_warnings.setdefault(each.channel, {}).update(faults)
-            kept.append(each)
+            kept.append(replace(each, is_doubtful=bool(faults.keys() - {"bad_position"})))
     if first := next(iter(standing.values()), None):
         if not kept:
             raise first

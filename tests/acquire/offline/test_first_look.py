@@ -121,8 +121,8 @@ def test_the_summary_gives_the_levels_and_k_in_decibels(tmp_path):
     field = 0.01 * sweep()
     output = files.analyze(write(tmp_path / "a.csv", "re,im", rows(field.real, field.imag))).output
     printed = [
-        float(re.search(rf"{label} +(\S+) dB", output.replace("−", "-"))[1])
-        for label in ("Mean level", "Peak level", "K is")
+        float(re.search(rf"{label} .*?(-[\d.]+) dB", output.replace("−", "-"))[1])
+        for label in ("Mean level", "Peak level", "K-factor")
     ]
     mean = 10 * np.log10(np.mean(abs(field) ** 2))
     assert printed == pytest.approx([mean, decibels(field).max(), 10 * np.log10(0.3)], abs=0.4)
