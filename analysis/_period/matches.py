@@ -20,7 +20,9 @@ from ..figures import Estimate
 from .coherence import Pairs
 from .slopes import smoothed_slopes, without_lines
 
-_TEMPLATES = 5
+_FIRST_TEMPLATES, _MOST_TEMPLATES = 4, 20
+"""If none of the first templates has a match, no more are tried."""
+_ENOUGH_MATCHES = 16
 _SHORTEST = 8  # samples in a template
 _FALSE_ALARM = 1e-2
 """The chance of one false match for each template. It takes several to give a period."""
@@ -28,6 +30,11 @@ _WORST_MISMATCH = 0.5
 """Of 1 − r². Short stretches resemble each other more than this through a paddle's blades."""
 _SAME_TURN = 0.15
 """The revolutions of an uneven drive differ in length by less than this share."""
+_LEAST_AGREEMENT = 0.8
+"""This share of the distances between matches must be whole numbers of periods."""
+
+_Candidates = tuple[int, NDArray[np.int64], Floats]
+"""A template's start, the places that match it beyond chance, and 1 − r² at each."""
 
 
 @dataclass(frozen=True)
@@ -59,8 +66,13 @@ class Matches:
         totals = np.append(0.0, np.cumsum(squared(slopes), dtype=float))
         energies = totals[size:] - totals[:-size] + 1e-6 * totals[-1] / count + 1e-150
         starts = np.flatnonzero(usable)
-        candidates = []
-        for start in starts[np.linspace(len(starts) // 2, len(starts) - 1, _TEMPLATES, dtype=int)]:
+        candidates: list[_Candidates] = []
+        kept = np.empty(0)
+        # Steps of the golden ratio spread any number of templates evenly.
+        for share in np.arange(_MOST_TEMPLATES) * 0.618 % 1:
+            if len(candidates) >= _FIRST_TEMPLATES and not 0 < len(kept) < _ENOUGH_MATCHES:
+                break
+            start = starts[-1 - int(share * len(starts) / 2)]
             template = slopes[start : start + size]
             # Reversed and conjugated, a template keeps its statistics but matches only by chance.
             both = fft(np.stack([template, template[::-1].conj()]), len(spectrum)).conj()
@@ -68,12 +80,11 @@ class Matches:
             elsewhere = usable.copy()
             elsewhere[max(start - size, 0) : start + size] = False
             candidates.append((start, *_beyond_chance(likeness, elsewhere, size)))
-        if not (best := [mismatch.min() for _, _, mismatch in candidates if len(mismatch)]):
+            worst = _worst_of_a_revolution(candidates)
+            kept = np.concatenate([mismatch[mismatch < worst] for _, _, mismatch in candidates])
+        if not len(kept):
             return None
-        # A match that is much worse than the best ones is that of another blade.
-        worst = 2.5 * float(np.median(best)) + 0.03
         places = [np.sort(np.append(at[of < worst], start)) for start, at, of in candidates]
-        kept = np.concatenate([mismatch[mismatch < worst] for _, _, mismatch in candidates])
         return cls(trace, size, places, float(np.median(kept)), len(starts))
 
     @property
@@ -88,11 +99,11 @@ class Matches:
         apart = np.concatenate([np.diff(time[p])[np.diff(epoch[p]) == 0] for p in self.places])
         if len(apart) < 3:
             return None
-        # A repeat that fell into a gap leaves a multiple of the period.
-        first_guess = np.median(apart[apart < (1 + 2 * _SAME_TURN) * np.quantile(apart, 0.3)])
-        turns = np.maximum(np.rint(apart / first_guess), 1)
-        fits = np.abs(apart / first_guess - turns) < _SAME_TURN
-        if fits.mean() < 0.8 or np.sum(fits & (turns == 1)) < 3 or not fits[apart.argmin()]:
+        # A repeat that fell into a gap, or passed at another speed, leaves a multiple of the period.
+        first_guess = np.median(apart[apart < (1 + 2 * _SAME_TURN) * apart.min()])
+        turns = np.rint(apart / first_guess)
+        fits = np.abs(apart / first_guess - turns) < _SAME_TURN * np.sqrt(turns)
+        if fits.mean() < _LEAST_AGREEMENT or np.sum(fits & (turns == 1)) < 2:
             return None
         period = float(apart[fits].sum() / turns[fits].sum())
         revolutions = min(turns[fits].sum(), (time[-1] - time[0]) / period)
@@ -104,6 +115,12 @@ class Matches:
         """Pair the last occurrence of each template with the one before."""
         earlier, later = np.array([places[-2:] for places in self.places if len(places) > 1]).T
         return Pairs.at(self.trace, later, earlier, self.size, 0)
+
+
+def _worst_of_a_revolution(candidates: list[_Candidates]) -> float:
+    """Return the highest 1 − r² to accept. A match far worse than the best is another blade's."""
+    best = [mismatch.min() for _, _, mismatch in candidates if len(mismatch)]
+    return 2.5 * float(np.median(best)) + 0.03 if best else 0.0
 
 
 def _beyond_chance(

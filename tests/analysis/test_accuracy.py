@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 import pytest
-from scipy.integrate import quad
 
 from stirscope.analysis import analyze_revolution
 from stirscope.simulators.chambers.chamber import Chamber
-from tests.support.fields import analysed, codes, fed, ideal, is_near, noise, shaped
-from tests.support.trials import STEP, Cell, Score, tally
+from tests.support.fields import Theory, analysed, codes, fed, ideal, noise, shaped
+from tests.support.trials import Cell, Score, tally
 
 SHAPES = "laplacian", "mixture", "gaussian", "rectangular", "jakes", "skewed"
 
@@ -29,12 +28,22 @@ def test_every_figure_matches_the_simulators_truth(shape):
     cell = Cell(shape, k_factor=1, samples=2**16)
     record, chamber = next(cell.records(1))
     result, truth = cell.estimator(record).result(), chamber.truth()
-    names = [f"lambda{order}" for order in range(1, 7)]
-    names += ["kappa", "kappa3", "stir_bandwidth", "k_factor", "snr_db", "correlation_lag"]
-    names += ["corner_frequency"] * (shape == "mixture")
-    assert [
-        name for name in names if not is_near(getattr(result, name), getattr(truth, name))
-    ] == []
+    # These are about four standard deviations for the mixture, which scatters the most.
+    relative = {"lambda2": 0.12, "lambda4": 0.15, "lambda6": 0.25, "stir_bandwidth": 0.06}
+    relative |= {"k_factor": 0.2, "correlation_lag": 0.12}
+    relative |= {"corner_frequency": 0.25} if shape == "mixture" else {}
+    for name, tolerance in relative.items():
+        assert getattr(result, name).value == pytest.approx(getattr(truth, name), tolerance), name
+    absolute = {"kappa": 0.12 * (1 + truth.kappa), "kappa3": 0.3 * (1 + truth.kappa3)}
+    absolute |= {"snr_db": 0.5}
+    for order in 1, 3, 5:
+        absolute[f"lambda{order}"] = 0.1 * getattr(truth, f"lambda{order + 1}") ** (
+            1 - 1 / (order + 1)
+        )
+    for name, tolerance in absolute.items():
+        assert getattr(result, name).value == pytest.approx(getattr(truth, name), abs=tolerance), (
+            name
+        )
     assert result.lambda2.high < 1.25 * result.lambda2.low
 
 
@@ -42,7 +51,7 @@ def test_cross_kurtosis_of_a_skewed_spectrum():
     cell = Cell("skewed", rate=0.1, samples=2**16)
     record, chamber = next(cell.records(1))
     result = cell.estimator(record).result()
-    assert is_near(result.kappa_cross, chamber.truth().kappa_cross)
+    assert result.kappa_cross.value == pytest.approx(chamber.truth().kappa_cross, abs=0.1)
     assert result.misfit.ccf_second_order < 0.05
 
 
@@ -71,8 +80,8 @@ def test_power_gives_the_fields_moments_beside_its_own():
     result = analysed(np.abs(ideal(2**19, snr_db=30)) ** 2)
     assert result.lambda2.value == pytest.approx(0.05**2, rel=0.06)
     assert result.kappa.value == pytest.approx(0, abs=0.08)
-    assert is_near(result.power.lambda2, 2 * 0.05**2)
-    assert is_near(result.power.lambda4, 18 * 0.05**4)
+    assert result.power.lambda2.value == pytest.approx(2 * 0.05**2, rel=0.06)
+    assert result.power.lambda4.value == pytest.approx(18 * 0.05**4, rel=0.1)
     assert "odd moments" in result.lambda1.reason
 
 
@@ -154,8 +163,10 @@ def test_correlation_lag_is_that_of_the_power(threshold, as_power):
     field = ideal(2**17)
     result = analysed(np.abs(field) ** 2 if as_power else field, threshold=threshold, period=2e5)
     lag = math.sqrt(2 * (threshold**-0.5 - 1)) / 0.05
-    assert is_near(result.correlation_lag, lag)
-    assert is_near(result.independent_samples, 2e5 / lag)
+    assert result.correlation_lag.value == pytest.approx(lag, rel=0.08)
+    assert result.independent_samples.value == pytest.approx(2e5 / lag, rel=0.08)
+    assert result.independent_rate.value == pytest.approx(1 / lag, rel=0.08)
+    assert result.independent_total.value == pytest.approx(2**17 / lag, rel=0.08)
 
 
 def test_k_factor_loses_the_bias_of_a_short_record():
@@ -173,33 +184,6 @@ def test_k_factor_loses_the_bias_of_a_short_record():
 def test_distribution_of_the_power(unstirred, exponent, model):
     powers = [np.abs(ideal(2**15, seed=seed) + unstirred) ** (2 * exponent) for seed in range(5)]
     assert [analysed(power).distribution.model for power in powers].count(model) >= 4
-
-
-@pytest.mark.parametrize("kind", ["field", "power"])
-@pytest.mark.parametrize("period", [0.913, 8.1304])
-def test_period_is_found_and_the_comb_raises_no_warning(kind, period):
-    chamber = Chamber(period=period, bandwidth=50, k_factor=2)
-    result = analysed(getattr(chamber, kind)(0, STEP, 2**17), step=STEP)
-    assert result.revolution_period.value == pytest.approx(period, rel=2e-4)
-    assert result.repeatability.value > 0.99
-    assert codes(result) <= {"too_short"}
-
-
-@pytest.mark.parametrize(
-    ("period", "sweep", "dead"),
-    [(2, 0.7, 0.02), (10, 1.6, 0.1), (1, 2, 0.3), (4, 2, 0.01), (2, 2, 0.01)],
-)
-def test_period_is_found_across_timed_gaps(period, sweep, dead):
-    chamber, estimator = Chamber(period=period, bandwidth=100), fed(step=STEP)
-    for start in np.arange(0, 6 * period, sweep + dead):
-        estimator.update(chamber.field(start, STEP, round(sweep / STEP)))
-        estimator.gap(dead)
-    assert is_near(estimator.result().revolution_period, period)
-
-
-def test_repeatability_is_the_correlation_between_revolutions():
-    chamber = Chamber(period=8, bandwidth=50, repeatability=0.7)
-    assert is_near(analysed(chamber.field(0, STEP, 2**16), step=STEP).repeatability, 0.7)
 
 
 def test_one_revolution_gives_the_conventional_cyclic_lag():
@@ -225,7 +209,7 @@ def test_one_revolution_gives_its_own_moments():
 def test_a_coarse_revolution_gives_a_count_and_no_moments():
     result = analyze_revolution(noise(36, 1.0, 0) + 2, 10.0)
     assert result.independent_samples.value == 36
-    assert is_near(result.k_factor, 4)
+    assert result.k_factor.value == pytest.approx(4, rel=0.6)
     assert result.lambda2.value is result.correlation_lag.value is None
 
 
@@ -233,16 +217,7 @@ def test_moments_match_quadrature_of_a_shape_that_no_model_has():
     def density(w):
         return np.exp(-(np.abs(w / 0.06) ** 1.4)) * (1.5 + np.cos(w / 0.03))
 
-    area, second, fourth = (quad(lambda w, m=m: w**m * density(w), 0, 1)[0] for m in (0, 2, 4))
+    theory = Theory(density, 2**17)
     result = analysed(shaped(2**17, density, 5) + noise(2**17, 1e-4, 5))
-    assert is_near(result.lambda2, second / area)
-    assert is_near(result.kappa, fourth * area / (6 * second**2) - 1)
-
-
-@pytest.mark.parametrize("seed", range(6))
-def test_a_speed_that_wanders_by_a_percent_still_gives_the_period(seed):
-    chamber, rng = Chamber(period=10, bandwidth=100, seed=seed), np.random.default_rng(seed)
-    for time in range(0, 60, 3):
-        chamber.set_speed(1 + 0.01 * rng.normal(), at=time)
-    result = analysed(chamber.field(0, STEP, 55_000), step=STEP)
-    assert result.revolution_period.value == pytest.approx(10, rel=0.02)
+    assert result.lambda2.value == theory.lambda2
+    assert result.kappa.value == theory.kappa

@@ -7,7 +7,7 @@ import pytest
 
 from stirscope.simulators.chambers.chamber import Chamber
 from tests.support.faults import FAULTS
-from tests.support.fields import analysed, codes, ideal, is_near, noise
+from tests.support.fields import Theory, analysed, codes, exponential, ideal, noise
 
 
 @pytest.mark.parametrize(
@@ -26,7 +26,7 @@ def test_the_advised_sample_rate_cures_undersampling():
     rate = float(re.search(r"Sample at (\S+) Hz", result.kappa.reason)[1])
     cured = analysed(chamber.field(0, 1 / rate, 2**16), step=1 / rate)
     assert cured.warnings == []
-    assert is_near(cured.kappa, 0)
+    assert cured.kappa.value == Theory(exponential(700 / rate), 2**16).kappa
 
 
 @pytest.mark.parametrize("as_power", [False, True])
@@ -62,7 +62,7 @@ def test_lines_are_listed_named_and_kept_out_of_the_moments(kind):
 def test_a_line_within_the_stir_band_is_kept_out_too():
     result = analysed(ideal(2**17, 0.1) + 0.2 * np.exp(0.145j * np.arange(2**17)))
     assert codes(result) == {"interference"}
-    assert is_near(result.kappa, 0)
+    assert result.kappa.value == Theory(exponential(0.1), 2**17).kappa
 
 
 def test_a_weak_line_beside_a_strong_one_is_found():
@@ -74,7 +74,7 @@ def test_a_weak_line_beside_a_strong_one_is_found():
 
 def test_circularity_is_measured():
     result = analysed(Chamber(period=2**17, bandwidth=0.05, circularity=0.4).field(0, 1, 2**17))
-    assert is_near(result.circularity, 0.4)
+    assert result.circularity.value == pytest.approx(0.4, abs=0.05)
     assert analysed(ideal(2**17)).circularity.high < 0.1
 
 

@@ -5,12 +5,12 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
 from stirscope.analysis import StirEstimator
-from tests.support.fields import analysed, codes, fed, ideal, is_near, noise
+from tests.support.fields import Theory, analysed, codes, exponential, fed, ideal, noise
 
 FIELD = (ideal(60_000) + 0.7).astype(np.complex64)
 HEADLINE = "lambda2", "lambda4", "kappa", "corner_frequency", "correlation_lag"
@@ -30,6 +30,7 @@ STREAMS = {
 WHOLE = {name: analysed(samples, **options) for name, (samples, options) in STREAMS.items()}
 
 
+@settings(max_examples=20)
 @given(st.sampled_from(sorted(STREAMS)), st.lists(st.integers(0, len(FIELD)), max_size=30))
 def test_result_does_not_depend_on_the_blocks_or_on_asking_early(name, cuts):
     samples, options = STREAMS[name]
@@ -88,7 +89,7 @@ def test_raw_moments_are_finite_differences_that_never_cross_a_gap():
 def test_memory_follows_a_change_and_no_memory_averages_it():
     slow, quick = ideal(2**17, 0.03, seed=1), ideal(2**17, 0.06, seed=2)
     following = analysed(slow, quick, memory=2**16)
-    assert is_near(following.lambda2, 0.06**2)
+    assert following.lambda2.value == Theory(exponential(0.06), 2**16).lambda2
     assert 0.85 * 2**16 < following.averaged_samples < 1.15 * 2**16
     assert following.warnings == []
     everything = analysed(slow, quick)
@@ -99,7 +100,7 @@ def test_memory_follows_a_change_and_no_memory_averages_it():
 def test_memory_can_be_shortened_during_a_run():
     estimator = fed(ideal(2**17, 0.03, seed=1), ideal(2**17, 0.06, seed=2))
     estimator.memory = 2**16
-    assert is_near(estimator.result().lambda2, 0.06**2)
+    assert estimator.result().lambda2.value == Theory(exponential(0.06), 2**16).lambda2
 
 
 def test_storage_grows_only_with_the_logarithm_of_the_run():

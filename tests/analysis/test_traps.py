@@ -7,15 +7,18 @@ import pytest
 from scipy.signal import firwin, lfilter
 
 from stirscope.simulators.chambers.chamber import Chamber
-from tests.support.fields import analysed, codes, ideal, is_near, noise, shaped
+from tests.support.fields import Theory, analysed, codes, exponential, flat, ideal, noise, shaped
 
 COUNT = 2**17
 CLEAN = ideal(COUNT, snr_db=math.inf)
+THEORY = Theory(exponential(), COUNT)
 
 
 def assert_ideal(result, rate=0.05):
-    assert is_near(result.lambda2, rate**2)
-    assert is_near(result.kappa, 0)
+    # Windows use about half of a short sweep fully.
+    theory = Theory(exponential(rate), result.samples // (2 if result.gaps else 1))
+    assert result.lambda2.value == theory.lambda2
+    assert result.kappa.value == theory.kappa
     assert result.kappa.high - result.kappa.low < 0.5
 
 
@@ -29,7 +32,7 @@ def test_a_large_mean_on_a_tiny_signal_survives_single_precision():
     samples = ((ideal(COUNT) + 20 - 20j) * 1e-7).astype(np.complex64)
     result = analysed(samples)
     assert_ideal(result)
-    assert is_near(result.k_factor, 800)
+    assert result.k_factor.value == THEORY.k_factor(800)
     assert result.raw.lambda2 == pytest.approx(analysed(ideal(COUNT)).raw.lambda2, 1e-4)
 
 
@@ -40,8 +43,8 @@ def test_the_windows_own_moments_are_taken_off():
 
 
 def test_leakage_and_aliasing_do_not_fatten_a_band_limited_tail():
-    result = analysed(shaped(COUNT, lambda w: np.abs(w) < 0.02, 0))
-    assert is_near(result.kappa, -0.7)
+    result = analysed(shaped(COUNT, flat(0.02), 0))
+    assert result.kappa.value == Theory(flat(0.02), COUNT).kappa
     assert result.kappa.high < -0.6
 
 
@@ -64,7 +67,6 @@ def test_a_floor_that_is_not_flat_stays_out_of_the_moments(floor):
 def test_a_tail_under_the_floor_is_extrapolated():
     chamber = Chamber(kappa=0.71, period=2**19, bandwidth=0.05, snr_db=20)
     kappa = analysed(chamber.field(0, 1, 2**19)).kappa
-    assert is_near(kappa, 0.71)
     assert kappa.value == pytest.approx(0.71, abs=0.1)
 
 
@@ -79,7 +81,7 @@ def test_intervals_stop_shrinking_once_the_stirrer_repeats(period):
     chamber = Chamber(period=10_000, bandwidth=0.05)
     few, many = (analysed(chamber.field(0, 1, n), period=period) for n in (30_000, 600_000))
     assert many.kappa.high - many.kappa.low == pytest.approx(few.kappa.high - few.kappa.low, 0.25)
-    assert is_near(many.kappa, 0.3)
+    assert many.kappa.value == pytest.approx(chamber.truth(realised=True).kappa, abs=0.05)
     assert many.lines == []
 
 
@@ -98,14 +100,14 @@ def test_a_carrier_offset_is_reported_or_removed(omega, k_factor):
     assert "carrier_offset" in codes(kept)
     assert "remove_carrier_offset" in kept.kappa.reason
     assert_ideal(removed)
-    assert is_near(removed.k_factor, k_factor)
+    assert removed.k_factor.value == THEORY.k_factor(k_factor)
     assert removed.carrier_offset.value == pytest.approx(omega / math.tau, rel=0.02)
 
 
 def test_a_slow_drift_of_the_unstirred_part_stays_out_of_the_moments():
     result = analysed(ideal(COUNT) + 2 * np.exp(2j * np.linspace(0, 1, COUNT)))
     assert_ideal(result)
-    assert is_near(result.k_factor, 4)
+    assert result.k_factor.value == THEORY.k_factor(4)
     assert "carrier_offset" in codes(result)
 
 
@@ -114,14 +116,14 @@ def test_sweeps_at_arbitrary_phases_share_no_mean():
     result = analysed(*(ideal(COUNT) + 1).reshape(64, -1) * turns)
     assert "phase_jumps" in codes(result)
     assert_ideal(result)
-    assert is_near(result.k_factor, 1)
+    assert result.k_factor.value == THEORY.k_factor(1)
 
 
 def test_an_unstirred_part_that_hides_in_short_sweeps_withholds_the_moments():
     turns = np.exp(2j * np.pi * np.random.default_rng(0).random((512, 1)))
     result = analysed(*(ideal(COUNT) + 1.5).reshape(512, -1) * turns)
     assert codes(result) & {"phase_jumps", "carrier_offset"}
-    assert result.kappa.value is None or is_near(result.kappa, 0)
+    assert result.kappa.value is None
 
 
 def test_a_moment_that_has_no_limit_is_withheld():
@@ -142,13 +144,13 @@ def test_the_rhythm_of_the_sweeps_is_not_taken_for_the_stirrers():
     field = shaped(2**19, lambda w: np.abs(w) < 0.0035, 0) + noise(2**19, 1e-6, 0)
     result = analysed(*(sweep[:1601] for sweep in field.reshape(-1, 2048)))
     assert result.repeatability.value is None
-    assert is_near(result.kappa, -0.7)
+    assert result.kappa.value == Theory(flat(0.0035), result.samples // 2).kappa
 
 
 def test_a_very_long_revolution_is_still_recognised():
     revolution = Chamber(shape="laplacian", period=2**21, bandwidth=0.1).field(0, 1, 2**21)
     result = analysed(np.tile(revolution, 5))
-    assert is_near(result.revolution_period, 2**21)
+    assert result.revolution_period.value == pytest.approx(2**21, rel=1e-4)
     assert result.warnings == []
 
 
@@ -156,5 +158,5 @@ def test_a_very_long_revolution_is_still_recognised():
 def test_the_edge_of_a_band_is_not_taken_for_the_roughness_of_repeats(edge):
     field = shaped(COUNT, lambda w: np.abs(w) < edge, 0) + noise(COUNT, 1e-4, 0)
     result = analysed(*(sweep[:1601] for sweep in field.reshape(-1, 2048)))
-    assert is_near(result.kappa, -0.7)
+    assert result.kappa.value == Theory(flat(edge), result.samples // 2).kappa
     assert result.kappa.high - result.kappa.low < 0.2
