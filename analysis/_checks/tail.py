@@ -52,8 +52,7 @@ def hidden_tail(stirring: Stirring) -> Iterator[Problem]:
 def uncertain_floor(stirring: Stirring) -> Iterator[Problem]:
     """Warn of a shelf that was taken for noise, although it may be stirring."""
     band, options = stirring.stirred.band, stirring.options
-    # Noise falls at the edge of the IF filter, and that needs no other cause.
-    if band.on_doubtful_shelf and not (options.if_bandwidth and options.if_bandwidth < math.pi):
+    if band.on_doubtful_shelf:
         yield Problem(
             "uncertain_floor",
             f"The floor above {options.frequency_text(band.cut)} falls again further out. It is "

@@ -99,7 +99,7 @@ class Matches:
         apart = np.concatenate([np.diff(time[p])[np.diff(epoch[p]) == 0] for p in self.places])
         if len(apart) < 3:
             return None
-        # A repeat that fell into a gap, or passed at another speed, leaves a multiple of the period.
+        # A repeat that fell into a gap, or passed at another speed, leaves a multiple.
         first_guess = np.median(apart[apart < (1 + 2 * _SAME_TURN) * apart.min()])
         turns = np.rint(apart / first_guess)
         fits = np.abs(apart / first_guess - turns) < _SAME_TURN * np.sqrt(turns)

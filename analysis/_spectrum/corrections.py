@@ -16,9 +16,6 @@ _PEAK_OVER_TYPICAL = 1.6
 _PEAK_ERROR = 0.25
 _DRIFT_ERROR = 0.2
 """Windows weigh the ends of the record less than the batches' means do."""
-_FILTER_ERROR = 0.1
-"""Of the correction. Common IF filters of equal width differ by about this in their curvature."""
-_HIGHEST_GAIN = 100.0
 
 
 def with_true_centre(
@@ -79,19 +76,3 @@ def without_sidebands(
         ratio = modulation.ratio * modulation.left
         stirred = stirred.plus(shifted, -ratio * copies, modulation.error * copies)
     return stirred
-
-
-def before_filter(stirred: StirredSpectrum, if_bandwidth: float) -> StirredSpectrum:
-    """Undo a Gaussian IF filter, whose full width at half power is in rad per input sample."""
-    omega = np.minimum(np.abs(stirred.sharp_omega), stirred.band.cut)
-    gain = 2 ** np.minimum((2 * omega / if_bandwidth) ** 2, math.log2(_HIGHEST_GAIN))
-    mass = stirred.mass * gain
-    return replace(
-        stirred,
-        mass=mass,
-        scatter=stirred.scatter * gain,
-        field_scatter=stirred.field_scatter * gain,
-        shared=np.vstack([stirred.shared * gain, _FILTER_ERROR * mass * np.log(gain)]),
-        tail=stirred.tail * gain,
-        filter_gain=gain,
-    )

@@ -12,14 +12,15 @@ from .._stream.centring import Centred
 from .._stream.periodogram import BINS, Periodogram, periodogram_sums
 from .._stream.snapshot import Snapshot
 from .band import Band, CombinedSpectrum, find_band, find_dominant_frequency
-from .corrections import before_filter, with_line_errors, with_true_centre, without_sidebands
+from .corrections import with_line_errors, with_true_centre, without_sidebands
 from .drift import find_drift
 from .faint_lines import faint_lines
+from .if_filter import before_filter, filtered_noise, with_flat_noise
 from .line_removal import without_tones
 from .lines import Tone, find_tones
 from .scatter import ScatterModel, batch_errors
 from .shelf import past_shelves
-from .sidebands import Modulation, find_modulations
+from .sidebands import Modulation, find_modulations, past_sidebands
 from .stirred import StirredSpectrum
 
 _FEW_RUNS = 8
@@ -71,13 +72,18 @@ def decompose(
         combined = CombinedSpectrum.of(cleaned, snapshot.field)
     if tones or repeats != 1 or comb != options.period:
         dominant = find_dominant_frequency(combined, repeats)
+    if (width := options.if_bandwidth) and (noise := filtered_noise(combined, width)):
+        cleaned = [with_flat_noise(stage, noise, width) for stage in cleaned]
+        combined = CombinedSpectrum.of(cleaned, snapshot.field)
     parts = Decomposition(snapshot, stages, combined, tones, repetition, period, repeats)
     if not dominant:
         return parts
     band = find_band(combined, dominant)
     modulations = find_modulations(snapshot, combined, band, tones, comb, repeats)
     # Sidebands make a shelf too, and may repeat if the drive runs in step with the mains.
-    if not any(one.omega > band.cut / 2 for one in modulations):
+    if outer := [one for one in modulations if one.omega > band.cut / 2]:
+        band = past_sidebands(combined, band, outer)
+    else:
         band = past_shelves(snapshot, combined, band, repetition)
     parts = replace(parts, modulations=modulations)
     return replace(parts, stirred=_stirred_spectrum(parts, cleaned, band, options))
@@ -125,7 +131,7 @@ def _stirred_spectrum(
 
     depth = max(range(len(stages)), key=worth)
     stage = stages[depth]
-    if not any(stage.holds(tone.omega) for tone in tones):
+    if np.array_equal(stage.density, parts.stages[depth].density):  # Nothing was taken out of it.
         stage = _evenly_weighted(snapshot, stage, bandwidth)
     # Where the window is as wide as the stir band, the sweeps' own scatter is hard to model.
     blurred = stage.window_lambda2 > 0.15 * bandwidth**2

@@ -16,6 +16,8 @@ _FALSE_ALARM = 2e-6  # per bin
 _SMOOTH = 8  # averages, from which the shape of a spectrum shows through its scatter
 _VALLEY = 6.0
 _MOST_LINES = 48
+_ROUNDING = 1e-11
+"""A line with less than this share of the power may come from rounding to single precision."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,9 @@ def find_tones(stages: list[Periodogram], repeats: float, known: Sequence[Tone] 
             if not any(tone.is_part_of(other) for other in tones):
                 tones.append(tone)
         lowest = stage.passband - stage.resolution
-    return sorted(tones, key=lambda tone: -tone.power)[:_MOST_LINES]
+    faintest = _ROUNDING * float(stages[0].density.sum()) * stages[0].bin_width
+    real = (tone for tone in tones if tone.power > faintest)
+    return sorted(real, key=lambda tone: -tone.power)[:_MOST_LINES]
 
 
 def _tones_of(stage: Periodogram, lowest: float, noise: float, repeats: float) -> list[Tone]:

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 from .._stream.snapshot import Snapshot
-from .band import Band, CombinedSpectrum
+from .band import Band, CombinedSpectrum, find_band
 from .faint_lines import faint_lines
 from .lines import Tone
 
@@ -39,13 +40,7 @@ def find_modulations(
 ) -> list[Modulation]:
     """Look for lines that the gain puts on the stirred power and on the mean."""
     found = list(_in_envelope(snapshot, combined, band, period, repeats)) if snapshot.field else []
-    # An added tone beats with a narrow stir band, which looks like a line in the envelope.
-    lone = [tone for tone in tones if not _is_mirrored(tone, tones)]
-    found = [
-        candidate
-        for candidate in found
-        if not any(abs(abs(tone.omega) - candidate.omega) < tone.resolution for tone in lone)
-    ]
+    found = [candidate for candidate in found if not _is_a_beat(candidate.omega, tones, band)]
     found += [
         candidate
         for candidate in _beside_mean(snapshot, tones)
@@ -55,6 +50,17 @@ def find_modulations(
     return sorted(filter(None, confirmed), key=lambda one: -one.ratio)[:_MOST]
 
 
+def past_sidebands(combined: CombinedSpectrum, band: Band, modulations: list[Modulation]) -> Band:
+    """Measure the floor again beyond the sidebands, since they may have been taken for it."""
+    for modulation in sorted(modulations, key=lambda one: one.omega):
+        beyond = modulation.omega + band.dominant
+        if band.has_floor and beyond < combined.top / 2:
+            further = find_band(combined, band.dominant, beyond)
+            if further.has_floor and further.floor < band.floor / 2:
+                band = replace(band, floor=further.floor, floor_error=further.floor_error)
+    return band
+
+
 def _beside_mean(snapshot: Snapshot, tones: list[Tone]) -> Iterator[Modulation]:
     """A modulated mean has two equal lines, one on each side of DC."""
     carrier = abs(snapshot.raw.mean) ** 2
@@ -62,6 +68,19 @@ def _beside_mean(snapshot: Snapshot, tones: list[Tone]) -> Iterator[Modulation]:
         is_sideband = _is_mirrored(tone, tones) and tone.power < _DEEPEST * carrier
         if tone.omega > 0 and not tone.is_at_dc and is_sideband:
             yield Modulation(tone.omega, tone.power / carrier, tone.power_error / carrier, False)
+
+
+def _is_a_beat(omega: float, tones: list[Tone], band: Band) -> bool:
+    """Tell whether added lines explain a line in the envelope.
+
+    They beat with each other, and with a narrow stir band. Sidebands would stand on both sides.
+    """
+    here = [tone for tone in tones if abs(abs(tone.omega) - omega) < tone.resolution]
+    if here:
+        is_narrow = band.dominant < 2 * here[0].resolution
+        return is_narrow and not any(_is_mirrored(tone, tones) for tone in here)
+    pairs = combinations(tones, 2)
+    return any(abs(abs(a.omega - b.omega) - omega) < a.resolution / 2 for a, b in pairs)
 
 
 def _is_mirrored(tone: Tone, tones: list[Tone]) -> bool:

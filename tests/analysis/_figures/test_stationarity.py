@@ -35,9 +35,9 @@ def test_a_change_of_speed_is_stated_and_widens_the_intervals(as_power):
     assert reach(result.kappa) < 0.25
 
 
-@KINDS
-def test_a_change_of_level_is_stated(as_power):
-    result = halves(as_power, gain_db=2)
+def test_a_change_of_level_is_stated():
+    assert codes(halves(True, gain_db=2)) == {"non_stationary"}
+    result = halves(False, gain_db=2)
     assert stated(result, r"power by about (\S+) dB") == pytest.approx(1, abs=0.25)
     assert stated(result, r"bandwidth by about (\S+) %") is None
 

@@ -64,9 +64,10 @@ def test_the_error_of_a_flat_floor_is_the_scatter_of_its_average():
     assert least < band.floor_error / band.floor < most
 
 
-def test_the_error_of_a_sloping_floor_reaches_its_value_at_the_band():
+def test_a_sloping_floor_is_measured_beside_the_band_and_gets_a_larger_error():
     band = band_of(flat(0.1)(OMEGA) + 1e-5 / OMEGA)
-    assert 0 < 1e-4 - band.floor < 2.5 * band.floor_error < 1e-4
+    assert 1e-5 / 0.25 < band.floor < 1e-5 / 0.1
+    assert 0.1 < band.floor_error / band.floor < 0.3
 
 
 @pytest.mark.parametrize("floor", [0, 1e-3, 5e-3])

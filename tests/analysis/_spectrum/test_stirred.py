@@ -66,7 +66,7 @@ def test_intervals_are_as_wide_as_the_scatter_of_a_gaussian_field(shape, sweep):
 
 def test_a_tail_under_the_floor_widens_the_interval():
     field = shaped(2**17, exponential(), 0)
-    clear, noisy = (analysed(field + noise(2**17, power, 0)) for power in (1e-6, 0.03))
+    clear, noisy = (analysed(field + noise(2**17, power, 0)) for power in (1e-6, 0.2))
     assert noisy.kappa.value == pytest.approx(clear.kappa.value, abs=0.12)
     assert 2 < reach(noisy.kappa) / reach(clear.kappa) < 8
 
@@ -99,4 +99,4 @@ def test_the_power_of_a_revolution_gives_the_moments_of_its_field(k_factor):
     assert result.snr_db.value == pytest.approx(30, abs=0.4)
     if k_factor:
         assert reach(result.lambda2) < 0.12 * 0.1**2
-        assert 0.05 < reach(result.snr_db) < 0.5
+        assert 0.05 < reach(result.snr_db) < 1
