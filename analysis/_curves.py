@@ -11,7 +11,7 @@ from ._analysis import Analysis
 from ._figures.distribution import recent_power, rice_cdf
 from ._figures.misfit import correlation_models
 from ._figures.stirring import Stirring
-from ._spectrum.band import CombinedSpectrum
+from ._spectrum.combined import CombinedSpectrum
 from ._spectrum.decomposition import Decomposition
 from ._stream.periodogram import Floats
 from .models import asdf, asdf_envelope, psdf, psdf_envelope

@@ -8,6 +8,11 @@ from .._figures.stirring import Stirring
 from .._options import Options
 from .problem import FROM_LAG, Problem
 
+_CLEARLY_OFF = 2.0  # RMS widths; no stirrer's own spectrum lies this far to one side
+_DEVIATIONS = 4.0  # A Gaussian field's power is this much too steady in 1 record of 30,000.
+_LEAST_SHORTFALL = 0.12  # of ln(var(U)/⟨U⟩²), which a hidden K of 0.5 gives
+_NEARLY_ALL = 0.9  # With this share unstirred, noise decides the power's variance.
+
 
 def off_centre(omega: float, options: Options) -> Problem:
     """Describe a spectrum that is centred on `omega` rad per sample."""
@@ -24,7 +29,7 @@ def carrier_offset(stirring: Stirring) -> Iterator[Problem]:
     if not offset.omega or stirring.options.remove_carrier_offset:
         return
     problem = off_centre(offset.omega, stirring.options)
-    if offset.line or offset.widths > 2:
+    if offset.line or offset.widths > _CLEARLY_OFF:
         levels = ("k_factor", "snr_db", "noise_floor", "circularity") if offset.widths > 1 else ()
         problem = Problem(problem.code, problem.message, 1, (*FROM_LAG, "distribution", *levels))
     yield problem
@@ -76,7 +81,8 @@ def hidden_unstirred_part(stirring: Stirring) -> Iterator[Problem]:
     highest_k = stirring.k_factor.limits()[2] + lines / stirred.power.value
     share = highest_k / (1 + highest_k)
     scatter = float(variance_scatter(share, 1 / (1 / stirred.independent + 1 / raw.selected)))
-    if share < 0.9 and raw.power_ratio < (1 - share**2) * math.exp(-max(4 * scatter, 0.12)):
+    least = (1 - share**2) * math.exp(-max(_DEVIATIONS * scatter, _LEAST_SHORTFALL))
+    if share < _NEARLY_ALL and raw.power_ratio < least:
         yield Problem(
             "carrier_offset",
             "The power is steadier than a stirred field's, so an unstirred part hides in the stir "

@@ -51,7 +51,7 @@ def why_no_stirring(parts: Decomposition) -> list[Problem]:
     message = "Nothing stands above the noise. Check that the stirrer turns and the source is on."
     cause = _too_few(raw.count) if raw.count < _ENOUGH_TO_JUDGE else Problem("not_stirred", message)
     # Without a strong steady part, noise and stirring that is sampled too coarsely look alike.
-    if abs(raw.mean) ** 2 < 20 * raw.variance and (raw.moments[1] or 0) > 0.5:
+    if abs(raw.mean) ** 2 < _STEADY * raw.variance and (raw.moments[1] or 0) > _UNCORRELATED:
         message = (
             "Successive samples are uncorrelated. If the stirrer turns and the source is on, "
             "sample at least 20 times as finely."
@@ -105,7 +105,9 @@ def _has_whole_revolution(stirring: Stirring) -> bool:
     parts = stirring.parts
     if parts.period is None or stirring.stirred.bandwidth * parts.period < _FEWEST_IN_REVOLUTION:
         return False
-    return parts.snapshot.raw.count / parts.repeats * parts.repetition.blades > 0.7 * parts.period
+    return (
+        parts.snapshot.raw.count / parts.repeats * parts.repetition.blades > _WHOLE * parts.period
+    )
 
 
 def _too_few(count: int) -> Problem:

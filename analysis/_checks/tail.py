@@ -4,9 +4,13 @@ import math
 from collections.abc import Iterator
 
 from .._figures.stirring import NO_FLOOR, Stirring
+from .._spectrum.combined import NEAR_NYQUIST
 from .problem import Problem
 
 _ORDERS = 6, 4, 2
+_MOST_EXTRAPOLATED = 0.5  # With more of a moment in the tail, the guess outweighs the data.
+_MOST_NEAR_NYQUIST = 0.12  # Of a moment; with more, folding moves it by over its interval.
+_CONVERGES = 1.2  # λₘ exists if the spectrum falls faster than ϖ^−(m+1); the rest is a margin.
 _MOST_CORRECTED = 0.12  # of the stir bandwidth; beyond it the filter's true shape matters
 _AMPLE_FILTER = 20.0  # stir bandwidths, at which the filter takes 2 % of an ideal stirrer's
 _GOOD_BANDWIDTH = 0.1  # √λ₂·Δτ at the sample rate that the advice gives
@@ -24,9 +28,9 @@ def undersampled(stirring: Stirring) -> Iterator[Problem]:
         "sample": f"Sample at least {factor} times as fast, or slow the stirrer.",
     }[options.axis_unit]
     if stirred.band.has_floor:
-        spoils_lambda2 = stirring.is_buried or stirred.tail_share(2) > 0.5
+        spoils_lambda2 = stirring.is_buried or stirred.tail_share(2) > _MOST_EXTRAPOLATED
     else:
-        spoils_lambda2 = stirring.parts.combined.share_above(0.7 * math.pi, 2) > 0.12
+        spoils_lambda2 = stirring.parts.combined.share_above(NEAR_NYQUIST, 2) > _MOST_NEAR_NYQUIST
     message = f"The stir spectrum reaches half the sample rate, and folds back. {remedy}"
     yield Problem("undersampled", message, highest_order=0 if spoils_lambda2 else 2)
 
@@ -35,9 +39,9 @@ def hidden_tail(stirring: Stirring) -> Iterator[Problem]:
     """Withhold each moment that lies mostly under the noise floor, or near Nyquist."""
     stirred, combined = stirring.stirred, stirring.parts.combined
     if not stirred.band.has_floor:
-        if combined.share_above(0.7 * math.pi, 2) > 0.12:
+        if combined.share_above(NEAR_NYQUIST, 2) > _MOST_NEAR_NYQUIST:
             yield Problem(None, NO_FLOOR, highest_order=0)
-        if combined.share_above(0.7 * math.pi, 6, stirred.band.floor) > 0.1:
+        if combined.share_above(NEAR_NYQUIST, 6, stirred.band.floor) > _MOST_NEAR_NYQUIST:
             yield Problem(None, NO_FLOOR, highest_order=4)
         return
     message = (
@@ -45,7 +49,7 @@ def hidden_tail(stirring: Stirring) -> Iterator[Problem]:
         "Raise the signal-to-noise ratio."
     )
     for order in _ORDERS:
-        if stirred.tail_share(order) > 0.5:
+        if stirred.tail_share(order) > _MOST_EXTRAPOLATED:
             yield Problem(None, message, highest_order=order - 2)
 
 
@@ -93,5 +97,5 @@ def diverging_moments(stirring: Stirring) -> Iterator[Problem]:
         "stepping stirrer."
     )
     for order in _ORDERS:
-        if exponent < order + 1.2:
+        if exponent < order + _CONVERGES:
             yield Problem(None, message, highest_order=order - 2)

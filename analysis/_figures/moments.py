@@ -19,7 +19,9 @@ _TOO_UNCERTAIN = "The record is too short or too noisy for this: its interval wo
 _SYMMETRIC = "λ₁ or λ₃ cannot be told from 0, or their signs differ, so there is no CCF model."
 _IMPOSSIBLE = "No field has such moments, so the input is not that of a stirred field."
 _ASYMMETRY = 0.08  # Power hides λ₁, so its intervals allow for λ₁² of this share of λ₂.
-_WIDEST = 0.5  # relative standard deviation
+_WIDEST = 0.5  # relative standard deviation, at which an interval spans a factor of ten
+_CLEAR_OF_ZERO = 0.28  # relative standard deviation, which chance gives in one record of 3,000
+_SHARED = 0.85  # the correlation, in simulations, of the errors of a power's moments and its K
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,7 @@ class MomentEstimator:
         if self.share:
             return missing(_UNSEEN_IN_POWER)
         first, third, fifth = self.measured[1::2]
-        if max(first.relative, third.relative) > 0.28 or first.value * third.value <= 0:
+        if max(first.relative, third.relative) > _CLEAR_OF_ZERO or first.value * third.value <= 0:
             return self._withheld(5) or missing(_SYMMETRIC)
         return self._withheld(5) or (first * fifth / third**2 * 0.3 - 1).estimate(self.z)
 
@@ -112,7 +114,7 @@ class MomentEstimator:
 
 def _jointly(from_spectrum: float, from_share: float) -> float:
     """Add two errors that are correlated, since both stem in part from the power's variance."""
-    return math.sqrt(from_spectrum**2 + from_share**2 + 1.7 * from_spectrum * from_share)
+    return math.sqrt(from_spectrum**2 + from_share**2 + 2 * _SHARED * from_spectrum * from_share)
 
 
 def _positive_estimate(figure: Uncertain, drift: float, z: float) -> Estimate:

@@ -13,10 +13,12 @@ from .._stream.periodogram import Floats, shifted_power, weight_of
 from .._stream.trace import Trace, squared
 
 _FALSE_ALARM = 1e-3
-_LEAST_RATE_CHANGE, _LEAST_LEVEL_CHANGE = 0.06, 0.1
+_LEAST_RATE_CHANGE, _LEAST_LEVEL_CHANGE = 0.06, 0.1  # Smaller ones move κ by less than 0.01.
+_MARGIN = 1.15  # on the critical values, since the parts' own variances are only estimated
+_STOPPED = 0.03  # Slopes with less than this share of their usual power are no fade but a stop.
 _GROUPS, _PARTS = 8, 8
 _LEAST_PART = 6.0  # radians of √λ₂·τ: enough to hold a few independent values
-_RECENT = 64.0  # radians
+_RECENT = 64.0  # radians: long enough that a turning stirrer never keeps the field still
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ def has_stopped(parts: Decomposition, stirred: StirredSpectrum) -> bool:
         if abs(tone.omega) * trace.stride < math.pi
     )
     rest = noise + lines
-    return slopes < 0.03 * expected + 1.5 * rest and expected > 3 * rest
+    return slopes < _STOPPED * expected + 1.5 * rest and expected > 3 * rest
 
 
 def _stir_trace(parts: Decomposition, stirred: StirredSpectrum) -> Trace:
@@ -117,7 +119,7 @@ def _across_memory(
 def _beyond_chance(values: Floats, variances: Floats, freedom: float) -> float:
     squares = (values - np.average(values, weights=1 / variances)) ** 2
     dispersion = float((squares / variances).sum()) / (len(values) - 1)
-    if dispersion < 1.15 * chdtri(freedom, _FALSE_ALARM) / freedom:
+    if dispersion < _MARGIN * chdtri(freedom, _FALSE_ALARM) / freedom:
         return 0.0
     return math.sqrt((dispersion - 1) / float(np.mean(1 / variances)))
 
@@ -140,5 +142,5 @@ def _within_revolution(parts: Decomposition, stirred: StirredSpectrum) -> tuple[
 def _between_groups(values: Floats) -> float:
     between = float(values.mean(axis=1).var(ddof=1))
     chance = float(values.var(axis=1, ddof=1).mean()) / _PARTS
-    critical = 1.15 * fdtri(_GROUPS - 1, _GROUPS * (_PARTS - 1), 1 - _FALSE_ALARM)
+    critical = _MARGIN * fdtri(_GROUPS - 1, _GROUPS * (_PARTS - 1), 1 - _FALSE_ALARM)
     return math.sqrt(between - chance) if between > critical * chance else 0.0

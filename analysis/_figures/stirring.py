@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._options import Options
+from .._spectrum.combined import NEAR_NYQUIST
 from .._spectrum.decomposition import Decomposition
 from .._spectrum.offset import Offset, find_offset
 from .._spectrum.stirred import StirredSpectrum
@@ -26,7 +27,12 @@ NOT_LINEAR = (
 )
 NO_FLOOR = "No noise floor shows beside the stir spectrum. Sample more finely to see it."
 _HIGHEST_SNR_DB = 75.0  # Beyond this the floor is the estimator's own leakage and rounding.
-_LEAST_NON_CIRCULARITY = 0.05
+_LEAST_NON_CIRCULARITY = 0.05  # A receiver with 0.4 dB between I and Q gives this.
+_CIRCULAR_DEVIATIONS = 3.9  # A circular field passes this in about one record of 2,000.
+_FOLDED_LAMBDA4 = 0.04  # With this share of λ₄ near Nyquist, as much again has folded back.
+_FOLDED_TAIL = 0.25  # This share of λ₄ in a tail that starts near Nyquist cannot be trusted.
+_BURIED = 0.3  # Of √λ₂ per sample, and of the floor over the stirred power.
+_MOST_NEGATIVE = 0.25  # Noise and hum make fewer of a linear power's readings negative.
 _EXCESS_DEVIATIONS = 4.0  # A Gaussian field passes this in about one record of 2,000.
 _LEAST_EXCESS = 0.25  # of ln(var(U)/⟨U⟩²); a modal overlap of 10 gives about this
 _NO_NOISE = f"The noise is more than {_HIGHEST_SNR_DB:.0f} dB down, too low to measure."
@@ -130,14 +136,15 @@ class Stirring:
         """Whether the stir spectrum reaches Nyquist and folds back."""
         band = self.stirred.band
         if not band.has_floor:
-            return self.parts.combined.share_above(0.7 * math.pi, 4, band.floor) > 0.04
-        return self.is_buried or (band.cut > 0.5 * math.pi and self.stirred.tail_share(4) > 0.25)
+            return self.parts.combined.share_above(NEAR_NYQUIST, 4, band.floor) > _FOLDED_LAMBDA4
+        is_folded = band.cut > math.pi / 2 and self.stirred.tail_share(4) > _FOLDED_TAIL
+        return self.is_buried or is_folded
 
     @property
     def is_buried(self) -> bool:
         """Whether the spectrum is a wide, low hump on a high floor, as after heavy aliasing."""
         stirred = self.stirred
-        return stirred.bandwidth > 0.3 and math.tau * stirred.band.floor > 0.3 * stirred.power.value
+        return min(stirred.bandwidth, math.tau * stirred.band.floor / stirred.power.value) > _BURIED
 
     @cached_property
     def _detected(self) -> tuple[float, float, float] | None:
@@ -146,7 +153,9 @@ class Stirring:
         # Noise N beside a signal P puts 2PN + N² on the floor, and N on the mean.
         floor = math.tau * self.stirred.band.floor
         # Only noise or hum behind the detector can make a reading of linear power negative.
-        if self.field or mean <= 0 or np.mean(self.parts.snapshot.trace(1).values < -mean) > 0.25:
+        if self.field or np.mean(self.parts.snapshot.trace(1).values < -mean) > _MOST_NEGATIVE:
+            return None
+        if mean <= 0:
             return None
         if self.is_aliased or mean**2 <= floor:  # What looks like a floor is stirring, or spikes.
             variance, floor = variance + floor, 0.0
@@ -213,7 +222,7 @@ class Stirring:
 
     @property
     def is_non_circular(self) -> bool:
-        least = max(3.9 * self.stirred.independent**-0.5, _LEAST_NON_CIRCULARITY)
+        least = max(_CIRCULAR_DEVIATIONS * self.stirred.independent**-0.5, _LEAST_NON_CIRCULARITY)
         # A drift runs along one line in the complex plane, so it is not circular either.
         of_drift = self.stirred.drift / self.stirred.power.value
         return self.field and self._raw_circularity > least + of_drift

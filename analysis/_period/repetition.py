@@ -7,7 +7,7 @@ import numpy as np
 
 from .._stream.snapshot import Runs, Snapshot
 from .._stream.trace import KEPT
-from .._uncertain import Z95, interval, missing
+from .._uncertain import Uncertain, interval, missing
 from ..figures import Estimate
 from .coherence import Pairs
 from .correlogram import Peak
@@ -124,7 +124,7 @@ def _is_multiple(lag: float | None, period: float | None) -> bool:
 def _of_uneven_drive(found: Search, matches: Matches) -> Repetition | None:
     """Take the period from short stretches, if they match much better than the whole record."""
     period = matches.period()
-    if period is None or period.value is None:
+    if period is None or period.value is None or period.limits()[1] < period.value / 2:
         return None
     same_stage = (one for one in found.correlograms if one.stride == matches.trace.stride)
     whole_record = max((one.highest_near(period.value) for one in same_stage), default=0.0)
@@ -134,7 +134,7 @@ def _of_uneven_drive(found: Search, matches: Matches) -> Repetition | None:
 
 
 def _of_steady_drive(snapshot: Snapshot, found: Search, period: float) -> Repetition:
-    whole, error = found.whole, math.inf
+    whole, error = found.whole, period
     clock_error = _CLOCK_ERROR * float(snapshot.runs.lengths.max()) * snapshot.gapped
     for peak in whole:  # Each repeat refines the period enough to count the turns to the next.
         turns = max(round(peak.lag / period), 1)
@@ -145,7 +145,7 @@ def _of_steady_drive(snapshot: Snapshot, found: Search, period: float) -> Repeti
     pairs = Pairs.apart(snapshot.trace(first.source.stride), first.lag, first.lag_error)
     partial = [peak for peak in found.partial if peak.lag < period]
     return Repetition(
-        interval(period, period - Z95 * error, period + Z95 * error),
+        Uncertain(period, np.array([error])).positive_estimate(),
         pairs.correlation() if pairs else missing(_UNCOMPARED),
         is_measured=True,
         repeat=first,

@@ -3,110 +3,32 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
-from .._stream.periodogram import BINS, MIRROR, Floats, Periodogram
+from .._stream.periodogram import Floats
+from .combined import CombinedSpectrum
 
-_DYNAMIC_RANGE = 1e-9  # Below this share of the power, the stages' own leakage shows.
-_STEEP = -3.0  # Stirred power falls faster than ϖ⁻³ in the end, and floors do not.
-_CLIFF = -7.0
 _STEP = 2 ** (1 / 12)
 _ROOT2 = math.sqrt(2)
-
-
-@dataclass(frozen=True)
-class CombinedSpectrum:
-    """All the stages as one spectrum over positive frequency: the mean of both sides."""
-
-    edges: Floats
-    level: Floats
-    odd: Floats
-    """Half the difference of the two sides."""
-    pseudo: NDArray[np.complex128]
-    averages: Floats
-    """How many independent values each bin adds."""
-
-    @classmethod
-    def of(cls, stages: list[Periodogram], field: bool) -> "CombinedSpectrum":
-        """Take each frequency from the stage that resolves it best."""
-        edges, level, odd, pseudo, averages = [np.zeros(1)], [], [], [], []
-        for stage in reversed(stages):
-            last = min(int(stage.passband / stage.bin_width + 1e-6), BINS // 2)
-            bins = np.arange(int(edges[-1][-1] / stage.bin_width + 0.5), last + 1)
-            tops = np.minimum((bins + 0.5) * stage.bin_width, np.pi)
-            widths = tops - np.concatenate([edges[-1][-1:], tops[:-1]])
-            positive, negative = stage.density[bins], stage.density[MIRROR[bins]]
-            edges.append(tops)
-            level.append((positive + negative) / 2)
-            odd.append((positive - negative) / 2)
-            pseudo.append(stage.pseudo[bins])
-            averages.append(widths * stage.length / (2 * np.pi) * (1 + field))
-        columns: list[list[NDArray[Any]]] = [edges, level, odd, pseudo, averages]
-        return cls(*(np.concatenate(column) for column in columns))
-
-    @cached_property
-    def omega(self) -> Floats:
-        return (self.edges[1:] + self.edges[:-1]) / 2
-
-    @cached_property
-    def widths(self) -> Floats:
-        return np.diff(self.edges)
-
-    @cached_property
-    def top(self) -> float:
-        """Nyquist, or less where an analyser's filter rolls off before it."""
-        rolls_off = self.mean(0.9 * np.pi, np.pi) < 0.6 * self.mean(0.7 * np.pi, 0.8 * np.pi)
-        return 0.8 * np.pi if rolls_off else np.pi
-
-    @cached_property
-    def leakage(self) -> float:
-        """The level below which the stages' own leakage shows."""
-        return _DYNAMIC_RANGE * float(self.area(0, np.pi)) / np.pi
-
-    @cached_property
-    def _area_above(self) -> Floats:
-        return _sum_above(self.level * self.widths)
-
-    @cached_property
-    def _averages_above(self) -> Floats:
-        return _sum_above(self.averages)
-
-    def area(self, low: ArrayLike, high: ArrayLike) -> Floats:
-        """Integrate the level between frequencies."""
-        return self._between(self._area_above, low, high)
-
-    def mean(self, low: ArrayLike, high: ArrayLike) -> Floats:
-        """Average the level between frequencies."""
-        return np.asarray(self.area(low, high) / np.subtract(high, low))
-
-    def scatter(self, low: ArrayLike, high: ArrayLike) -> Floats:
-        """Return the relative standard deviation of `mean`."""
-        return np.asarray(np.maximum(self._between(self._averages_above, low, high), 1) ** -0.5)
-
-    def share_above(self, omega: float, order: int, floor: float = 0.0) -> float:
-        """Return the share of a moment that lies above a frequency."""
-        terms = np.maximum(self.level - floor, 1e-300) * self.widths * self.omega**order
-        return float(terms[self.omega > omega].sum() / terms.sum())
-
-    def power_law(self, cut: float, floor: float) -> float:
-        """Return n if the spectrum ends as ϖ⁻ⁿ, or infinity if it steepens as a stirrer's does."""
-        edges = cut * 2.0 ** np.arange(-2.5, 0.1, 0.5)
-        levels = np.maximum(self.mean(edges[:-1], edges[1:]) - floor, 1e-300)
-        inner, outer = np.log2(levels[:3:2] / levels[2::2])
-        return float(outer) if inner > 1.5 and 0.8 * inner < outer < 1.2 * inner else math.inf
-
-    def _between(self, above: Floats, low: ArrayLike, high: ArrayLike) -> Floats:
-        start, end = np.interp(np.array([low, high], float), self.edges, above)
-        return np.asarray(start - end)
-
-
-def _sum_above(terms: Floats) -> Floats:
-    # Summed from the top, the faint end of the spectrum keeps its digits.
-    return np.append(np.cumsum(terms[::-1])[::-1], 0.0)
+_STEEP = -3.0  # Stirred power falls faster than ϖ⁻³ in the end, and floors do not.
+_CLIFF = -7.0  # Only the end of a stir spectrum falls as steeply as ϖ⁻⁷.
+_STILL_STEEP = 0.6  # A fall goes on while it keeps this share of its steepest slope.
+_LEAST_HEIGHT = 2.0  # Stirring stands this many times above the noise; coloured noise does not.
+_LEVEL = 1.3  # A plateau falls by less than this factor in an octave.
+_BELOW_SHOULDERS = 100  # A plateau that is nearer the peak than this factor may be stirring.
+_NEAR_NOISE = 4  # Within this factor of the level at Nyquist, a plateau is the noise itself.
+_FAR_DOWN = 3000  # This far below the peak, noise that an IF filter colours may slope...
+_GENTLE = 2.4  # ...by up to this factor in half an octave...
+_ENDED = 0.18  # ...once the stirring has fallen to this share in half an octave.
+_FLOOR_REACH = 2.6  # The floor is measured from the knee up to this multiple of it.
+_LEAST_FLOOR = 1.12  # A floor that ends before this multiple is too narrow to measure.
+_RIPPLE = 0.02  # Even an endless record shows a flat floor only to this share.
+_AGREEMENT = 3.5  # standard deviations, which flat stretches pass in 1 record of 500
+_MOST_TAIL = 0.25  # If the tail is this share of the floor's far end, there is no floor.
+_FOLD_LENGTHS = 3.4  # decay lengths before Nyquist, within which a folded tail looks flat
+_SUNK = 0.6  # The band ends where the stirring adds less than this share to the floor.
+_SLOWEST_TAIL = 1 / 3  # of the cut; an ideal stirrer's tail is this slow only at 0 dB SNR
 
 
 @dataclass(frozen=True)
@@ -150,7 +72,7 @@ def _hidden_floor(combined: CombinedSpectrum, dominant: float, top: float) -> tu
     """Fit a floor beneath an exponential tail that folds at Nyquist. Return it and its error."""
     edges = np.linspace(min(max(2 * dominant, top / 2), 0.6 * top), top, 11)
     levels, middles = combined.mean(edges[:-1], edges[1:]), (edges[:-1] + edges[1:]) / 2
-    scatter = np.hypot(combined.scatter(edges[:-1], edges[1:]), 0.02)
+    scatter = np.hypot(combined.scatter(edges[:-1], edges[1:]), _RIPPLE)
     tails = np.cosh((np.pi - middles) / np.geomspace(0.08, 3, 120)[:, None])
     terms = np.stack([tails / tails[:, :1], np.ones_like(tails)], axis=2)
     terms *= (levels[-1] / levels / scatter)[:, None]
@@ -175,7 +97,8 @@ def find_dominant_frequency(combined: CombinedSpectrum, repeats: float) -> float
     level = combined.mean(low, high)
     scatter = np.minimum(combined.scatter(low, high) * math.sqrt(repeats), 1.0)
     scatter = np.hypot(scatter, 2 * combined.scatter(top / 2, top))
-    stands_out = level > noise * np.maximum(2.0, (1 + 1.6 * scatter) ** 3)
+    # The cube root of an averaged power is near Gaussian, and this is 4.8 of its deviations.
+    stands_out = level > noise * np.maximum(_LEAST_HEIGHT, (1 + 1.6 * scatter) ** 3)
     if not stands_out.any():
         return None
     return float(grid[np.argmax(np.where(stands_out, (level - noise) * grid, 0))])
@@ -193,19 +116,19 @@ def _knees(combined: CombinedSpectrum, grid: Floats, top: float, unseen: float) 
     ahead = combined.mean(np.minimum(half_octave, top / 1.1), np.minimum(2 * half_octave, top))
     peak = np.maximum.accumulate(behind)
     # A shoulder near the peak is stirring, unless it is as low as the spectrum gets.
-    lowest = here < 4 * combined.mean(top / 2, top)
-    plateau = (peak > np.where(lowest, 4, 100) * here) & (here < 1.3 * (ahead + unseen))
-    # Far down, a gentle slope is a floor too: an IF filter colours the noise.
+    lowest = here < _NEAR_NOISE * combined.mean(top / 2, top)
+    plateau = peak > np.where(lowest, _NEAR_NOISE, _BELOW_SHOULDERS) * here
+    plateau &= here < _LEVEL * (ahead + unseen)
     following = np.interp(grid * _ROOT2, grid, here, right=0)
     steepest = np.minimum.accumulate(here / behind)
-    plateau |= (peak > 3000 * here) & (steepest < 0.18) & (here < 2.4 * following)
+    plateau |= (peak > _FAR_DOWN * here) & (steepest < _ENDED) & (here < _GENTLE * following)
     end = int(np.argmax(plateau)) + 1 if plateau.any() else len(grid)
     slope = (np.log(here / behind) / np.log(np.sqrt(half_octave * _ROOT2 / grid)))[:end]
-    steep = np.flatnonzero(slope <= max(_STEEP, 0.6 * slope.min(), slope.min()))
-    yield float(grid[steep[-1]])
+    falling = max(_STILL_STEEP * slope.min(), slope.min())
+    yield float(grid[:end][slope <= max(_STEEP, falling)][-1])
     # A stir spectrum only steepens, so a long, slack slope below a cliff is a sloping floor.
-    foot = float(grid[np.flatnonzero(slope <= max(0.6 * slope.min(), slope.min()))[-1]])
-    if slope.min() < _CLIFF and foot < np.pi / 2.4:
+    foot = float(grid[:end][slope <= falling][-1])
+    if slope.min() < _CLIFF and foot < np.pi / 2.4:  # That leaves an octave for the floor.
         yield foot
 
 
@@ -214,8 +137,8 @@ def _with_floor(
 ) -> Band | None:
     """Measure the floor just above the knee. Return None if what lies there is not a floor."""
     start = min(1.15 * knee, knee + 0.2)
-    end = min(2.6 * start, top)
-    if end < 1.12 * start:
+    end = min(_FLOOR_REACH * start, top)
+    if end < _LEAST_FLOOR * start:
         return None
     edges = start * (end / start) ** np.linspace(0, 1, 5)
     low, high = edges[:-1], edges[1:]
@@ -233,9 +156,9 @@ def _with_floor(
         if tail[0] - tail[-1] > 1.5 * room:
             kept = shown / (tail[0] - tail[-1])
             band, tail = replace(band, tail_level=band.tail_level * kept), tail * kept
-        if tail[-1] > 0.25 * levels[-1]:
+        if tail[-1] > _MOST_TAIL * levels[-1]:
             return None
-    if np.pi - band.cut < 3.4 * band.tail_length and band.tail_level > 0.2 * band.floor:
+    if np.pi - band.cut < _FOLD_LENGTHS * band.tail_length and band.tail_level > 0.2 * band.floor:
         return None  # This floor could be the tail itself, folded back at Nyquist.
     last = (combined.omega > 0.6 * band.cut) & (combined.omega < band.cut)
     excess = (combined.level[last] - band.floor) @ combined.widths[last]
@@ -248,7 +171,7 @@ def _floor(levels: Floats, scatter: Floats) -> tuple[float, float]:
     for count in range(len(levels), 0, -1):
         weights = scatter[:count] ** -2
         floor = float(levels[:count] @ weights / weights.sum())
-        if (np.abs(levels[:count] / floor - 1) < 3.5 * scatter[:count] + 0.02).all():
+        if (np.abs(levels[:count] / floor - 1) < _AGREEMENT * scatter[:count] + _RIPPLE).all():
             break
     error = floor / math.sqrt(weights.sum())
     if count < len(levels):
@@ -268,7 +191,7 @@ def _with_tail(
     cuts = np.append(grid, start)
     width = cuts / 6
     excess = combined.mean(cuts - width, cuts) - floor
-    lost = floor * np.maximum(0.6, 3 * combined.scatter(cuts - width, cuts)) + unseen
+    lost = floor * np.maximum(_SUNK, 3 * combined.scatter(cuts - width, cuts)) + unseen
     # The first dip may be chance; the cut follows the last stretch that stands out.
     standing = np.flatnonzero(excess > lost)
     last = min(standing[-1] + 1, len(cuts) - 1) if len(standing) else len(cuts) - 1
@@ -276,10 +199,11 @@ def _with_tail(
     inner = float(combined.mean(cut - 2.5 * span, cut - span)) - floor
     if outer <= 0 or inner <= 0:
         return Band(float(cuts[0]), cut, floor, error, has_floor=True)
-    length = cut / 3
+    length = slowest = cut * _SLOWEST_TAIL
     for _ in range(3):  # Solve for the exponential that has these two means.
         bend = _mean_of_exponential(1.5 * span / length) / _mean_of_exponential(span / length)
-        length = 1.25 * span / max(math.log(inner / outer / bend), 3.75 * span / cut)
+        apart = 1.25 * span
+        length = apart / max(math.log(inner / outer / bend), apart / slowest)
     level = outer / _mean_of_exponential(span / length) * math.exp(-span / length / 2)
     return Band(float(cuts[0]), cut, floor, error, True, level, length)
 

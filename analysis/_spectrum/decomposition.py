@@ -11,7 +11,8 @@ from .._period.repetition import Repetition, find_repetition
 from .._stream.centring import Centred
 from .._stream.periodogram import BINS, Periodogram, periodogram_sums
 from .._stream.snapshot import Snapshot
-from .band import Band, CombinedSpectrum, find_band, find_dominant_frequency
+from .band import Band, find_band, find_dominant_frequency
+from .combined import CombinedSpectrum
 from .corrections import with_line_errors, with_true_centre, without_sidebands
 from .drift import find_drift
 from .faint_lines import faint_lines
@@ -23,7 +24,10 @@ from .shelf import past_shelves
 from .sidebands import Modulation, find_modulations, past_sidebands
 from .stirred import StirredSpectrum
 
-_FEW_RUNS = 8
+_FEW_RUNS = 8  # With more, transforming each run again costs more time than it is worth.
+_FINER = 0.85  # A stage that gains less resolution than this factor adds nothing.
+_BLURRED = 0.15  # of λ₂; if the window adds more, the sweeps' own scatter is hard to model
+_REMNANT = 1e3  # A mean with less than this many times a line's power may be that line's.
 _BAND = 4.0  # dominant frequencies, within which the stirring can hide a line from the stages
 
 
@@ -91,7 +95,7 @@ def decompose(
 
 def _mixes_with_mean(tone: Tone, mean: complex) -> bool:
     """Tell whether a line is a turning unstirred part, of which the mean is only a remnant."""
-    return abs(tone.omega) < 2.5 * tone.resolution and abs(mean) ** 2 < 1e3 * tone.power
+    return abs(tone.omega) < 2.5 * tone.resolution and abs(mean) ** 2 < _REMNANT * tone.power
 
 
 def _usable(snapshot: Snapshot, period: float | None) -> list[Periodogram]:
@@ -99,7 +103,7 @@ def _usable(snapshot: Snapshot, period: float | None) -> list[Periodogram]:
     stages: list[Periodogram] = []
     for view in snapshot.stages:
         stage = view.periodogram.smoothed(period) if period else view.periodogram
-        if stages and stage.resolution > 0.85 * stages[-1].resolution:
+        if stages and stage.resolution > _FINER * stages[-1].resolution:
             break
         stages.append(stage)
         if stage is not view.periodogram:
@@ -133,8 +137,7 @@ def _stirred_spectrum(
     stage = stages[depth]
     if np.array_equal(stage.density, parts.stages[depth].density):  # Nothing was taken out of it.
         stage = _evenly_weighted(snapshot, stage, bandwidth)
-    # Where the window is as wide as the stir band, the sweeps' own scatter is hard to model.
-    blurred = stage.window_lambda2 > 0.15 * bandwidth**2
+    blurred = stage.window_lambda2 > _BLURRED * bandwidth**2
     batches = batch_errors(snapshot, stage.stride) if blurred and stage is stages[depth] else None
     repeats = parts.repetition.repeats(snapshot, min(stage.length / snapshot.raw.count, 1))
     model = ScatterModel(

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._stream.periodogram import Floats, Periodogram
-from .band import CombinedSpectrum
+from .combined import CombinedSpectrum
 from .stirred import StirredSpectrum
 
 _FILTER_ERROR = 0.1

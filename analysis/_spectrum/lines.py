@@ -11,11 +11,28 @@ from scipy.special import fdtri
 
 from .._stream.periodogram import BIN_NUMBERS, BINS, Floats, Periodogram
 
-_LEAST_RATIO, _FAINTEST_RATIO = 4.0, 2.0
 _FALSE_ALARM = 2e-6  # per bin
+_LEAST_RATIO, _FAINTEST_RATIO = 4.0, 2.0
+"""A line stands this far above its sides, with few averages and with many."""
+_HORN = 5.5
+"""At the edge of a band it must stand this far above, which the horn of a Jakes spectrum cannot."""
+_EDGE = 1.8
+"""Sides that differ by this factor, and more than the slope behind explains, are a band's edge."""
+_SLOPE = 30
+"""Sides that differ by less than this factor lie on one slope, which passes beneath the line."""
+_HUMP_CLIFF, _HUMP_DEPTH = 100, 30
+"""A hump falls by the first factor on its outer side, and is the second below the stirring."""
 _SMOOTH = 8  # averages, from which the shape of a spectrum shows through its scatter
 _VALLEY = 6.0
+"""A spectrum that rises again by this factor has passed a valley, which its scatter cannot do."""
+_MOST_BLUR = 6
+"""A stage that short sweeps blur by more than this has too few bins to show a line's sides."""
+_SHARP = 1.06
+"""A pure tone's peak has at most this many times the variance of the window's own."""
 _MOST_LINES = 48
+_NEAR_DC = 4
+"""Within this many resolutions of DC, a peak could be the stir spectrum's own."""
+_TWIN_DEVIATIONS = 2.5
 _ROUNDING = 1e-11
 """A line with less than this share of the power may come from rounding to single precision."""
 
@@ -49,15 +66,29 @@ def find_tones(stages: list[Periodogram], repeats: float, known: Sequence[Tone] 
     tones = list(known)
     lowest = 0.0
     for stage in reversed(stages):
-        if stage.blur > 6:
+        if stage.blur > _MOST_BLUR:
             continue
         for tone in _tones_of(stage, lowest, noise, repeats):
             if not any(tone.is_part_of(other) for other in tones):
                 tones.append(tone)
         lowest = stage.passband - stage.resolution
+    by_stride = {stage.stride: stage for stage in stages}
+    for tone in tones[len(known) :]:
+        mirror = _mirror_of(tone, by_stride[tone.stride], repeats)
+        if mirror and not any(mirror.is_part_of(other) for other in tones):
+            tones.append(mirror)
     faintest = _ROUNDING * float(stages[0].density.sum()) * stages[0].bin_width
     real = (tone for tone in tones if tone.power > faintest)
     return sorted(real, key=lambda tone: -tone.power)[:_MOST_LINES]
+
+
+def _mirror_of(tone: Tone, stage: Periodogram, repeats: float) -> Tone | None:
+    """Look for a twin on the other side of DC, as hum has. One known place needs less proof."""
+    if abs(tone.omega) < _NEAR_DC * tone.resolution:
+        return None
+    twin = _measured(stage, round(-tone.omega / stage.bin_width) % BINS)
+    by_chance = _TWIN_DEVIATIONS * twin.hidden_error * math.sqrt(repeats)
+    return twin if twin.power > max(tone.power / 2, by_chance) else None
 
 
 def _tones_of(stage: Periodogram, lowest: float, noise: float, repeats: float) -> list[Tone]:
@@ -79,7 +110,8 @@ def _tones_of(stage: Periodogram, lowest: float, noise: float, repeats: float) -
         near = np.where(beside[-1] > _VALLEY * valley, valley, near)
     higher, lower, peak = np.maximum(*near), np.minimum(*near), density[bins]
     # A line that has half merged with the stir band is a low hump with a cliff beyond it.
-    hump = (peak > 100 * lower) & (peak < density.max() / 30) & (stage.averages > _SMOOTH * repeats)
+    hump = (peak > _HUMP_CLIFF * lower) & (peak < density.max() / _HUMP_DEPTH)
+    hump &= stage.averages > _SMOOTH * repeats
     if hump.any():
         dip = np.minimum.reduce(sides(1, 3)).max(axis=0)
         hump &= peak > dip * (1.15 + 4 * math.sqrt(repeats / stage.averages))
@@ -92,14 +124,15 @@ def _tones_of(stage: Periodogram, lowest: float, noise: float, repeats: float) -
     by_chance = fdtri(2 * averages, 6 * averages, 1 - _FALSE_ALARM)
     # On a slope the background lies between the sides; at a band's edge there may be a horn.
     behind = np.take_along_axis(far, near.argmax(axis=0)[None], axis=0)[0]
-    edge = higher > 1.8 * lower * np.maximum(behind / higher, 1) ** 1.5
+    edge = higher > _EDGE * lower * np.maximum(behind / higher, 1) ** 1.5
     edge &= beside[-1].max(axis=0) < _VALLEY * higher
-    sloping = (higher < 30 * lower) & (averages > _SMOOTH)
-    background = np.where(edge, 2.2 * higher, np.where(sloping, np.sqrt(higher * lower), higher))
+    sloping = (higher < _SLOPE * lower) & (averages > _SMOOTH)
+    background = np.where(sloping, np.sqrt(higher * lower), higher)
     # A faint line must be beyond doubt, since the record may repeat more than is known.
     faint = np.clip(1 + 20 / np.sqrt(averages), _FAINTEST_RATIO, _LEAST_RATIO)
-    least = np.maximum(np.where(edge, 2.5, faint), by_chance)
-    found = hump | ((peak > least * background) & (peak > 1.5 * higher))
+    least = np.maximum(faint, by_chance) * background
+    least = np.where(edge, np.maximum(_HORN, 2.2 * by_chance) * higher, least)
+    found = hump | ((peak > least) & (peak > 1.5 * higher))
     # Near DC the peak could be the whole stir spectrum, unless that shows as a plateau around it.
     around = sides(3, 13).reshape(-1, len(bins))
     plateau = np.exp(np.log(around).mean(axis=0))
@@ -110,7 +143,7 @@ def _tones_of(stage: Periodogram, lowest: float, noise: float, repeats: float) -
     return [
         _measured(stage, int(index))
         for index, clear in zip(bins[found], on_plateau[found], strict=True)
-        if clear or size[index] > 4 * stage.resolution or _is_sharp(stage, int(index))
+        if clear or size[index] > _NEAR_DC * stage.resolution or _is_sharp(stage, int(index))
     ]
 
 
@@ -121,7 +154,7 @@ def _is_sharp(stage: Periodogram, index: int) -> bool:
     def width(shape: Floats) -> float:
         return float(shape @ offsets**2 / shape.sum() - (shape @ offsets / shape.sum()) ** 2)
 
-    return width(stage.density[(index + offsets) % BINS]) < 1.06 * width(stage.kernel[offsets])
+    return width(stage.density[(index + offsets) % BINS]) < _SHARP * width(stage.kernel[offsets])
 
 
 def _measured(stage: Periodogram, index: int) -> Tone:

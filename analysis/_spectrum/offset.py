@@ -9,6 +9,10 @@ from .lines import Tone
 from .mains import mains_name
 from .stirred import StirredSpectrum
 
+_CENTRAL = 0.4  # A line within this many RMS widths of the centre may be the unstirred part.
+_PURE = 1e3  # A line with this many times the stirred power is a tone, and no chamber's mean.
+_WORTH_MIXING = 0.5  # RMS widths; the stages resolve the band around a smaller offset as it is
+
 
 @dataclass(frozen=True)
 class Offset:
@@ -38,7 +42,7 @@ def find_offset(parts: Decomposition, stirred: StirredSpectrum, options: Options
     steady = abs(parts.snapshot.raw.mean) ** 2 + sum(tone.power for tone in wander)
     for tone in parts.tones:
         apart = abs(tone.omega - centroid.value)
-        if tone in wander or apart > 0.4 * width + 3 * centroid.deviation:
+        if tone in wander or apart > _CENTRAL * width + 3 * centroid.deviation:
             continue
         stays = abs(centroid.value) < 3 * centroid.deviation < apart - centroid.deviation
         named = not options.mixed and mains_name(tone, parts.tones, options)
@@ -55,7 +59,7 @@ def dominant_tone(parts: Decomposition) -> Tone | None:
     if parts.snapshot.field and parts.tones and not parts.tones[0].is_at_dc:
         strongest = parts.tones[0]
         rest = parts.stirred.power.value if parts.stirred else 0.0
-        if strongest.power > max(0.5 * parts.snapshot.raw.variance, 1e3 * rest):
+        if strongest.power > max(0.5 * parts.snapshot.raw.variance, _PURE * rest):
             return strongest
     return None
 
@@ -65,4 +69,4 @@ def offset_to_mix(parts: Decomposition, options: Options) -> float:
     if tone := dominant_tone(parts):
         return tone.omega
     offset = find_offset(parts, parts.stirred, options) if parts.stirred else Offset()
-    return offset.omega if offset.widths > 0.5 else 0.0
+    return offset.omega if offset.widths > _WORTH_MIXING else 0.0

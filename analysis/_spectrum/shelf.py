@@ -3,7 +3,6 @@
 Stirring repeats with the revolution, and noise does not.
 """
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -11,12 +10,11 @@ import numpy as np
 from .._period.coherence import Pairs
 from .._period.repetition import Repetition
 from .._stream.snapshot import Snapshot
-from .band import Band, CombinedSpectrum, find_band
+from .band import Band, find_band
+from .combined import NEAR_NYQUIST, CombinedSpectrum
 
 _LEAST_FALL = 4.0
 """A floor counts as a shelf if the spectrum lies this many times lower further out."""
-_ROLL_OFF = 0.7 * math.pi
-"""An analyser's own filter may make the noise fall above this frequency."""
 _LEAST_EFFECT = 0.05
 """A shelf that would add less than this share to λ₄ does not matter."""
 _ALIGNED = 0.98
@@ -39,9 +37,9 @@ def past_shelves(
 
 
 def _is_on_a_shelf(combined: CombinedSpectrum, band: Band) -> bool:
-    if not band.has_floor or 2 * band.cut > _ROLL_OFF:
+    if not band.has_floor or 2 * band.cut > NEAR_NYQUIST:
         return False
-    lowest = float(combined.mean(0.8 * _ROLL_OFF, _ROLL_OFF)) + combined.leakage
+    lowest = float(combined.mean(0.8 * NEAR_NYQUIST, NEAR_NYQUIST)) + combined.leakage
     fourth = np.maximum(combined.level - lowest, 0) * combined.widths * combined.omega**4
     beyond = (combined.omega > band.cut) & (combined.level > _LEAST_FALL * lowest)
     matters = fourth[beyond].sum() > _LEAST_EFFECT * fourth[combined.omega < band.cut].sum()

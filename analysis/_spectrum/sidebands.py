@@ -6,11 +6,15 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 
 from .._stream.snapshot import Snapshot
-from .band import Band, CombinedSpectrum, find_band
+from .band import Band, find_band
+from .combined import CombinedSpectrum
 from .faint_lines import faint_lines
 from .lines import Tone
 
 _MOST = 6
+_ABSENT, _THINNED, _HIDDEN = 0.12, 0.7, 2.5
+"""The measured over the expected sidebands. Below the first there are none, below the second a
+part went with a line, and above the third the stirring hides them."""
 _DEEPEST = 0.1
 """Hum does not put more than this share of the carrier into a sideband."""
 
@@ -97,9 +101,8 @@ def _in_envelope(
     """A gain of 1 + 2a cos ϖt puts a line of 4a² on the stirred power. An added tone does not."""
     stirred = 2 * float(combined.area(0, band.cut))
     for line in faint_lines(snapshot, 2 * band.cut, period, repeats):
-        yield Modulation(
-            line.omega, *(x / (4 * stirred**2) for x in (line.power, line.power_error))
-        )
+        scale = 4 * stirred**2
+        yield Modulation(line.omega, line.power / scale, line.power_error / scale)
 
 
 def _confirmed(one: Modulation, combined: CombinedSpectrum, band: Band) -> Modulation | None:
@@ -109,11 +112,13 @@ def _confirmed(one: Modulation, combined: CombinedSpectrum, band: Band) -> Modul
         return None
     expected = one.ratio * float(combined.mean(0, reach))
     measured = float(combined.mean(one.omega - reach, one.omega + reach))
-    if expected < band.floor / 2 or (measured < 0.12 * expected and not one.is_certain):
+    if expected < band.floor / 2 or (measured < _ABSENT * expected and not one.is_certain):
         return None
-    if measured < 0.7 * expected:  # Part of a narrow sideband was taken for a line, and is gone.
+    if (
+        measured < _THINNED * expected
+    ):  # Part of a narrow sideband was taken for a line, and is gone.
         return replace(one, left=measured / expected, error=math.hypot(one.error, one.ratio / 4))
-    if one.is_certain or measured - band.floor < 2.5 * expected:
+    if one.is_certain or measured - band.floor < _HIDDEN * expected:
         return replace(one, is_certain=True)
     # The stirring hides whether the sidebands are there, so take off half and allow for both.
     return replace(one, left=0.5, error=math.hypot(one.ratio / 3, one.error))

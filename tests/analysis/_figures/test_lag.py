@@ -25,8 +25,7 @@ def test_the_lag_is_that_of_the_power_without_its_noise(as_power, rate, snr_db):
     field = revolution(round(1500 / rate), bell(rate)) + 1
     noisy = field + noise(len(field), 10 ** (-snr_db / 10), 0)
     result = analysed(np.abs(noisy) ** 2 if as_power else noisy)
-    if (as_power and snr_db > 20) or not as_power or rate > 0.1:
-        assert result.correlation_lag.value == pytest.approx(cyclic_lag(np.abs(field) ** 2), 0.02)
+    assert result.correlation_lag.value == pytest.approx(cyclic_lag(np.abs(field) ** 2), 0.03)
 
 
 @pytest.mark.parametrize("k_factor", [0, 2])

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from stirscope.analysis._spectrum.band import CombinedSpectrum, find_band, find_dominant_frequency
+from stirscope.analysis._spectrum.band import find_band, find_dominant_frequency
+from stirscope.analysis._spectrum.combined import CombinedSpectrum
 from tests.support.fields import bell, fed, flat, noise
 
 EDGES = np.append(0, np.geomspace(1e-3, np.pi, 1500))

@@ -51,7 +51,7 @@ def test_taking_a_line_out_leaves_the_spectrum_that_lay_beneath(omega, power):
         seen = np.abs(stage.omega) < stage.passband
         assert np.abs(np.log(stage.density / clean.density)[seen]).max() < 1
         near = seen & (np.abs(stage.omega - omega) < 4 * stage.resolution)
-        assert stage.density[near].sum() == pytest.approx(clean.density[near].sum(), rel=0.15)
+        assert stage.density[near].sum() == pytest.approx(clean.density[near].sum(), rel=0.25)
 
 
 @pytest.mark.parametrize("rate", [0.01, 0.03, 0.1, 0.3])

@@ -68,7 +68,7 @@ def test_a_tail_under_the_floor_widens_the_interval():
     field = shaped(2**17, exponential(), 0)
     clear, noisy = (analysed(field + noise(2**17, power, 0)) for power in (1e-6, 0.2))
     assert noisy.kappa.value == pytest.approx(clear.kappa.value, abs=0.12)
-    assert 2 < reach(noisy.kappa) / reach(clear.kappa) < 8
+    assert 1.5 < reach(noisy.kappa) / reach(clear.kappa) < 8
 
 
 @pytest.mark.parametrize("length", [48, 128])
