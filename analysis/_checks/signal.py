@@ -16,6 +16,9 @@ _FEWEST_RADIANS = 20  # of √λ₂ times the length; a short record overstates 
 _FEWEST_IN_REVOLUTION = 8  # radians; with fewer, the first two harmonics hold the whole spectrum
 HIGHEST_STIRRED_K = 1000.0
 LOW_SNR_DB = 15.0
+_STEADY = 20  # With this K, what varies is noise beside a carrier, and no coarse stirring.
+_UNCORRELATED = 0.5  # λ₂ per sample by finite differences. Noise gives 2.
+_WHOLE = 0.7  # A record with this share of a revolution could not be made much better.
 
 ONLY_LINES = Problem(
     "not_stirred",
