@@ -3,8 +3,8 @@
 python -m tests.project.mutate [--count 100] [--seed 0] [--jobs 2] [--only TEXT] [--all-tests]
 
 A first run notes which tests reach each line, and how long they take. Each mutant then meets only
-those tests, on a copy of the project. A cached result can hide that a test depends on a line, so
-the score errs on the low side; --all-tests runs the other tests too.
+those tests, on a copy of the project, and only as many as fit into --seconds. So the score errs on
+the low side; --all-tests runs all of them, and the other tests too.
 
 This module is also the pytest plugin of those runs.
 """
@@ -17,6 +17,7 @@ import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from itertools import accumulate
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -99,23 +100,26 @@ def measure_tests(copy):
     return json.loads((copy / DURATIONS).read_text()), reached
 
 
-def tests_for(mutant, seconds, reached, all_tests):
-    """Return the tests to run: those that mirror the mutated file first, and quick ones first."""
+def tests_for(mutant, seconds, reached, all_tests, budget):
+    """Return the tests to run: those that are most specific to the mutated line come first."""
     contexts = reached.get(mutant.path, {})
     reaching = {name for line in mutant.lines for name in contexts.get(line, ())}
     # A line that runs on import, such as a constant, has no test's name and may matter to any.
     chosen = seconds if all_tests or "" in reaching else reaching
     in_file = {name for names in contexts.values() for name in names}
     mirror = f"test_{Path(mutant.path).stem.lstrip('_')}.py::"
-    return sorted(
+    folder = f"tests/{Path(mutant.path).parent.as_posix()}/test_"
+    ranked = sorted(
         chosen,
         key=lambda name: (
+            name not in (reaching if "" not in reaching else in_file),
             mirror not in name,
-            name not in reaching,
-            name not in in_file,
+            not name.startswith(folder),
             seconds[name],
         ),
     )
+    spent = accumulate(seconds[name] for name in ranked)
+    return [name for name, total in zip(ranked, spent, strict=True) if all_tests or total < budget]
 
 
 def is_caught(mutant, project, tests, seconds):
@@ -143,6 +147,7 @@ def main():
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--only", default="", metavar="TEXT", help="part of a file's path")
     parser.add_argument("--all-tests", action="store_true", help="also those that miss the line")
+    parser.add_argument("--seconds", type=float, default=40, help="of tests for each mutant")
     options = parser.parse_args()
     with TemporaryDirectory(prefix="mutate-") as parent, ThreadPoolExecutor(options.jobs) as pool:
         project = copy_project(ROOT, parent)
@@ -162,7 +167,7 @@ def main():
         seconds, reached = measure_tests(project)
 
         def judge(mutant):
-            tests = tests_for(mutant, seconds, reached, options.all_tests)
+            tests = tests_for(mutant, seconds, reached, options.all_tests, options.seconds)
             if not (caught := is_caught(mutant, project, tests, seconds)):
                 print(f"\n{mutant.diff}Tests that passed: {len(tests)}", flush=True)
             return caught
