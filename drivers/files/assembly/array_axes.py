@@ -1,11 +1,12 @@
 """Works out what each axis of an array is, from --axes or from the vectors beside the array."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from ..reading import Array, FileError, ReadContext
+from ..reading import MAX_STREAMS, Array, FileError, ReadContext, require_at_most
 from ..text.columns import describe
 from .axes import likeliest_stirrers
 from .grid import AxisRole, axis_role
@@ -281,6 +282,8 @@ def _doubt(
     is_short = all(word or n <= _MOST_CHANNELS for word, n in zip(words, shape, strict=True))
     if not ({"position", "time"} & set(words) and (is_short or "frequency" in words)):
         return FileError(f"{message}. {_WORDS}")
+    further = [n for word, n in zip(words, shape, strict=True) if word not in _MAIN_ROLES]
+    require_at_most(math.prod(further), MAX_STREAMS, "channels")
     return FileError(f"{message}. {reason}, give --axes '{','.join(names)}'")
 
 

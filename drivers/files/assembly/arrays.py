@@ -57,6 +57,7 @@ class _Settings(TypedDict):
 def interpret_arrays(variables: Variables, context: ReadContext) -> Iterator[Block] | Grid:
     """Return the grid of a stepped measurement, or else an iterator over blocks."""
     arrays = {name: fetch for name, fetch in variables.arrays.items() if fetch().size > 1}
+    require_at_most(len(arrays), MAX_COLUMNS, "columns")
     options = context.options
     if not (options.axes or "[" in (options.column or "")):
         arrays = dict(part for each in arrays.items() for part in _s_parameters(*each))

@@ -91,6 +91,9 @@ def choose_signals(
         if is_pattern:
             candidates = [i for i in candidates if columns[i].role in (*_SIGNAL_ROLES, None)]
     groups = _groups(columns, candidates)
+    # An analyser that saves all its traces fills those that are off with one value.
+    if all(re.match(r"Trace\d", columns[i].name) for i in candidates):
+        groups = [group for group in groups if np.ptp(table.preview[group[0]])] or groups
     if len(groups) > 1 and not is_pattern:
         groups = _preferred(columns, groups)
     if not groups:

@@ -21,7 +21,7 @@ from .variables import Tree, Variables, flatten, nested
 SUFFIXES = (".h5", ".hdf5", ".hdf", ".nc")
 SIGNATURE = b"\x89HDF"
 _DEEPEST = 16
-"""Groups below this depth are not read. Links can lead in a circle."""
+"""What lies below this depth is not read. References can lead in a circle."""
 _COMPLEX_PARTS = {("real", "imag"), ("re", "im"), ("r", "i")}
 _MATLAB_NUMBERS = re.compile(r"double|single|u?int\d+")
 _PLACEHOLDER = "This is a netCDF dimension but not a netCDF variable"
@@ -52,6 +52,7 @@ class _Reader:
     def __init__(self, h5py: Any, file: Any) -> None:
         self._h5py, self._file = h5py, file
         self._objects = self._bytes = 0
+        self._groups: set[object] = set()
         self.axis_names: dict[tuple[int, ...], list[str]] = {}
         """The names of the axes of the data sets that have them, by shape."""
 
@@ -81,6 +82,9 @@ class _Reader:
         return self._numbers(item)
 
     def _group(self, group: Any, depth: int) -> Tree:
+        if group.id in self._groups:
+            return None
+        self._groups.add(group.id)
         self._count(len(group))
         contents: dict[str, Tree] = {}
         for name in group:

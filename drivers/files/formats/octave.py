@@ -11,6 +11,7 @@ import numpy as np
 from ..reading import (
     MAX_FILES,
     MAX_LOADED_BINARY,
+    MAX_LOADED_TEXT,
     Array,
     FileError,
     parsing,
@@ -45,7 +46,8 @@ def is_octave_text(path: Path) -> bool:
 def read_octave(path: Path) -> Variables:
     """Return the variables of a file, with structures and cells unfolded."""
     with parsing("a text file of Octave"):
-        entries = _entries(all_lines(path))
+        # A row vector is one line, however long it is.
+        entries = _entries(all_lines(path, longest=MAX_LOADED_TEXT))
         return Variables.of({entry[0]["name"]: _value(entry, entries) for entry in entries})
 
 
@@ -59,10 +61,14 @@ def _entries(lines: list[str]) -> Iterator[_Entry]:
             require_at_most(len(entries), MAX_FILES, "data sets")
         if found and entries:
             entries[-1][0][found[1]] = found[2]
-        elif entries and line.strip(' \t,;"\0\x1a') and "#" not in line[:2]:
+        elif entries and line.strip(' \t,;"\0\x1a') and not {"#", "%"} & set(line[:2]):
             entries[-1][1].append(line)
     # A line such as "# name: x" within a text has no type.
-    return (entry for entry in entries if "type" in entry[0])
+    entries = [entry for entry in entries if "type" in entry[0]]
+    # Only a range holds more numbers than the file spells out.
+    count = sum(_range(entry)[2] for entry in entries if entry[0]["type"].endswith("range"))
+    require_at_most(8 * count, MAX_LOADED_BINARY, "bytes unpacked")
+    return iter(entries)
 
 
 def _value(entry: _Entry, following: Iterator[_Entry]) -> Tree:
@@ -80,10 +86,8 @@ def _value(entry: _Entry, following: Iterator[_Entry]) -> Tree:
         return {field[0]["name"]: _value(field, following) for field in fields}
     if kind in ("string", "sq_string"):
         return np.array([tidy(line).strip('",;') for line in lines], str)
-    if kind in ("range", "double_range"):
-        first, limit, step = _numbers(lines, 3, name)
-        count = math.floor((limit - first) / step + 1e-9) + 1 if step else 0
-        require_at_most(8 * count, MAX_LOADED_BINARY, "bytes unpacked")
+    if kind.endswith("range"):
+        first, step, count = _range(entry)
         return np.asarray(first + step * np.arange(count))
     if not _NUMERIC.fullmatch(kind):
         return None
@@ -91,6 +95,12 @@ def _value(entry: _Entry, following: Iterator[_Entry]) -> Tree:
     values = _numbers(lines, count * (1 + is_complex), name)
     values = values.view(complex) if is_complex else values
     return values.reshape(shape, order="F" if "ndims" in keywords else "C")
+
+
+def _range(entry: _Entry) -> tuple[float, float, int]:
+    """Return the first value, the step and the count of a range."""
+    first, limit, step = _numbers(entry[1], 3, entry[0]["name"])
+    return first, step, max(math.floor((limit - first) / step + 1e-9) + 1, 0) if step else 0
 
 
 def _next(entries: Iterator[_Entry], name: str) -> _Entry:

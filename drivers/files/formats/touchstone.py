@@ -42,8 +42,10 @@ def read_touchstone(path: Path, context: ReadContext) -> Table:
     """Return the S-parameters against frequency or time."""
     lines = all_lines(path)
     head = lines[:MAX_HEADER_LINES]
-    carrier = stated_carrier(line for line in head if line.lstrip().startswith("!"))
-    lines = [text for line in lines if (text := tidy(line.partition("!")[0]).replace(",", "."))]
+    carrier = stated_carrier(line for line in head if "!" in line and line.lstrip()[0] == "!")
+    text = re.sub("!.*", "", "\n".join(lines)).replace(",", ".")
+    is_plain = text.isascii() and "\0" not in text and "\x1a" not in text
+    lines = list(filter(None, map(str.strip if is_plain else tidy, text.split("\n"))))
     axis = "Frequency (Hz)"
     head = lines[:MAX_HEADER_LINES]
     number = next((i for i, line in enumerate(head) if line.startswith("#")), None)
@@ -81,7 +83,9 @@ def _parse_plain(lines: list[str], suffix: str) -> tuple[Array, Array] | None:
         return None
     try:
         with warnings.catch_warnings(action="ignore"):
-            rows = np.loadtxt([" ".join(lines[1:])], comments=None).reshape(-1, 1 + 2 * ports**2)
+            # With more than two ports, a row goes on over several lines.
+            cells = np.loadtxt(lines[1:] if ports < 3 else [" ".join(lines[1:])], comments=None)
+            rows = cells.reshape(-1, 1 + 2 * ports**2)
     except ValueError:
         return None
     # Noise parameters start at a lower frequency again, and a lost number shifts all later ones.

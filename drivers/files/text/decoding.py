@@ -35,7 +35,9 @@ codecs.register_error("stirscope-cp1252", _as_windows_1252)
 
 
 def read_lines(
-    path: Path, progress: Callable[[float], None] = lambda fraction: None
+    path: Path,
+    progress: Callable[[float], None] = lambda fraction: None,
+    longest: int = MAX_LINE_LENGTH,
 ) -> Iterator[list[str]]:
     """Yield the lines of a file, about a megabyte of them at a time."""
     size = path.stat().st_size
@@ -45,9 +47,9 @@ def read_lines(
         errors = "stirscope-cp1252" if encoding == "utf-8-sig" else "replace"
         with io.TextIOWrapper(raw, encoding, errors) as text:
             while piece := text.read(_CHUNK_CHARACTERS):
-                piece += text.readline(MAX_LINE_LENGTH + 1)
+                piece += text.readline(longest + 1)
                 lines = piece.removesuffix("\n").split("\n")
-                require_at_most(max(map(len, lines)), MAX_LINE_LENGTH, "characters in one line")
+                require_at_most(max(map(len, lines)), longest, "characters in one line")
                 progress(raw.tell() / size)
                 yield lines
 
@@ -67,10 +69,10 @@ def is_text(path: Path) -> bool:
     return False
 
 
-def all_lines(path: Path) -> list[str]:
+def all_lines(path: Path, longest: int = MAX_LINE_LENGTH) -> list[str]:
     """Return the lines of a file that has to be parsed whole."""
     require_at_most(path.stat().st_size, MAX_LOADED_TEXT, "bytes")
-    return [line for lines in read_lines(path) for line in lines]
+    return [line for lines in read_lines(path, longest=longest) for line in lines]
 
 
 def _encoding(head: bytes) -> str:
