@@ -10,7 +10,8 @@ from typing import Literal
 import numpy as np
 
 from ..source import Block
-from .assembly.arrays import interpret_arrays, with_header
+from .assembly.array_layout import with_header
+from .assembly.arrays import interpret_arrays
 from .assembly.cutting import cut_record, cut_revolutions
 from .assembly.grid import Axis, Grid, Quantity
 from .assembly.names import marked_axes

@@ -1,6 +1,7 @@
 """Works out what each axis of an array is, from --axes or from the vectors beside the array."""
 
 import math
+import re
 from dataclasses import dataclass
 from typing import Literal
 
@@ -256,7 +257,7 @@ def _doubt(
     if (parts := _holds_parts(values, unknown, context)) is not None:
         words[parts] = "complex"
         unknown.remove(parts)
-    reason = "If the others are channels or parts"
+    reason = "If the names that follow fit"
     if not {"position", "time"} & set(words):
         long = [axis for axis in unknown if shape[axis] >= _FEWEST_POSITIONS]
         closing = _closing_axes(values, long)
@@ -284,7 +285,9 @@ def _doubt(
         return FileError(f"{message}. {_WORDS}")
     further = [n for word, n in zip(words, shape, strict=True) if word not in _MAIN_ROLES]
     require_at_most(math.prod(further), MAX_STREAMS, "channels")
-    return FileError(f"{message}. {reason}, give --axes '{','.join(names)}'")
+    # Blanks and quotes would not survive every shell.
+    advice = ",".join(re.sub(r"\W+", "_", each) for each in names)
+    return FileError(f"{message}. {reason}, give --axes '{advice}'")
 
 
 def _rows_along(values: Array, axis: int) -> Array:
