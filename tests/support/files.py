@@ -26,6 +26,13 @@ def stirred(count, width=0.05, seed=0, k_factor=0.0):
     return count * np.fft.ifft(harmonics) + np.sqrt(k_factor)
 
 
+def turn(positions, frequencies, seed):
+    """One revolution as positions × frequencies, with about ten independent samples in each."""
+    weights = np.exp(-0.25 * (np.fft.fftfreq(positions, 1 / positions)[:, None] / 1.7) ** 2)
+    harmonics = np.random.default_rng(seed).normal(size=(positions, 2 * frequencies)).view(complex)
+    return positions * np.fft.ifft(harmonics * weights / np.linalg.norm(weights), axis=0) / 2**0.5
+
+
 def periodic_moment(field, order, step=1.0):
     """A spectral moment of exactly one period of a field."""
     power = np.abs(np.fft.fft(field - field.mean())) ** 2
