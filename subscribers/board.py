@@ -3,11 +3,11 @@
 import math
 import threading
 import time
-from collections import deque
-from collections.abc import Callable, Iterator
+from collections import Counter, deque
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 from ..acquire.wire.history import keep_newest
 from ..acquire.wire.messages import (
@@ -19,6 +19,7 @@ from ..acquire.wire.messages import (
     Verdict,
     worst,
 )
+from ..analysis.result import Cause
 from ..config.stream_key import StreamKey
 from .client import SILENCE, Subscription, receive_packet
 from .readings import Limits, Plain, in_stream_order, limits_of
@@ -50,6 +51,8 @@ class Feed:
     """The latest result of each stream. The most recent one is the last item."""
     spectra: dict[StreamKey, Plain] = field(default_factory=dict)
     events: deque[Plain] = field(default_factory=lambda: deque(maxlen=_EVENTS_KEPT))
+    changes: Counter[str] = field(default_factory=Counter)
+    """How many changes of each cause have been heard."""
     heard: float = -math.inf
     run: str = ""
     stopped: bool = False
@@ -79,9 +82,17 @@ class Feed:
         elif isinstance(message, EventMessage):
             self.events.append(message.to_dict())
             self.stopped |= message.code == "stopped"
+            if message.code == "change" and message.details.get("cause") in get_args(Cause):
+                self.changes[str(message.details["cause"])] += message.count
         else:
             latest = self.results if isinstance(message, ResultMessage) else self.spectra
             keep_newest(latest, message.stream, message.to_dict(), STREAMS_KEPT)
+
+    def recall(self, earlier: Iterable[Plain]) -> None:
+        """Take results from before the first one heard, for streams that have none yet."""
+        measured = self.status.frequencies if self.status else ()
+        found = {StreamKey.of(one): one for one in earlier if one["frequency"] in measured}
+        self.results = {key: found[key] for key in found if key not in self.results} | self.results
 
     def ordered_results(self) -> list[Plain]:
         """Return the latest results in order of carrier and channel."""

@@ -121,8 +121,7 @@ class _View:
     def _past(self, feed: Feed) -> RecentPast:
         """Return a feed's past, which begins afresh if another chamber has taken its address."""
         if feed.address not in self._pasts or self._pasts[feed.address].name != feed.name:
-            past = RecentPast(feed.name, feed.address, self._key, self.board.lock)
-            self._pasts[feed.address] = past
+            self._pasts[feed.address] = RecentPast(feed, self._key, self.board.lock)
         return self._pasts[feed.address]
 
     def _drawings(
@@ -148,11 +147,12 @@ class _View:
 
 
 def _recent_change(past: RecentPast, spans: list[Span]) -> Plain | None:
-    """Return the latest change, for as long as it is news."""
+    """Return the latest change with its `age` in seconds, for as long as it is news."""
     for event in reversed(past.marks):
         if event["code"] == "change" and spans:
             age = spans[-1].end - to_seconds(event["time"])
-            return {**event, "age": max(age, 0)} if age < _CHANGE_SHOWN_SECONDS else None
+            unnoticed = event["details"].get("ago", 0)
+            return {**event, "age": age + unnoticed} if 0 <= age < _CHANGE_SHOWN_SECONDS else None
     return None
 
 

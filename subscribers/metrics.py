@@ -11,6 +11,7 @@ from prometheus_client.registry import Collector
 
 from ..acquire.wire.messages import Verdict
 from ..analysis.figures import FIGURES
+from ..analysis.result import Cause
 from .board import Board, Feed
 from .client import subscribe
 from .readings import Plain, in_decibels, unknown_figures
@@ -87,6 +88,9 @@ def _daemon_samples(feed: Feed) -> Iterator[_Sample]:
     for verdict in get_args(Verdict):
         holds = verdict == condition.verdict
         yield _Sample("verdict", "1 for the present verdict.", holds, labels | {"verdict": verdict})
+    for cause in get_args(Cause):
+        description = "Changes of the chamber that this exporter has heard of."
+        yield _Sample("changes_total", description, feed.changes[cause], labels | {"cause": cause})
     if status is None or not feed.up:
         return
     for name, description, value in [
@@ -110,14 +114,27 @@ def _daemon_samples(feed: Feed) -> Iterator[_Sample]:
 
 
 def _result_samples(result: Plain, labels: dict[str, str]) -> Iterator[_Sample]:
+    if baseline := result.get("baseline") or {}:
+        description = "1 if the chamber differs from its baseline, with the likely cause."
+        cause = baseline["cause"] or ""
+        yield _Sample("baseline_differs", description, bool(cause), labels | {"cause": cause})
     for key, figure in FIGURES.items():
         unit = figure.unit.text(result["axis_unit"])
         # A replay against angle must not put its degrees into a metric of seconds.
         other_axis = unit != figure.unit.text("s")
         suffix = f"_by_{result['axis_unit']}" if other_axis else _UNIT_SUFFIXES.get(unit, "")
         subject = f"{figure.label} in {unit}" if unit else figure.label
-        for ending, text, value in _parts(result[key], subject):
-            yield _Sample(key + ending + suffix, text, value * figure.unit.display_factor, labels)
+        for name, estimate, meaning in (
+            (key, result[key], subject),
+            (
+                f"baseline_difference_{key}",
+                baseline.get(key) or {},
+                f"{subject}, less its baseline",
+            ),
+        ):
+            for ending, text, value in _parts(estimate, meaning):
+                scaled = value * figure.unit.display_factor
+                yield _Sample(name + ending + suffix, text, scaled, labels)
         if figure.power_ratio:
             for ending, text, value in _parts(in_decibels(result[key]), f"{figure.label} in dB"):
                 yield _Sample(f"{key}_db{ending}", text, value, labels)

@@ -19,7 +19,7 @@ from ..analysis.figures import (
     moment_unit,
 )
 from ..config.stream_key import StreamKey
-from .remarks import listed
+from .remarks import listed, without_repeats
 from .remarks import remarks as remarks
 
 Plain = Mapping[str, Any]
@@ -113,6 +113,14 @@ def stream_text(result: Plain) -> str:
     return f"{carrier_text(stream.frequency)} {stream.channel or ''}".strip()
 
 
+def event_text(event: Plain) -> str:
+    """Return an event's message. A change names its stream, and a verdict says each reason once."""
+    text, details = str(event["message"]), event.get("details") or {}
+    if event["code"] == "change" and (stream := stream_text(details)):
+        return f"{stream}: {text}"
+    return without_repeats(text) if event["code"] == "verdict" else text
+
+
 def in_stream_order(results: Iterable[Plain]) -> list[Plain]:
     """Return results in order of source, carrier and channel."""
     return sorted(results, key=lambda result: StreamKey.of(result).sort_key())
@@ -139,7 +147,39 @@ def count_is_capped(result: Plain) -> bool:
 
 def range_text(key: str, result: Plain, low: float, high: float) -> str:
     """Return a range of one reading's values, such as "1.2 to 3.4 kHz"."""
-    return _format_estimate(key, {"value": high, "low": low, "high": high}, result, {}).note
+    # A wide range would round its lower end to zero, so it is rounded as a narrower one is.
+    width = min(high - low, abs(low) or math.inf, abs(high) or math.inf)
+    first, last = (
+        _format_estimate(key, {"value": end, "low": 0, "high": width}, result, {}).value
+        for end in (low, high)
+    )
+    return f"{first.removesuffix(' ' + last.partition(' ')[2])} to {last}"
+
+
+def baseline_differences(result: Plain) -> dict[str, FigureText]:
+    """Return by how much each figure is above its baseline, where that is known."""
+    found = {}
+    for key, item in (result.get("baseline") or {}).items():
+        if is_estimate(item) and item["value"] is not None:
+            # A difference of two levels is in dB, whatever they are relative to.
+            text = _format_estimate(key, item, {"axis_unit": result["axis_unit"]}, {})
+            sign = "" if text.value.startswith("−") else "+"
+            found[key] = replace(text, value=sign + text.value, decibels="")
+    return found
+
+
+def baseline_remark(results: Sequence[Plain]) -> tuple[str, bool]:
+    """Return how streams compare with their baseline, and whether they differ from it.
+
+    The first stream that differs speaks for them all. The text is empty without a baseline.
+    """
+    compared = [result for result in results if (result.get("baseline") or {}).get("message")]
+    if not compared:
+        return "", False
+    shown = next((result for result in compared if result["baseline"]["cause"]), compared[0])
+    baseline, place = shown["baseline"], f", at {stream_text(shown)}" if results[1:] else ""
+    saved = f" of {moment_text(baseline['saved'])[:16]} UTC" if baseline["saved"] else ""
+    return f"Baseline{saved}{place}: {baseline['message']}", bool(baseline["cause"])
 
 
 def description(result: Plain) -> str:

@@ -14,7 +14,7 @@ from ..acquire.wire.control import NoAnswerError, ask
 from ..acquire.wire.history import keep_newest
 from ..acquire.wire.messages import StatusMessage, decode
 from ..config.address import Address
-from .board import STREAMS_KEPT
+from .board import STREAMS_KEPT, Feed
 from .client import SILENCE
 from .pages.history import FigureTrends, HistoryKey, Spectrogram, history_key
 from .pages.timeline import MARKED_CODES
@@ -46,12 +46,12 @@ class RecentPast:
     Call the methods under `lock`.
     """
 
-    def __init__(self, name: str, address: str, key: Path | None, lock: threading.Lock) -> None:
-        self.name = name
+    def __init__(self, feed: Feed, key: Path | None, lock: threading.Lock) -> None:
+        self.name = feed.name
         self.marks: deque[Plain] = deque(maxlen=_MARKS_KEPT)
         self.revision = 0
         """It rises whenever a drawing may have changed."""
-        self._address, self._key, self._lock = address, key, lock
+        self._feed, self._key, self._lock = feed, key, lock
         self._streams: dict[HistoryKey, RecentStream] = {}
         self._earlier: list[Span] = []
         self._run = ""
@@ -121,7 +121,7 @@ class RecentPast:
 
     def _fetch(self, status: StatusMessage, until: int) -> None:
         """Fetch the run's results and events before a sequence number, on a thread of its own."""
-        control = str(Address.parse(self._address)._replace(port=status.control_port or 0))
+        control = str(Address.parse(self._feed.address)._replace(port=status.control_port or 0))
         fetched: deque[tuple[str, Plain]] = deque(maxlen=_MOST_FETCHED)
         first = 0
         try:
@@ -140,6 +140,7 @@ class RecentPast:
         with self._lock:
             if status.run == self._run:
                 self._catch_up(list(fetched), longest_pause(status.settings))
+                self._feed.recall(message for topic, message in fetched if topic == "result")
 
     def _catch_up(self, fetched: list[tuple[str, Plain]], pause: float) -> None:
         if (waiting := self._waiting) is None:

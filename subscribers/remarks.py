@@ -7,13 +7,15 @@ from typing import Any
 _UNKNOWN = " is not known: "
 _PLACE = r"(?:[\d.e+]+ MHz|an unknown carrier)(?:, [^:, ]+)?|[A-Z]\w*\d"
 _REASON = re.compile(rf"(?:({_PLACE}): )?(?:([^.:]+){_UNKNOWN})?(.*)", re.DOTALL)
+_PENDING = "The latest result points to"
 _MOST_NAMED = 4
 
 
 def remarks(reasons: Sequence[str], result: Mapping[str, Any] | None = None) -> list[str]:
     """Return a verdict's reasons and a result's warnings, with those that share a cause merged."""
     causes: dict[str, tuple[dict[str, None], dict[str, None]]] = {}
-    for reason in reasons:
+    # That a verdict is about to change matters less than why it stands.
+    for reason in sorted(reasons, key=lambda reason: _PENDING in reason):
         match = _REASON.fullmatch(reason)
         assert match
         places, subjects = causes.setdefault(match[3], ({}, {}))
@@ -35,11 +37,6 @@ def without_repeats(text: str) -> str:
         place = f"{match[1]}: " if match[1] else ""
         sentences.setdefault(place + match[3], place + match[3] if shared else sentence)
     return " ".join(sentences.values())
-
-
-def event_text(event: Mapping[str, Any]) -> str:
-    """Return an event's message, with a verdict's reasons said once."""
-    return without_repeats(event["message"]) if event["code"] == "verdict" else event["message"]
 
 
 def listed(names: Sequence[str], most: int = _MOST_NAMED) -> str:

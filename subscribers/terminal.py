@@ -13,9 +13,11 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
+from ..acquire.wire.history import keep_newest
 from ..acquire.wire.messages import EventMessage, Message, ResultMessage, Verdict
 from ..analysis.figures import FIGURES, HEADLINES
-from .board import Board, Feed
+from ..config.stream_key import StreamKey
+from .board import STREAMS_KEPT, Board, Feed
 from .client import SILENCE, Subscription
 from .readings import (
     MISSING,
@@ -23,13 +25,16 @@ from .readings import (
     Limits,
     Plain,
     averaging_text,
+    baseline_differences,
+    baseline_remark,
+    event_text,
     for_console,
     limit_text,
     missing_values,
     readings,
     stream_text,
 )
-from .remarks import event_text, remarks
+from .remarks import remarks
 
 _COLOURS = {"pass": "green", "warn": "yellow", "fail": "red", "unknown": "white"}
 _REDRAW_SECONDS = 0.25
@@ -86,15 +91,21 @@ def _lines(board: Board, truth: Plain | None, json_lines: bool) -> Iterator[Show
     """Print results on standard output, and all else on standard error."""
     started, said = time.monotonic(), dict.fromkeys(board.feeds, "")
     log_failing = dict.fromkeys(board.feeds, False)
+    causes: dict[StreamKey, str | None] = {}
+    """Why each stream last differed from its baseline."""
 
     def tell(text: str) -> None:
         print(for_console(text, sys.stderr), file=sys.stderr, flush=True)
 
     def show(received: tuple[Feed, Message] | None) -> None:
         match received:
-            case _, ResultMessage() as message:
+            case feed, ResultMessage() as message:
                 result = message.to_dict()
                 print(json.dumps(result) if json_lines else _line(result, truth), flush=True)
+                if message.baseline and causes.get(message.stream, "") != message.baseline.cause:
+                    keep_newest(causes, message.stream, message.baseline.cause, STREAMS_KEPT)
+                    place = f"{feed.title} {stream_text(result)}".strip()
+                    tell(f"{place}: {baseline_remark([result])[0]}")
             case feed, EventMessage() as event:
                 tell(f"{feed.title}: {event.level}: {event_text(event.to_dict())}")
         for feed in board.feeds.values():
@@ -167,6 +178,9 @@ def _chamber(feed: Feed, truth: Plain | None) -> Iterator[RenderableType]:
     said = remarks(condition.reasons, newest if condition.live else None)
     for remark in said:
         yield _text(f"! {remark}", "yellow")
+    comparison, differs = baseline_remark(feed.ordered_results())
+    if comparison and condition.live:
+        yield _text(comparison, "bold yellow" if differs else "")
     if newest and alone:
         yield from map(_text, missing_values(newest, SUMMARY, said))
     for event in list(feed.events)[-_EVENTS_SHOWN:]:
@@ -177,13 +191,14 @@ def _chamber(feed: Feed, truth: Plain | None) -> Iterator[RenderableType]:
 
 
 def _stream_table(result: Plain, truth: Plain | None, limits: Limits) -> Table:
-    rows = readings(result, SUMMARY, truth)
+    rows, differences = readings(result, SUMMARY, truth), baseline_differences(result)
     columns = {
         "": [row.label for row in rows],
         "Measured": [row.value + (f" ({row.decibels})" if row.decibels else "") for row in rows],
         "True": [row.truth for row in rows],
         "95 % interval": ["" if row.value == MISSING else row.note for row in rows],
         "Scatter": [row.scatter for row in rows],
+        "vs baseline": [differences[key].value if key in differences else "" for key in SUMMARY],
         "Limit": [limit_text(row.key, result, limits) for row in rows],
     }
     columns = {heading: cells for heading, cells in columns.items() if any(cells)}

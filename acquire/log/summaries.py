@@ -129,18 +129,19 @@ class Summariser:
             self._closed.add((source, self._open[source]))
             self._open[source] = period
 
-    def catch_up(self, database: sqlite3.Connection) -> None:
-        """Work for a moment on the periods that have just ended, and then on older ones."""
+    def catch_up(self, database: sqlite3.Connection) -> bool:
+        """Work for a moment, on the periods that have just ended first. Returns if any are left."""
         if not self._older or database is not self._database:
             self._database, self._older = database, _all_periods(database)
         deadline = time.monotonic() + _WORK_SECONDS
         while time.monotonic() < deadline:
             due = self._closed.pop() if self._closed else next(self._older, None)
             if due is None:
-                return
+                return False
             stored = "SELECT 1 FROM summaries WHERE source = ? AND period = ?"
             if self._open.get(due[0]) != due[1] and not database.execute(stored, due).fetchall():
                 _store(database, *due)
+        return True
 
 
 def _all_periods(database: sqlite3.Connection) -> Iterator[tuple[str, str]]:

@@ -58,13 +58,24 @@ function addLocalTimes(root) {
   }
 }
 
+// The plots against frequency are too small for an axis label and a legend each, so they share one.
+function labelVersus() {
+  const versus = Object.values(drawings).filter(({ kind }) => kind === "versus");
+  const items = new Map(versus.flatMap(({ legend }) => legend.map((item) => [item.text, item])));
+  document.querySelector("#versus b").textContent = versus.length ? `Against ${versus[0].x_label.replace("C", "c")}` : "";
+  document.querySelector("#versus .legend").replaceChildren(...legendItems([...items.values()]));
+}
+
 function show(state) {
   const { body } = new DOMParser().parseFromString(state.html, "text/html");
   addLocalTimes(body);
   for (const part of body.children) morph(document.getElementById(part.id), part);
   document.title = state.title;
   document.body.classList.toggle("old", !state.live);
-  if (state.drawings) [drawings, revision] = [state.drawings, state.revision];
+  if (state.drawings) {
+    [drawings, revision] = [state.drawings, state.revision];
+    labelVersus();
+  }
   if (state.subject !== subject) {
     subject = state.subject;
     // No plot may go on showing another chamber, carrier or run, not even out of sight.

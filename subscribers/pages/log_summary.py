@@ -15,7 +15,7 @@ from ...acquire.log.timeline import Span
 from ...acquire.log.times import duration_text, to_seconds
 from ...acquire.wire.messages import with_defaults
 from ...config.stream_key import StreamKey
-from ..readings import Plain, in_stream_order, limits_of, moment_text
+from ..readings import Plain, event_text, in_stream_order, limits_of, moment_text
 from .drawing import Drawing
 from .history import (
     SPECTRA_KEPT,
@@ -57,6 +57,9 @@ class SourceSummary:
         self.name, self.first, self.last = excerpt.source, excerpt.first, excerpt.last
         self.runs = excerpt.runs
         self.limits = limits_of(self.runs[-1]["settings"]) if self.runs else {}
+        logs = [run["settings"].get("log") or {} for run in self.runs]
+        self.result_interval = max((log.get("result_interval", 0) for log in logs), default=0)
+        """The most seconds for which a daemon left steady results out of its own log."""
         self.results = 0
         self.warnings: Counter[str] = Counter()
         self.warning_texts: dict[str, str] = {}
@@ -142,11 +145,11 @@ class SourceSummary:
         yield f"{self.name}: {period}, {duration_text(self.last - self.first)}"
         for row in share_rows(self.spans):
             yield f"  {row.state:8}{row.share:>10}  {row.duration}"
-        yield f"  {self.results:,} results, {self.mark_count:,} changes and marks"
+        yield f"  logged results: {self.results:,}; changes and marks: {self.mark_count:,}"
         for code, count in self.warnings.most_common():
             yield f"  warning {code} in {count:,} results"
         for event in self.marks:
-            yield f"  {moment_text(event['time'])}  {event['code']}: {event['message']}"
+            yield f"  {moment_text(event['time'])}  {event['code']}: {event_text(event)}"
         for note in self.notes:
             yield f"  note: {note}"
 

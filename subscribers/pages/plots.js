@@ -4,6 +4,23 @@ function element(tag, properties) {
   return Object.assign(document.createElement(tag), properties);
 }
 
+// Labels a tick in UTC. Bokeh's own labels give only the year when an axis has a single tick.
+function timeLabel(tick, ticks) {
+  const [, day, month, year] = new Date(tick).toUTCString().split(" ");
+  const DAY = 86400e3;
+  if (tick % DAY === 0) return ticks.at(-1) - ticks[0] > 200 * DAY ? `${month} ${year}` : `${day} ${month}`;
+  const digits = ticks.some((t) => t % 1e3) ? 12 : ticks.some((t) => t % 60e3) ? 8 : 5;
+  return new Date(tick).toISOString().slice(11, 11 + digits);
+}
+
+function legendItems(legend) {
+  return legend.map(({ text, colour, style }) => {
+    const item = element("span", { textContent: text, className: style });
+    item.style.setProperty("--colour", colour);
+    return item;
+  });
+}
+
 class Plot {
   // `emptyFigure` gives a fresh copy of one, by its name.
   constructor(figure, emptyFigure) {
@@ -54,11 +71,7 @@ class Plot {
     part("b").textContent = title;
     part(".note").textContent = note;
     part(".legend").replaceChildren(
-      ...legend.map(({ text, colour, style }) => {
-        const item = element("span", { textContent: text, className: style });
-        item.style.setProperty("--colour", colour);
-        return item;
-      }),
+      ...legendItems(legend),
       element("span", { textContent: remark, className: "remark", hidden: !remark }),
     );
     this.button.hidden = !ranges.linear_x;

@@ -9,10 +9,11 @@ from bokeh.embed import json_item
 from bokeh.models import (
     BasicTickFormatter,
     ColumnDataSource,
-    DatetimeTickFormatter,
+    CustomJSTickFormatter,
     HoverTool,
     LinearColorMapper,
     LogTickFormatter,
+    NoOverlap,
     Range1d,
 )
 from bokeh.palettes import Viridis256
@@ -151,7 +152,7 @@ def _figure(kind: Kind, *, linear: bool, small: bool) -> Any:
         sizing_mode="stretch_both",
         match_aspect=kind == "cloud",
         min_border=2 if small else 5,
-        min_border_right=8 if small else 18,
+        min_border_right=12 if small else 22,
         outline_line_color="#c9d1da",
     )
     if kind != "cloud":
@@ -161,8 +162,9 @@ def _figure(kind: Kind, *, linear: bool, small: bool) -> Any:
     for name, axis in (("x_axis", plot.xaxis[0]), ("y_axis", plot.yaxis[0])):
         _style_axis(axis, name, "11px" if small else "14px")
     if timed:
-        plot.xaxis[0].formatter = _time_formatter()
-        plot.xaxis[0].ticker.desired_num_ticks = 2 if small else 3
+        formatter = CustomJSTickFormatter(code="return timeLabel(tick, ticks)")
+        plot.xaxis[0].update(formatter=formatter, major_label_policy=NoOverlap())
+        plot.xaxis[0].ticker.desired_num_ticks = 3 if small else 4
     if kind in ("trend", "versus"):
         plot.yaxis[0].ticker.desired_num_ticks = 3 if small else 4
     if kind == "versus" and small:
@@ -185,19 +187,6 @@ def _style_axis(axis: Any, name: str, font_size: str) -> None:
         axis.formatter.min_exponent = 6
     elif isinstance(axis.formatter, BasicTickFormatter):
         axis.formatter.update(power_limit_low=-7, power_limit_high=7)
-
-
-def _time_formatter() -> DatetimeTickFormatter:
-    second, minute = "%H:%M:%S", "%H:%M"
-    return DatetimeTickFormatter(
-        milliseconds=f"{second}.%3N",
-        seconds=second,
-        minsec=second,
-        minutes=minute,
-        hourmin=minute,
-        hours=minute,
-        days="%d %b",
-    )
 
 
 def _tint(colour: str) -> str:

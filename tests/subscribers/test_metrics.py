@@ -7,7 +7,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from stirscope.acquire.wire.messages import Counters
 from stirscope.analysis import Estimate
-from stirscope.analysis.result import Diagnostic
+from stirscope.analysis.result import BaselineDifference, Diagnostic
 from stirscope.simulators import Chamber
 from stirscope.subscribers.metrics import serve_metrics
 from tests.support.daemons import Command, free_addresses, running, wait_until
@@ -61,7 +61,9 @@ def test_every_loss_is_a_counter():
 
 
 def test_the_manual_names_only_metrics_that_exist():
-    warned = {CARRIER: {"warnings": [Diagnostic("low_snr", "Raise the power.")]}}
+    result = {"kappa": Estimate(0.2, 0.1, 0.3, scatter=0.01), "k_factor": about(0.2, 0.1)}
+    result["baseline"] = BaselineDifference(level_db=about(-1.0, 0.1))
+    warned = {CARRIER: {"warnings": [Diagnostic("low_snr", "Raise the power.")], **result}}
     with Scripted("a", warned, sample_rate=1e4) as daemon, serve_metrics(daemon.address) as url:
         wait_until(lambda: {"stale", "warning"} <= set(scrape(url)))
         assert set(re.findall(r"stirscope_(\w+)", MANUAL)) - set(scrape(url)) == set()

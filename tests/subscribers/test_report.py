@@ -16,7 +16,8 @@ from stirscope.subscribers.report import files_page, log_page
 from tests.support.browser import Tab, chromium
 from tests.support.daemons import invoke
 from tests.support.logs import VERSION_1
-from tests.support.views import MARKUP, Run, about, documented, measured, write_log
+from tests.support.stories import OVERDUE, story
+from tests.support.views import MARKUP, Run, about, documented, measured, text_of, write_log
 
 START = datetime(2020, 1, 1, tzinfo=UTC)
 
@@ -48,10 +49,6 @@ def log(tmp_path_factory):
         hole = ("lost", MARKUP, "2020-01-01T00:03:30.000000Z", 5, 11)
         database.execute("INSERT INTO holes VALUES (?, ?, ?, ?, ?)", hole)
     return path
-
-
-def text_of(page):
-    return " ".join(re.sub(r"<(script|style).*?</\1>|<.*?>", " ", page, flags=re.DOTALL).split())
 
 
 def test_a_logs_page_needs_no_other_file_and_shows_what_happened(browser, log, tmp_path):
@@ -88,7 +85,7 @@ def test_a_report_keeps_to_its_time_range(log):
 def test_the_manuals_examples_write_their_pages(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_log(tmp_path / "quality.sqlite", [Run("chamber-a").event("disconnected", "No answer.")])
-    assert [invoke(*example).exit_code for example in documented("report")] == [0, 0]
+    assert [invoke(*example).exit_code for example in documented("report")] == [0, 0, 0]
     for page in ("quality.html", "night.html"):
         assert "No answer." in text_of((tmp_path / page).read_text(encoding="utf-8"))
 
@@ -159,3 +156,18 @@ def test_analyze_writes_the_page(tmp_path):
     assert "40,000 field samples, 100 µs apart" in text
     bandwidth = float(re.search(r"Stir bandwidth ([\d.]+) Hz", text)[1])
     assert bandwidth == pytest.approx(300 / math.tau, rel=0.1)
+
+
+def test_time_without_data_counts_in_the_page_the_summary_and_the_export(tmp_path):
+    chapters = [("pass", 21), ("away", 69), ("fail", 11)]
+    log = write_log(tmp_path / "quality.sqlite", story(chapters))
+    for text in (text_of(log_page(log)), invoke("report", log, "--summary").stdout):
+        assert "pass 20.0 % 20 s warn 0 % 0 s fail 10.0 % 10 s" in " ".join(text.split())
+        assert "no data 70.0 % 1 min 10 s" in " ".join(text.split())
+    assert not log.with_suffix(".html").exists()
+    rows = [row.split(",")[3:] for row in invoke("export", log, "--timeline").stdout.splitlines()]
+    assert rows[1:] == [
+        ["20.0", "pass", ""],
+        ["70.0", "no data", OVERDUE],
+        ["10.0", "fail", "It is a fail."],
+    ]

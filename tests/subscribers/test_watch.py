@@ -1,13 +1,10 @@
 import json
 import re
 import signal
-import threading
 
 import pytest
 
 from stirscope.analysis import Estimate
-from stirscope.subscribers import subscribe
-from stirscope.subscribers.terminal import watch
 from tests.support.daemons import Command, free_addresses, invoke, wait_until
 from tests.support.views import CARRIER, MARKUP, Scripted, about, documented
 
@@ -85,20 +82,6 @@ def test_ctrl_c_ends_it_quietly():
     with Scripted() as daemon, Command("watch", daemon.address) as command:
         wait_until(lambda: command.output)
         assert (command.end(signal.SIGINT), command.errors) == (0, [])
-
-
-@pytest.fixture
-def last_screen(monkeypatch, capsys):
-    """Watch in what passes for a terminal, and return the text that it is left with."""
-    for name, value in {"FORCE_COLOR": "1", "TERM": "xterm", "COLUMNS": "80"}.items():
-        monkeypatch.setenv(name, value)
-
-    def run(daemon, **options):
-        with subscribe(daemon.address) as subscription:
-            watch(subscription, threading.Event(), count=6, **options)
-        return re.sub(r"\x1b\[[\d;?]*\w", "", capsys.readouterr().out.rpartition("\x1b[2K")[2])
-
-    return run
 
 
 def test_the_live_view_shows_values_beside_the_truth_and_reasons(last_screen):

@@ -124,6 +124,10 @@ def fetch(url):
         return response.read().decode()
 
 
+def text_of(page):
+    return " ".join(re.sub(r"<(script|style).*?</\1>|<.*?>", " ", page, flags=re.DOTALL).split())
+
+
 def documented(command):
     """Return the arguments of each of the manual's examples of a command."""
     examples = re.findall(rf"^stirscope ({command} .*)", MANUAL, re.MULTILINE)

@@ -9,7 +9,6 @@ from dataclasses import replace
 import pytest
 
 from stirscope.acquire.log import excerpt as log_excerpt
-from stirscope.acquire.log import schema
 from stirscope.acquire.log.excerpt import Excerpt
 from stirscope.acquire.log.reader import LogReader
 from stirscope.acquire.log.timeline import shares
@@ -17,7 +16,7 @@ from stirscope.acquire.log.times import duration_text
 from stirscope.acquire.log.writer import LogWriter
 from stirscope.config.daemon import LogSettings
 from tests.support.daemons import wait_until
-from tests.support.logs import query
+from tests.support.logs import as_version_1, query
 from tests.support.stories import START, moment, packets, state_at, story
 from tests.support.views import Run
 
@@ -41,22 +40,6 @@ def write(path, messages, **settings):
             writer.add(packet)
     assert not writer.unlogged_messages
     return path
-
-
-def as_version_1(path):
-    """Return a copy in the released format, which also has no event `stale`."""
-    with closing(sqlite3.connect(old := path.with_name("old.sqlite"))) as database, database:
-        database.executescript(";".join(schema.MIGRATIONS[0]))
-        database.execute(f"PRAGMA application_id = {schema.APPLICATION_ID}")
-        database.execute("PRAGMA user_version = 1")
-        database.execute("ATTACH ? AS new", [str(path)])
-        for table in ("runs", "holes", "results", "events"):
-            columns = ", ".join(
-                row[1] for row in database.execute(f"PRAGMA main.table_info({table})")
-            )
-            database.execute(f"INSERT INTO main.{table} SELECT {columns} FROM new.{table}")
-        database.execute("DELETE FROM main.events WHERE json_extract(json, '$.code') = 'stale'")
-    return old
 
 
 def timeline(path, start=None, end=None):
