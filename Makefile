@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 PACKAGES := acquire analysis cli config drivers simulators subscribers
-BENCHMARKS ?= estimator_speed throughput many_subscribers idle_daemon large_files
+BENCHMARKS ?= estimator_speed throughput many_subscribers idle_daemon large_files long_log
 
 .PHONY: install demo test lint types imports coverage api check-install check-lowest bench accuracy mutate soak
 

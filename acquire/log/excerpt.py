@@ -2,7 +2,6 @@
 
 import heapq
 import math
-import statistics
 import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -13,8 +12,9 @@ from typing import Any
 from ...config.stream_key import StreamKey
 from ..wire.messages import format_time
 from .reader import LogReader, Record
+from .sampling import Stretch, count_results, stretches
 from .schema import EVENT_CODE, PERIOD_DIGITS
-from .summaries import Summary, periods
+from .summaries import Summary, periods, stored_periods
 from .timeline import (
     OUTAGE_CODES,
     Beat,
@@ -29,6 +29,7 @@ from .times import to_seconds, to_text
 
 _MOST_RESULTS_READ = 50_000
 """Of more results than this without a summary, only a sample is read."""
+_TURNING_CODES = "verdict", *OUTAGE_CODES
 _LEAST_SPACINGS = 10
 _LAST_SEQUENCE = 2**62
 _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
@@ -90,33 +91,37 @@ class Excerpt:
         return [excerpt for excerpt in excerpts if not excerpt.is_empty]
 
     def summaries(self) -> Iterator[Summary]:
-        """Yield a summary of each ten minutes with results, in order of time."""
-        stored = set()
-        if self._reader.version >= 2:
-            query = "SELECT period FROM summaries WHERE source = :source"
-            stored = {period for (period,) in self._rows(query)}
-            stored -= {self._start[:PERIOD_DIGITS], self._end[:PERIOD_DIGITS]}
+        """Yield summaries of all the results, mostly of ten minutes each, in order of time."""
         with self._reader.database() as database:
-            found = list(periods(database, self.source, self._start, self._end))
+            stored = stored_periods(database, self.source) if self._reader.version >= 2 else set()
+            stored -= {self._start[:PERIOD_DIGITS], self._end[:PERIOD_DIGITS]}
+            found = dict(periods(database, self.source, self._start, self._end, stored))
         query = f"SELECT count(*) FROM results WHERE {_CHOSEN}"
-        counts = {p: self._one(query, **self._within(p))[0] for p in found if p not in stored}
-        sampling = sum(counts.values()) > _MOST_RESULTS_READ
-        budget, usual = _MOST_RESULTS_READ, statistics.median(counts.values() or [0])
+        counts = count_results(found, lambda one: self._one(query, **self._within(one, one))[0])
+        sampled: dict[str, Stretch] = {}
+        if sum(counts.values()) > _MOST_RESULTS_READ:
+            counts.pop(next(reversed(found)), None)  # It has the last result of each stream.
+            query = f"SELECT time FROM events WHERE {_CHOSEN} AND {_has_code(_TURNING_CODES)}"
+            announced = {moment[:PERIOD_DIGITS] for (moment,) in self._rows(query)}
+            sampled = {stretch.first: stretch for stretch in stretches(counts, announced)}
+        budget, done = _MOST_RESULTS_READ, ""
+        query = "SELECT json FROM summaries WHERE source = :source AND period = :period"
         for index, period in enumerate(found):
-            query = "SELECT json FROM summaries WHERE source = :source AND period = :period"
+            if period <= done:
+                continue
+            done = sampled[period].last if period in sampled else period
             if period in stored and (row := self._one(query, period=period)):
                 yield Summary.parse(row[0])
                 continue
-            count = counts.get(period, 0)
-            if sampling and count > 3 and period != found[-1]:
-                sample = self._sample(period, count, index)
-                # A period with fewer results than usual, or with two verdicts, is worth reading.
-                plain = len({(beat.run, beat.verdict) for beat in sample.beats}) == 1
-                if count > budget or (plain and count >= usual - 3):
+            if (stretch := sampled.get(period)) and stretch.results > 3:
+                sample = self._sample(stretch, index)
+                # An outage or a second verdict of which no event tells is worth reading in full.
+                odd = stretch.short or len({(one.run, one.verdict) for one in sample.beats}) > 1
+                if stretch.announced or not odd or stretch.results > budget:
                     yield sample
                     continue
-                budget -= count
-            yield Summary.of(self._result_rows(period))
+                budget -= stretch.results
+            yield Summary.of(self._result_rows(period, done))
 
     def timeline(self, summaries: Iterable[Summary]) -> list[Span]:
         """Return the state at every moment from `first` to `last`, given all the summaries."""
@@ -238,18 +243,20 @@ class Excerpt:
             if is_chamber_verdict(event := self._reader.parse(text)):
                 yield event
                 break
-        query = f"{chosen} {_has_code(['verdict', *OUTAGE_CODES])} ORDER BY sequence"
+        query = f"{chosen} {_has_code(_TURNING_CODES)} ORDER BY sequence"
         for (text,) in self._rows(query, run=run, start=max(start, began), end=end):
             yield self._reader.parse(text)
 
-    def _sample(self, period: str, count: int, index: int) -> Summary:
-        """Summarise a period by its first and last result, and by one that moves about between."""
-        query = f"SELECT json FROM results WHERE {_CHOSEN} ORDER BY time {{}} LIMIT 1 OFFSET {{}}"
-        middle = 1 + int(index * _GOLDEN_RATIO % 1 * (count - 2))
-        rows = [
-            self._one(query.format(*place), **self._within(period))
-            for place in (("ASC", 0), ("ASC", middle), ("DESC", 0))
-        ]
+    def _sample(self, stretch: Stretch, index: int) -> Summary:
+        """Summarise a stretch by its first and last result, and by one that moves about between."""
+        query = f"SELECT json, time FROM results WHERE {_CHOSEN} ORDER BY time {{}} LIMIT 1"
+        within, count = self._within(stretch.first, stretch.last), stretch.results
+        first, last = (self._one(query.format(order), **within) for order in ("ASC", "DESC"))
+        if not (first and last):  # They have been deleted meanwhile.
+            return Summary()
+        start, end = to_seconds(first[1]), to_seconds(last[1])
+        within["start"] = to_text(start + (index + 1) * _GOLDEN_RATIO % 1 * (end - start))
+        rows = first, self._one(query.format("ASC"), **within), last
         pauses = None, 0.0, 0.0
         summary = Summary.of(
             (row[0], pause) for row, pause in zip(rows, pauses, strict=True) if row
@@ -259,21 +266,20 @@ class Excerpt:
             for code, (seen, text) in summary.warnings.items()
         }
         if summary.beats:
-            spacing = (summary.beats[-1].time - summary.beats[0].time) / (count - 1)
-            summary.spacings = dict.fromkeys(summary.spacings, spacing)
+            summary.spacings = dict.fromkeys(summary.spacings, (end - start) / (count - 1))
         summary.results, summary.sampled = count, True
         return summary
 
-    def _result_rows(self, period: str) -> Iterator[Any]:
+    def _result_rows(self, first: str, last: str) -> Iterator[Any]:
         query = f"SELECT json, {self._pause} FROM results WHERE {_CHOSEN} ORDER BY time"
-        return self._rows(query, **self._within(period))
+        return self._rows(query, **self._within(first, last))
 
     def _beats(self, chosen: str, **values: object) -> list[Beat]:
         rows = self._rows(f"SELECT json, {self._pause} FROM results WHERE {chosen}", **values)
         return Summary.of(rows).beats
 
-    def _within(self, period: str) -> dict[str, str]:
-        return {"start": max(period, self._start), "end": min(f"{period}~", self._end)}
+    def _within(self, first: str, last: str) -> dict[str, str]:
+        return {"start": max(first, self._start), "end": min(f"{last}~", self._end)}
 
     def _rows(self, query: str, **values: object) -> Iterator[Any]:
         with self._reader.database() as database:

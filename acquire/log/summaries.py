@@ -9,7 +9,7 @@ import sqlite3
 import statistics
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -18,6 +18,7 @@ from pydantic_core import from_json, to_json
 from ...analysis.figures import HEADLINES
 from .schema import PERIOD_DIGITS, transaction
 from .timeline import LEAST_PAUSE, Beat
+from .times import to_seconds, to_text
 
 _WORK_SECONDS = 0.04
 _LEAST_PAUSES = 5
@@ -103,12 +104,31 @@ def _with_result(stream: dict[str, Any], result: dict[str, Any]) -> dict[str, An
     return {name: result.get(name) for name in names} | {"figures": figures}
 
 
-def periods(database: sqlite3.Connection, source: str, start: str, end: str) -> Iterator[str]:
-    """Yield the periods in which a source has results from `start` up to `end`, one seek each."""
-    query = """SELECT time FROM results WHERE time >= ? AND time < ? AND source = ?
+def next_period(period: str) -> str:
+    """Return the period that begins when this one ends."""
+    return to_text(to_seconds(f"{period}9:59Z") + 1)[:PERIOD_DIGITS]
+
+
+def stored_periods(database: sqlite3.Connection, source: str) -> set[str]:
+    """Return the periods of a source that have a summary."""
+    rows = database.execute("SELECT period FROM summaries WHERE source = ?", [source])
+    return {period for (period,) in rows}
+
+
+def periods(
+    database: sqlite3.Connection, source: str, start: str, end: str, stored: Container[str]
+) -> Iterator[tuple[str, int | None]]:
+    """Yield the periods in which a source has results from `start` up to `end`.
+
+    Each comes with the number of its first row, or with None if it is among those `stored`.
+    """
+    query = """SELECT time, rowid FROM results WHERE time >= ? AND time < ? AND source = ?
         ORDER BY time LIMIT 1"""
     while found := database.execute(query, [start, end, source]).fetchall():
-        yield (period := found[0][0][:PERIOD_DIGITS])
+        period = found[0][0][:PERIOD_DIGITS]
+        yield period, None if period in stored else found[0][1]
+        while period in stored and (following := next_period(period)) in stored and following < end:
+            yield (period := following), None
         start = f"{period}~"
 
 
@@ -146,8 +166,9 @@ class Summariser:
 
 def _all_periods(database: sqlite3.Connection) -> Iterator[tuple[str, str]]:
     for (source,) in database.execute("SELECT DISTINCT source FROM runs").fetchall():
-        for period in periods(database, source, "", "~"):
-            yield source, period
+        for period, row in periods(database, source, "", "~", stored_periods(database, source)):
+            if row is not None:
+                yield source, period
 
 
 def _store(database: sqlite3.Connection, source: str, period: str) -> None:

@@ -1,13 +1,15 @@
 """Chooses the messages that a log keeps."""
 
+from collections import deque
 from dataclasses import dataclass, field
+from statistics import median_low
 from typing import NamedTuple
 
 from ...config.daemon import LogSettings
 from ...config.stream_key import StreamKey
 from ..wire.history import LogFilter, keep_newest
 from ..wire.messages import EventMessage, Packet, ResultMessage, SpectrumMessage, StatusMessage
-from .timeline import OUTAGE_CODES, longest_pause
+from .timeline import LEAST_PAUSE, OUTAGE_CODES, longest_pause
 
 # The results on both sides of these events are kept.
 _TURNING_POINTS = {*OUTAGE_CODES, "change", "verdict", "mark", "reset", "baseline", "log_rotated"}
@@ -35,6 +37,8 @@ class _Kept(NamedTuple):
 class _Run:
     longest_pause: float = longest_pause({})
     last_result: float | None = None
+    pauses: deque[float] = field(default_factory=lambda: deque([0.0], maxlen=9))
+    """The latest pauses between results. They may be longer than the settings suggest."""
     kept: dict[StreamKey, _Kept] = field(default_factory=dict)
     skipped: dict[tuple[str, StreamKey], Entry] = field(default_factory=dict)
     """The newest result and spectrum of each stream, if they were left out."""
@@ -97,7 +101,9 @@ class Thinner:
         # Intervals are aligned to the clock, so that every logger picks the same results.
         now = _Kept(time // self._interval, result.verdict, {w.code for w in result.warnings})
         kept = run.kept.get(result.stream)
-        turned = not kept or kept.verdict != now.verdict or abs(pause or 0) > run.longest_pause
+        late = abs(pause or 0) > max(run.longest_pause, LEAST_PAUSE + 2 * median_low(run.pauses))
+        run.pauses.append(pause or 0)
+        turned = not kept or kept.verdict != now.verdict or late
         keep = True
         if kept and kept.interval == now.interval:
             keep = turned or not now.warnings <= kept.warnings

@@ -9,6 +9,7 @@ from dataclasses import replace
 import pytest
 
 from stirscope.acquire.log import excerpt as log_excerpt
+from stirscope.acquire.log import sampling
 from stirscope.acquire.log.excerpt import Excerpt
 from stirscope.acquire.log.reader import LogReader
 from stirscope.acquire.log.timeline import shares
@@ -83,6 +84,21 @@ def test_every_kind_of_log_tells_the_true_story(tmp_path, monkeypatch, seed):
     tmp_path.mkdir()
     old = as_version_1(write(whole, story(announced)))
     assert_tells(timeline(old), announced)
+
+
+@pytest.mark.parametrize("events", [True, False])
+def test_a_sample_of_a_long_old_log_gives_its_timeline_and_count(tmp_path, monkeypatch, events):
+    monkeypatch.setattr(log_excerpt, "_MOST_RESULTS_READ", 1000)
+    monkeypatch.setattr(sampling, "_RESULTS_PER_JOINED_PERIOD", 100)
+    chapters = [("pass", 9000), ("fail", 4000), ("pass", 9000), ("asleep", 100), ("pass", 9001)]
+    told = [one for one in story(chapters, step=10) if events or one.topic != "event"]
+    with LogReader(as_version_1(write(tmp_path / "log.sqlite", told))) as log:
+        excerpt = Excerpt(log, "chamber", None, None)
+        summaries = list(excerpt.summaries())
+        seconds = shares(excerpt.timeline(summaries))
+    assert seconds == {"pass": 26990, "fail": 4000, "no data": 110, "warn": 0, "unknown": 0}
+    assert sum(one.results for one in summaries) == sum(one.topic == "result" for one in told)
+    assert sum(one.results for one in summaries if one.sampled) > 2000
 
 
 def test_each_outage_has_its_reason(tmp_path):

@@ -76,6 +76,13 @@ def test_thinning_keeps_a_result_an_interval_and_both_sides_of_all_that_happens(
     assert kept[2e9] == [0, 60, 120, 150, 151, 180, 240, 249]
 
 
+def test_results_that_come_slowly_are_thinned_too():
+    run, thinner = Run(), Thinner(LogSettings(result_interval="10 min"))
+    results = (run.result(time=moment(second)) for second in range(0, 3600, 20))
+    kept = [bool(thinner.select(Packet(result, b""))) for result in results]
+    assert sum(kept[9:]) == 6
+
+
 def rename(path, old):
     path.rename(old)
 
