@@ -54,7 +54,8 @@ def closes_on_itself(values: Array) -> bool:
         deviations = _deviations(_thinned(values), is_power=False)
         steps = _step_sizes(deviations)
         typical = np.nanmean(steps[:-1])
-    is_telling = deviations.shape[1] >= 8 or typical < 0.02
+    # With few independent columns, the ends may meet by chance.
+    is_telling = _independent_columns(deviations) >= 3.5 or typical < 0.02
     return bool(is_telling and typical < 0.5 and steps[-1] < min(3 * typical, 0.6))
 
 
@@ -72,6 +73,13 @@ def _deviations(values: Array, *, is_power: bool = True) -> Array:
     values = _magnitudes(values) if is_power and not np.iscomplexobj(values) else values
     deviations = values - np.nanmean(values, axis=0)
     return np.asarray(deviations / np.nanstd(deviations, axis=0))
+
+
+def _independent_columns(deviations: Array) -> float:
+    """Return how many uncorrelated columns the columns are worth."""
+    filled = np.nan_to_num(deviations)
+    alike = np.abs(filled.T.conj() @ filled / len(filled)) ** 2
+    return float(np.trace(alike) ** 2 / alike.sum()) if alike.any() else 0.0
 
 
 def _step_sizes(deviations: Array) -> Array:
@@ -141,9 +149,7 @@ def _repeats(deviations: Array, angles: Array) -> dict[str, str]:
     correlation = cyclic / cyclic[0]
     fallen = int(np.argmax(correlation < 0.3))
     # With few independent samples in all, it comes back by chance.
-    alike = np.nan_to_num(deviations).T.conj() @ np.nan_to_num(deviations) / len(deviations)
-    fields = len(alike) / np.mean(np.sum(np.abs(alike) ** 2, axis=0))
-    if not fallen or len(deviations) / fallen < 10 or fields < 2.5:
+    if not fallen or len(deviations) / fallen < 10 or _independent_columns(deviations) < 2.5:
         return {}
     lag = fallen + int(np.argmax(correlation[fallen:] > 0.9 * correlation[fallen:].max()))
     lag += int(np.argmax(np.diff(correlation[lag:], append=-1) < 0))
