@@ -23,6 +23,8 @@ class Pool:
     """The stir bandwidth of each, over that at the centre."""
     level_variance: float = 0.0
     """The relative variance of the mean power, as the scatter between frequencies shows it."""
+    stirred_variance: float = 0.0
+    """The same for the stirred power."""
     k_variance: float = 0.0
     """The variance of the K-factor, found in the same way."""
     peak_variance: float = 0.0

@@ -156,7 +156,8 @@ class Row:
         if self.rows.is_field or self.power_ratio is None:
             return None
         at_dc = self.rows.spectra.chance_error[self.index] / self.stirred.value
-        return power_share(self.power_ratio, 1 / (1 / self.harmonics + at_dc**2 / 4), self.z)
+        variance = 1 / self.harmonics + at_dc**2 / 4 + self.rows.pool.level_variance
+        return power_share(self.power_ratio, 1 / variance, self.z)
 
     @cached_property
     def k_factor(self) -> Estimate:
@@ -173,7 +174,7 @@ class Row:
         value = max(plain - chance, 0.0)
         of_sampling = chance * (chance + 2 * value) / pool.independent + (value * relative) ** 2
         at_dc = (1 + value) * rows.spectra.chance_error[index] / power
-        reach = self.z * math.sqrt(max(of_sampling, pool.k_variance) + at_dc**2)
+        reach = self.z * math.sqrt(max(of_sampling, pool.k_variance) + at_dc**2 + self._beat_variance / power**2)
         return interval(value, max(plain - chance - reach, 0.0), value + reach)
 
     @property
@@ -182,16 +183,32 @@ class Row:
 
     @cached_property
     def level_db(self) -> Estimate:
-        """The mean power as measured. The interval also allows for the noise in it."""
+        """The mean power, less the noise where that can be seen."""
         rows, index, pool = self.rows, self.index, self.rows.pool
         if self._level <= 0 or self.power_ratio is None:
             return missing(NOT_LINEAR)
         variance = rows.mean_variance[index] / self._level**2 / pool.independent
-        reach = self.z * DECIBELS * math.sqrt(max(variance, pool.level_variance))
+        variance = max(variance, pool.level_variance) + self._beat_variance / self._level**2
         noise = self._detected[1] if self._detected else rows.noise[index]
-        value = DECIBELS * math.log(self._level * rows.scale[index])
-        less = DECIBELS * math.log(max(1 - noise / self._level, 0.01))
-        return interval(value, value + less - reach, value + reach)
+        value = DECIBELS * math.log(max(self._level - noise, self._level / 100) * rows.scale[index])
+        reach = self.z * DECIBELS * math.sqrt(variance)
+        return interval(value, value - reach, value + reach)
+
+    @cached_property
+    def _beat_variance(self) -> float:
+        """What a direct path may add to the variance of a band's mean power.
+
+        It beats with the stirred part of its own delay, which may be twice as strong as the
+        correlation along frequency suggests.
+        """
+        rows, index = self.rows, self.index
+        if not rows.pool.is_band:
+            return 0.0
+        if not rows.is_field:
+            share = self.share.value if self.share else 0.0
+            return float(share * rows.mean_variance[index] / rows.pool.independent)
+        chance = float(rows.spectra.chance[index])
+        return 2 * max(float(rows.sums.harmonics[index, 0]) - chance, 0) * chance / rows.pool.independent
 
     def _peak_to_mean_db(self) -> Estimate:
         peak, pool, k = float(self.rows.sums.peak[self.index]), self.rows.pool, self.k_factor.value

@@ -164,7 +164,7 @@ class Rows:
     def conventional_lag(self) -> Array:
         """The lag in steps about the revolution's own mean, with the noise left in."""
         covariance = self.power_covariance
-        return _crossings(covariance, covariance[:, 0], self.options.threshold)[0]
+        return _crossings(covariance, covariance[:, 0], self.options.threshold, is_curved=False)[0]
 
     @cached_property
     def ensemble_lag(self) -> tuple[Array, Array]:
@@ -173,7 +173,8 @@ class Rows:
         Taking off a revolution's own mean lowers every covariance by the variance of that mean.
         """
         covariance = self.power_covariance + self.mean_variance[:, None]
-        lag, steepness = _crossings(covariance, self.power_variance, self.options.threshold)
+        threshold = self.options.threshold
+        lag, steepness = _crossings(covariance, self.power_variance, threshold, is_curved=True)
         return np.where(np.isnan(lag), self.conventional_lag, lag), steepness
 
     def near_correlation(self, index: int, lags: Array) -> Array:
@@ -185,7 +186,7 @@ class Rows:
         return np.asarray(1 + ((np.cos(turns) - 1) @ even + 1j * (np.sin(turns) @ odd)) / power)
 
 
-def _crossings(covariance: Array, variance: Array, threshold: float) -> tuple[Array, Array]:
+def _crossings(covariance: Array, variance: Array, threshold: float, *, is_curved: bool) -> tuple[Array, Array]:
     """Return where each row first falls below the threshold, or NaN, and −dρ/d(ln τ) there."""
     correlation = covariance / np.maximum(variance, 1e-200)[:, None]
     correlation[:, 0] = 1
@@ -193,4 +194,10 @@ def _crossings(covariance: Array, variance: Array, threshold: float) -> tuple[Ar
     above = correlation[rows, after - 1]
     fall = np.where(after > 0, above - correlation[rows, after], np.nan)
     lag = after - 1 + (above - threshold) / fall
+    if is_curved:  # A correlation is close to exp(−τⁿ), which is a straight line on these axes.
+        ends = np.clip([above, np.full_like(above, threshold), above - fall], 1e-9, 1 - 1e-9)
+        first, level, last = np.log(-np.log(ends))
+        before = np.maximum(after - 1, 1)
+        curved = before * (1 + 1 / before) ** ((level - first) / np.maximum(last - first, 1e-9))
+        lag = np.where((after > 1) & (above - fall > threshold / 10), curved, lag)
     return lag, np.nan_to_num(lag * fall, nan=0.6)

@@ -1,0 +1,124 @@
+"""Field uniformity: how much the largest field of a revolution differs from place to place."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._uncertain import interval, missing, widened_z
+from ..result import Estimate
+from .pool import variance_of_mean
+from .revolution import as_power, as_readings
+from .sums import MOST_MISSING, Array
+from .sweep import Band, Sweep
+
+AXES = ("x", "y", "z")
+FEWEST_PLACES = 3
+_EXCESS_KURTOSIS = 0.8
+"""Of the largest of 12 to 100 Rayleigh amplitudes. It makes their spread less certain."""
+
+
+@dataclass(frozen=True)
+class Uniformity:
+    """σ in dB of each axis over the probe's places, and of all axes together."""
+
+    x: Estimate
+    y: Estimate
+    z: Estimate
+    all: Estimate
+
+
+@dataclass(frozen=True)
+class Probe:
+    """The readings of one axis at one place. Their `reference_power` is the forward power."""
+
+    place: str
+    axis: str | None
+    sweep: Sweep
+
+
+@dataclass(frozen=True)
+class UniformityCurve:
+    """σ at each frequency."""
+
+    frequencies: Array
+    spreads: dict[str, Array]
+    """The standard deviation over the mean, for each axis and "all". NaN where there is none."""
+    counts: dict[str, Array]
+    """How many maxima each spread compares."""
+
+    @classmethod
+    def of(cls, probes: Sequence[Probe]) -> "UniformityCurve | None":
+        """Compare the probes at each frequency. There is no curve for too few places."""
+        probes = [probe for probe in probes if probe.axis] or probes
+        series = list(dict.fromkeys((probe.place, probe.axis) for probe in probes))
+        if len({place for place, _ in series}) < FEWEST_PLACES:
+            return None
+        frequencies = np.unique(np.concatenate([probe.sweep.frequencies for probe in probes]))
+        maxima = np.full((len(frequencies), len(series)), np.nan)
+        for probe in probes:
+            rows = np.searchsorted(frequencies, probe.sweep.frequencies)
+            maxima[rows, series.index((probe.place, probe.axis))] = _maxima(probe.sweep)
+        groups = {axis: maxima[:, [each == axis for _, each in series]] for axis in AXES}
+        groups["all"] = maxima
+        counts = {name: np.isfinite(group).sum(axis=1) for name, group in groups.items()}
+        return cls(frequencies, {name: _spread(group) for name, group in groups.items()}, counts)
+
+    def decibels(self, name: str) -> Array:
+        """Return σ in dB at each frequency, of an axis or of "all"."""
+        return np.asarray(20 * np.log10(1 + self.spreads[name]))
+
+    def within(self, band: Band) -> Uniformity:
+        """Return the mean σ of a band. Its interval is for the mean over all such places."""
+        first = int(np.searchsorted(self.frequencies, band.low))
+        last = np.searchsorted(self.frequencies, band.high, "right")
+        rows = slice(first, min(last, first + band.frequencies))
+        return Uniformity(*(self._mean(name, rows) for name in (*AXES, "all")))
+
+    def _mean(self, name: str, rows: slice) -> Estimate:
+        is_known = np.isfinite(self.spreads[name][rows])
+        spreads, sigmas = self.spreads[name][rows][is_known], self.decibels(name)[rows][is_known]
+        if not len(spreads):
+            return missing(f"It needs this axis at {FEWEST_PLACES} places or more.")
+        if not (value := float(sigmas.mean())):
+            return interval(0.0)
+        places = float(self.counts[name][rows][is_known].mean())
+        relative = math.sqrt(2 / (places - 1) + _EXCESS_KURTOSIS / places) / 2
+        independent = _independent(sigmas)
+        deviation = relative / math.sqrt(independent)
+        if len(sigmas) > 1:
+            deviation = max(deviation, math.sqrt(variance_of_mean(sigmas, independent)) / value)
+        factor = math.exp(widened_z(places * independent) * deviation)
+        return interval(value, value / factor, value * factor)
+
+
+def usual_limit_db(frequencies: Array) -> Array:
+    """Return the limit that is usually quoted. It was not checked against IEC 61000-4-21."""
+    return np.asarray(np.interp(frequencies, [100e6, 400e6], [4.0, 3.0]))
+
+
+def _maxima(sweep: Sweep) -> Array:
+    """Return the largest field of each revolution for 1 W, or NaN where readings are missing."""
+    power = as_power(as_readings(sweep.values))[:, : sweep.values.shape[1]]
+    is_valid = np.isfinite(power)
+    largest = np.where(is_valid, power, 0).max(axis=1)
+    forward = 1.0 if sweep.reference_power is None else sweep.reference_power
+    is_whole = (is_valid.mean(axis=1) >= 1 - 2 * MOST_MISSING) & (largest > 0) & (forward > 0)
+    return np.asarray(np.sqrt(largest / np.where(is_whole, forward, np.nan)))
+
+
+def _spread(maxima: Array) -> Array:
+    spreads = np.full(len(maxima), np.nan)
+    if (is_enough := np.isfinite(maxima).sum(axis=1) >= FEWEST_PLACES).any():
+        enough = maxima[is_enough]
+        spreads[is_enough] = np.nanstd(enough, axis=1, ddof=1) / np.nanmean(enough, axis=1)
+    return spreads
+
+
+def _independent(series: Array) -> float:
+    """Return how many independent values a series along frequency is worth."""
+    if len(series) < 4 or not series.var():
+        return max(len(series) / 2, 1)
+    likeness = max(1 - float(np.mean(np.diff(series) ** 2) / (2 * series.var())), 0)
+    return max(len(series) * (1 - likeness) / (1 + likeness), 1)
