@@ -62,7 +62,11 @@ def result_cells(result: Plain, prefix: str = "") -> dict[str, Any]:
             cells[name] = " ".join(map(str, item))
         elif isinstance(item, list):
             cells[name] = json.dumps(item, ensure_ascii=False)
-        elif name not in ("power", "stepped"):  # Where these are null, they get no column.
+        elif name not in (
+            "power",
+            "stepped",
+            "uniformity_db",
+        ):  # Where these are null, they get no column.
             cells[name] = item
     return cells
 

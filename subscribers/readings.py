@@ -9,6 +9,7 @@ from typing import Any, TextIO
 
 from ..acquire.log.times import duration_text, to_text
 from ..analysis.figures import (
+    DECIBELS,
     DETAILS,
     DURATION,
     FIGURES,
@@ -18,6 +19,7 @@ from ..analysis.figures import (
     Figure,
     moment_unit,
 )
+from ..analysis.stepped.figures import CHAMBER_FIGURES
 from ..config.stream_key import StreamKey
 from .remarks import listed, without_repeats
 from .remarks import remarks as remarks
@@ -44,8 +46,11 @@ _SPELLINGS = {
 
 SUMMARY = ("lambda2", *HEADLINES)
 """The figures that a terminal shows."""
-# Reports of stepped measurements compute this one from the stir bandwidth.
-_DERIVED = {"root_lambda2": Figure("√λ₂", moment_unit(1))}
+_OF_BANDS = {
+    **CHAMBER_FIGURES,
+    "root_lambda2": Figure("√λ₂", moment_unit(1)),
+    **{f"uniformity_{name}": Figure(f"σ of {name}", DECIBELS) for name in ("x", "y", "z", "all")},
+}
 
 
 @dataclass(frozen=True)
@@ -68,7 +73,7 @@ class FigureText:
 
 def figure_of(key: str) -> Figure:
     """Return a figure's row of the table. An unknown figure gets its key as label, and no unit."""
-    return FIGURES.get(key) or _DERIVED.get(key) or Figure(key)
+    return FIGURES.get(key) or _OF_BANDS.get(key) or Figure(key)
 
 
 def unit_text(key: str, result: Plain) -> str:

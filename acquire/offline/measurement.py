@@ -12,7 +12,12 @@ from threadpoolctl import threadpool_limits
 
 from ...analysis.immunity import with_fastest_stirrer, with_level_unit
 from ...analysis.result import Diagnostic, Result
-from ...analysis.stepped.turns import FrequencyTrend, analyze_turn, is_whole_turn
+from ...analysis.stepped.curves import SteppedCurves
+from ...analysis.stepped.figures import ChamberFigures
+from ...analysis.stepped.revolution import analyze_turns, is_whole_turn
+from ...analysis.stepped.sweep import Band
+from ...analysis.stepped.trend import FrequencyTrend
+from ...analysis.stepped.uniformity import Uniformity
 from ...config.daemon import AnalysisSettings
 from ...drivers.clock import SampleClock, Timing
 from ...drivers.files.assembly.stirring import check_stirring
@@ -25,7 +30,7 @@ from ..stream_analysis import StreamAnalysis
 from .options import Options
 from .outline import Outline, PowerTrace, outline_of_turn
 from .run_up import run_up_warning, steady_part
-from .stepped import analyze_stepped
+from .stepped import Labelled, SteppedAnalysis, analyze_stepped
 
 _log = logging.getLogger(__name__)
 _SAME_STEP = 1e-3
@@ -52,6 +57,15 @@ class FileResult(Result):
     """The measured parameter, such as "S21", where known."""
     stepped: FrequencyTrend | None
     """How the figures vary with frequency, for a stepped measurement at several frequencies."""
+    uniformity_db: Uniformity | None = None
+    """The field uniformity, for a stepped measurement at several places of a probe."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class BandResult(FileResult, ChamberFigures):
+    """The result of a band of a stepped measurement. Its `frequency` is the band's centre."""
+
+    band: Band
 
 
 @dataclass(frozen=True)
@@ -62,13 +76,15 @@ class MeasurementAnalysis:
     results: list[FileResult] = field(default_factory=list)
     spectra: list[dict[str, Any]] = field(default_factory=list)
     """The curves of each result in JSON form, if they were asked for."""
-    trend: FrequencyTrend | None = None
+    bands: list[BandResult] = field(default_factory=list)
+    """Those of a stepped measurement, which its summary and report show."""
     notes: list[str] = field(default_factory=list)
     error: str | None = None
     bad_input: bool = False
     """Whether the files or the options are the cause of the error."""
     outlines: list[Outline] = field(default_factory=list)
     """The level along the axis: for each result of a record, or each channel of stepped data."""
+    curves: SteppedCurves = field(default_factory=SteppedCurves)
 
     @cached_property
     def records(self) -> list[dict[str, Any]]:
@@ -101,35 +117,30 @@ def _analyze(
     measurement: Measurement, options: Options, with_spectra: bool, context: ReadContext
 ) -> MeasurementAnalysis:
     name, contents = measurement.name, read_measurement(measurement.paths, context)
-    spectra, trend = [], None
+    spectra, stepped = [], SteppedAnalysis()
     if isinstance(contents, list):
-        keys, results, trend = analyze_stepped(name, contents, options, context.progress)
-        outlines = [outline_of_turn(each) for each in contents]
+        stepped = analyze_stepped(contents, options, context, with_spectra)
+        found, outlines = stepped.frequencies, [outline_of_turn(each) for each in contents]
     else:
+        if options.asks_for_bands:
+            context.note("--band, --volume and --reference need a stepped measurement.")
         streams = _analyze_streams(contents, options, context)
-        keys = [saved.stream.key(name) for saved in streams]
-        results = [saved.result() for saved in streams]
+        found = [Labelled(saved.result(), saved.labels()) for saved in streams]
         outlines = [saved.outline() for saved in streams]
         if with_spectra:
             spectra = [saved.estimator.spectrum().to_dict() for saved in streams]
 
-    def faults(channel: str | None) -> list[Diagnostic]:
-        found = context.warnings | context.channel_warnings.get(channel, {})
-        return [Diagnostic(*warning) for warning in found.items()]
+    def fields(each: Labelled) -> dict[str, Any]:
+        faults = context.warnings | context.channel_warnings.get(each.labels["channel"], {})
+        warnings = [*(Diagnostic(*fault) for fault in faults.items()), *each.result.warnings]
+        source = {"file": name, "signal": context.signal, "notes": list(context.notes)}
+        return vars(each.result) | each.labels | source | {"warnings": warnings}
 
-    labelled = [
-        FileResult(
-            **vars(replace(result, warnings=faults(key.channel) + result.warnings)),
-            file=key.source,
-            signal=context.signal,
-            notes=list(context.notes),
-            frequency=key.frequency and float(key.frequency),
-            channel=key.channel,
-            stepped=trend,
-        )
-        for key, result in zip(keys, results, strict=True)
-    ]
-    return MeasurementAnalysis(name, labelled, spectra, trend, context.notes, outlines=outlines)
+    bands = [BandResult(**fields(each)) for each in stepped.bands]
+    results = [FileResult(**fields(each)) for each in found] or [*bands]
+    return MeasurementAnalysis(
+        name, results, spectra, bands, context.notes, outlines=outlines, curves=stepped.curves
+    )
 
 
 def _analyze_streams(
@@ -205,6 +216,11 @@ class _SavedStream(StreamAnalysis):
         run_up = run_up_warning(*self._steady, self.stream.axis_unit)
         return replace(result, warnings=[run_up, *result.warnings])
 
+    def labels(self) -> dict[str, Any]:
+        key = self.stream.key()
+        frequency = key.frequency and float(key.frequency)
+        return {"frequency": frequency, "channel": key.channel, "stepped": None}
+
     def outline(self) -> Outline:
         steady = [place for place in self._steady if place is not None]
         return self._trace.outline(self.stream.axis_unit, self.stream.level_unit, steady)
@@ -224,7 +240,7 @@ class _SavedStream(StreamAnalysis):
             values = values[:-1]  # The reading at 360° repeats the one at 0°.
         angles = np.arange(len(values)) * self.stream.step
         faults = check_stirring(values[:, None], angles, is_whole_turn=False)
-        result = analyze_turn(values, self.stream.step, self._threshold)
+        result = next(analyze_turns(values[None], self.stream.step, self._threshold))
         warnings = [*(Diagnostic(*fault) for fault in faults.items()), *result.warnings]
         result = with_level_unit(replace(result, warnings=warnings), self.stream.level_unit)
         return with_fastest_stirrer(result, self._response_time)

@@ -5,11 +5,13 @@ import re
 from collections.abc import Mapping
 from dataclasses import fields
 from difflib import get_close_matches
+from pathlib import Path
 from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
+from ...analysis.stepped.sweep import BandWidth
 from ...config.units import parse_quantity
 from ...drivers.files.reading import Limit, ReadOptions
 
@@ -44,6 +46,10 @@ class Options(BaseModel):
     """Seconds per revolution."""
     threshold: float = 1 / math.e
     independent: float = 12.0
+    band: BandWidth | Literal["auto"] | None = None
+    volume: float | None = None
+    """In m³."""
+    reference: Path | None = None
     remove_carrier_offset: bool = False
     if_bandwidth: float | None = None
     """In Hz."""
@@ -74,9 +80,16 @@ class Options(BaseModel):
             raise ValueError("--threshold must be between 0 and 1")
         if not 0 < options.independent < math.inf:
             raise ValueError("--independent must be above zero")
+        if options.volume is not None and not 1e-6 <= options.volume <= 1e6:
+            raise ValueError("--volume must be from 1e-6 to 1e6 cubic metres")
         if options.start and options.end and options.start.value >= options.end.value:
             raise ValueError("--start must come before --end")
         return options
+
+    @property
+    def asks_for_bands(self) -> bool:
+        """Whether an option is given that only the bands of a stepped measurement can meet."""
+        return isinstance(self.band, BandWidth) or bool(self.volume or self.reference)
 
     @property
     def for_readers(self) -> ReadOptions:
@@ -94,6 +107,20 @@ class Options(BaseModel):
     @classmethod
     def _seconds(cls, given: object) -> float | None:
         return _quantity(given, "s")
+
+    @field_validator("band", mode="before")
+    @classmethod
+    def _band(cls, given: object) -> object:
+        text = str(given).strip()
+        if given is None or text.lower() in ("auto", "all"):
+            return {"auto": "auto", "all": BandWidth()}.get(text.lower())
+        try:
+            size = float(text[:-1]) / 100 if text.endswith("%") else parse_quantity(given, "Hz")
+        except ValueError:
+            size = math.nan
+        if not (1e-9 <= size <= 1e3 if text.endswith("%") else 100 < size <= 1e15):
+            raise ValueError("give a width such as 100MHz or 10%, or all, or auto")
+        return BandWidth(size, is_relative=text.endswith("%"))
 
     @field_validator("axes", mode="before")
     @classmethod

@@ -38,13 +38,15 @@ class PooledBand:
         if spoilt := [w for w in self.result.warnings if w.code == "not_stirred"]:
             return Decay(missing(spoilt[0].message))
         # Noise is white over the stirrer's angle too, so the top of the stir spectrum limits it.
-        highest = rows.spectra.floor[0] + 2 * rows.spectra.floor_error[0]
-        noise = (
-            1.0 if self.row.is_buried else highest * rows.count / max(rows.sums.variance[0], 1e-30)
+        floor, error = (
+            float(each[0]) * rows.count / max(float(rows.sums.variance[0]), 1e-30)
+            for each in (rows.spectra.floor, rows.spectra.floor_error)
         )
+        most = 1.0 if self.row.is_buried else min(floor + 2 * error, 1.0)
+        noise = min(floor, most) * self.row.has_floor, most
         trend = np.interp(self.sweep.frequencies, self._frequencies, self._trend)
         values = scaled(as_readings(self.sweep.values), trend)
-        return find_decay(self.sweep.frequencies, values, self._harmonics, min(float(noise), 1.0))
+        return find_decay(self.sweep.frequencies, values, self._harmonics, noise)
 
     @cached_property
     def stirred_power(self) -> Estimate:

@@ -43,11 +43,13 @@ class Decay:
     profile: DelayProfile | None = None
 
 
-def find_decay(frequencies: Array, values: Array, harmonics: float, noise: float) -> Decay:
+def find_decay(
+    frequencies: Array, values: Array, harmonics: float, noise: tuple[float, float]
+) -> Decay:
     """Return the decay time in seconds of rows of complex readings at frequencies in Hz.
 
-    The positions are worth `harmonics` independent ones. `noise` is an upper limit of the noise
-    over the variance of the readings.
+    The positions are worth `harmonics` independent ones. `noise` is its share of the readings'
+    variance as far as it was seen, and the most that this can be.
     """
     count = len(frequencies)
     if not np.iscomplexobj(values):
@@ -62,9 +64,11 @@ def find_decay(frequencies: Array, values: Array, harmonics: float, noise: float
     if not power.any():
         return Decay(missing("Nothing changes with the stirrer's position."))
     power /= running_mean(power[None], np.array([count // 200]))[0].max()
-    bins, deviation, fall, fitted = _fitted(power + _LEAKAGE, harmonics, noise * power.mean())
+    bins, deviation, fall, fitted = _fitted(
+        power + _LEAKAGE, harmonics, *np.multiply(noise, power.mean())
+    )
     seconds = bins / (count * step)
-    if reason := _why_not(bins, deviation, fall, count, step, noise):
+    if reason := _why_not(bins, deviation, fall, count, step, noise[1]):
         return Decay(missing(reason), DelayProfile(1 / (count * step), power, fitted * np.nan))
     factor = math.exp(1.1 * Z95 * deviation)
     estimate = interval(seconds, seconds / factor, seconds * factor)
@@ -79,7 +83,9 @@ def _profile(values: Array) -> Array:
     return power
 
 
-def _fitted(power: Array, harmonics: float, noise: float) -> tuple[float, float, float, Array]:
+def _fitted(
+    power: Array, harmonics: float, seen: float, noise: float
+) -> tuple[float, float, float, Array]:
     """Fit a decay on a floor.
 
     Return the decay time in bins, its relative deviation, how many decay times of it show, and
@@ -109,7 +115,7 @@ def _fitted(power: Array, harmonics: float, noise: float) -> tuple[float, float,
         return decay + np.maximum(parameters[:, 2:], _LEAKAGE / 10), slopes
 
     level = np.log(ahead[peak]) - (firsts - peak) / rough
-    start = np.hstack([level, np.full((2, 2), [-math.log(rough), floor + _LEAKAGE])])
+    start = np.hstack([level, np.full((2, 2), [-math.log(rough), min(seen, floor) + _LEAKAGE])])
     # A folded decay shows no floor of its own, and then the noise in the stir spectrum limits it.
     precision = np.diag([3.0**-2, 1.5**-2, (noise / 2 + _LEAKAGE) ** -2])
     found = fit(np.stack([power, power]), looks, model, start, precision, floor=2)
@@ -132,9 +138,7 @@ def _why_not(
         )
     if fall >= _LEAST_FALL and deviation <= _WIDEST:
         return ""
-    finer = (
-        f"Use a frequency step of {_hertz(step * min(count / bins, 1) / _STEPS_PER_DECAY)} or less."
-    )
+    finer = f"Use a frequency step of {_hertz(step * min(max(count / bins, 0.2), 1) / _STEPS_PER_DECAY)} or less."
     if count / bins > 4 and fall >= 3:
         return "The decay is not one exponential, or the band has too few independent frequencies."
     if count / bins > 4:

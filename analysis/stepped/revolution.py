@@ -79,6 +79,12 @@ def analyze_revolutions(
         yield from (Result(**result_fields(Row(rows, index))) for index in range(len(scale)))
 
 
+def analyze_turns(values: Array, step: float, threshold: float) -> Iterator[Result]:
+    """Yield the conventional result of each row of readings that are `step` degrees apart."""
+    options = Options(step, "deg", 360 / step, threshold)
+    return analyze_revolutions(values, options, is_conventional=True)
+
+
 def batches(values: Array) -> list[Array]:
     """Split rows into batches that are small enough to work on at once."""
     size = max(_AT_ONCE // max(values.shape[1], 1), 1)

@@ -174,7 +174,9 @@ class Row:
         value = max(plain - chance, 0.0)
         of_sampling = chance * (chance + 2 * value) / pool.independent + (value * relative) ** 2
         at_dc = (1 + value) * rows.spectra.chance_error[index] / power
-        reach = self.z * math.sqrt(max(of_sampling, pool.k_variance) + at_dc**2 + self._beat_variance / power**2)
+        reach = self.z * math.sqrt(
+            max(of_sampling, pool.k_variance) + at_dc**2 + self._beat_variance / power**2
+        )
         return interval(value, max(plain - chance - reach, 0.0), value + reach)
 
     @property
@@ -208,7 +210,12 @@ class Row:
             share = self.share.value if self.share else 0.0
             return float(share * rows.mean_variance[index] / rows.pool.independent)
         chance = float(rows.spectra.chance[index])
-        return 2 * max(float(rows.sums.harmonics[index, 0]) - chance, 0) * chance / rows.pool.independent
+        return (
+            2
+            * max(float(rows.sums.harmonics[index, 0]) - chance, 0)
+            * chance
+            / rows.pool.independent
+        )
 
     def _peak_to_mean_db(self) -> Estimate:
         peak, pool, k = float(self.rows.sums.peak[self.index]), self.rows.pool, self.k_factor.value

@@ -186,7 +186,9 @@ class Rows:
         return np.asarray(1 + ((np.cos(turns) - 1) @ even + 1j * (np.sin(turns) @ odd)) / power)
 
 
-def _crossings(covariance: Array, variance: Array, threshold: float, *, is_curved: bool) -> tuple[Array, Array]:
+def _crossings(
+    covariance: Array, variance: Array, threshold: float, *, is_curved: bool
+) -> tuple[Array, Array]:
     """Return where each row first falls below the threshold, or NaN, and −dρ/d(ln τ) there."""
     correlation = covariance / np.maximum(variance, 1e-200)[:, None]
     correlation[:, 0] = 1

@@ -12,7 +12,7 @@ from .pool import independent_frequencies
 from .sums import Array
 
 TURN = 360.0
-_MOST_BANDS = 16
+_MOST_BANDS = 12
 _FEWEST_INDEPENDENT = 40
 """Independent frequencies in a default band. They give κ to about 0.05, and a decay time."""
 _WIDEST_SHARE = 0.2

@@ -47,13 +47,14 @@ class UniformityCurve:
     """The standard deviation over the mean, for each axis and "all". NaN where there is none."""
     counts: dict[str, Array]
     """How many maxima each spread compares."""
+    places: int
 
     @classmethod
     def of(cls, probes: Sequence[Probe]) -> "UniformityCurve | None":
         """Compare the probes at each frequency. There is no curve for too few places."""
         probes = [probe for probe in probes if probe.axis] or probes
         series = list(dict.fromkeys((probe.place, probe.axis) for probe in probes))
-        if len({place for place, _ in series}) < FEWEST_PLACES:
+        if (places := len({place for place, _ in series})) < FEWEST_PLACES:
             return None
         frequencies = np.unique(np.concatenate([probe.sweep.frequencies for probe in probes]))
         maxima = np.full((len(frequencies), len(series)), np.nan)
@@ -63,7 +64,9 @@ class UniformityCurve:
         groups = {axis: maxima[:, [each == axis for _, each in series]] for axis in AXES}
         groups["all"] = maxima
         counts = {name: np.isfinite(group).sum(axis=1) for name, group in groups.items()}
-        return cls(frequencies, {name: _spread(group) for name, group in groups.items()}, counts)
+        return cls(
+            frequencies, {name: _spread(group) for name, group in groups.items()}, counts, places
+        )
 
     def decibels(self, name: str) -> Array:
         """Return σ in dB at each frequency, of an axis or of "all"."""

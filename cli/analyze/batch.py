@@ -26,6 +26,8 @@ def run_batch(
     report: Path | None,
 ) -> int:
     """Analyse files and return the exit status."""
+    if not (as_json or csv or options.band):  # The summary and the report show only bands.
+        options = options.model_copy(update={"band": "auto"})
     measurements = find_all(files, options)
     check_outputs(csv, report, measurements)
     kept: list[MeasurementAnalysis] = []
@@ -70,8 +72,9 @@ def _print(analysis: MeasurementAnalysis, as_json: bool, is_first: bool) -> None
     elif as_json:
         for remark in analysis.notes:
             note(f"note: {analysis.file}: {remark}")
-        for result in analysis.records:
-            print(json.dumps(result, allow_nan=False), flush=True)
+        for result in analysis.results:
+            print(json.dumps(result.to_dict(), allow_nan=False))
+        sys.stdout.flush()
     else:
         lines = summary(analysis) if is_first else ["", *summary(analysis)]
         print("\n".join(map(for_console, lines)), flush=True)

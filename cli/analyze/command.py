@@ -30,6 +30,7 @@ _signal = partial(_option, "The signal")
 _axes = partial(_option, "The axes")
 _text = partial(_option, "Text files")
 _analysis = partial(_option, "Analysis")
+_chamber = partial(_option, "Stepped measurements")
 _workers = partial(_option, "Many files")
 
 
@@ -97,6 +98,14 @@ def analyze(
     independent: Annotated[
         float, _analysis("N", "The independent samples that a stepped measurement must have.")
     ] = 12,
+    band: Annotated[
+        str | None,
+        _chamber("WIDTH", "One result for each band of this width: 100MHz, 10%, all or auto."),
+    ] = None,
+    volume: Annotated[float | None, _chamber("M3", "The chamber's volume in cubic metres.")] = None,
+    reference: Annotated[
+        Path | None, _chamber("FOLDER", "The same chamber empty, to find the loading.")
+    ] = None,
     remove_carrier_offset: Annotated[
         bool,
         _analysis(None, "Undo an offset between source and receiver.", "--remove-carrier-offset"),

@@ -5,12 +5,13 @@ import io
 import os
 import re
 from pathlib import Path
+from typing import Any
 
 from ...acquire.offline.measurement import MeasurementAnalysis
 from ...drivers.files.folders import Measurement
 from ...subscribers.export import as_text, result_cells
 from ..errors import FAILURE, fail
-from .stepped_summary import conclusions
+from .stepped_summary import conclusions, gathered_warnings
 
 _FIRST = ("file", "signal", "frequency", "input", "axis_unit", "step", "samples", "gaps")
 _OUR_START = re.compile(r"<!doctype html|\W?file\W+signal\W+frequency")
@@ -66,16 +67,24 @@ def write_report(analyses: list[MeasurementAnalysis], path: Path) -> None:
             "file": analysis.file,
             "error": analysis.error,
             "notes": analysis.notes,
-            "results": analysis.records,
+            "results": [] if analysis.bands else analysis.records,
             "spectra": analysis.spectra,
             "outlines": [vars(outline) for outline in analysis.outlines],
-            "stepped": analysis.trend
-            and analysis.trend.to_dict()
-            | {"conclusions": conclusions(analysis.records, analysis.trend)},
+            "stepped": _stepped(analysis) if analysis.bands else None,
         }
         for analysis in analyses
     ]
     _save(files_page(entries), path)
+
+
+def _stepped(analysis: MeasurementAnalysis) -> dict[str, Any]:
+    bands = [band.to_dict() for band in analysis.bands]
+    return {
+        "bands": bands,
+        "curves": analysis.curves,
+        "conclusions": conclusions(bands, analysis.curves.uniformity),
+        "warnings": gathered_warnings(bands),
+    }
 
 
 def _is_earlier_output(path: Path) -> bool:

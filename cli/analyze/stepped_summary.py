@@ -2,153 +2,207 @@
 
 import math
 from collections import defaultdict
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
-from ...analysis.stepped.turns import FrequencyTrend
-from ...subscribers.readings import (
-    MISSING,
-    carrier_text,
-    count_is_capped,
+from ...analysis.stepped.uniformity import AXES, UniformityCurve, usual_limit_db
+from ...subscribers.bands import (
+    GROUPS,
+    UNIFORMITY,
+    Record,
+    band_text,
+    by_channel,
+    column_unit,
+    range_of_hertz,
+    with_values,
 )
+from ...subscribers.readings import MISSING, carrier_text, count_is_capped, figure_of
 from .columns import aligned
 
 _MOST_ROWS = 60
+_MOST_CHANNELS = 4
+"""More channels than this get a sentence each, and no tables."""
+_WIDEST = 112
 _FROM_COARSE_STEPS = ("undersampled", "too_short", "low_snr")
 """Warnings that a coarse step raises, which the conclusions already explain."""
-_COLUMNS = {
-    "independent_samples": "Independent",
-    "correlation_lag": "Lag",
-    "k_factor": "K-factor",
-    "root_lambda2": "√λ₂ (rad/deg)",
-    "kappa": "κ",
-}
-
-Record = dict[str, Any]
+_FROM_FLAGS = ("Give --", "Give the chamber's")
+"""The start of the reasons for figures that were not asked for."""
 
 
-def conclusions(results: list[Record], trend: FrequencyTrend) -> list[str]:
+def stepped_summary(bands: list[Record], uniformity: UniformityCurve | None) -> list[str]:
+    """Return the tables of figures against frequency, the conclusions and the warnings."""
+    channels, lines = by_channel(bands), []
+    for channel, results in channels.items() if len(channels) <= _MOST_CHANNELS else ():
+        lines += [_title(results, channel if len(channels) > 1 else None), ""]
+        lines += [line for keys in GROUPS.values() for line in _tables(results, keys)]
+    if uniformity:
+        first = next(iter(channels.values()))
+        lines += ["Field uniformity σ, as the mean of each band:", *_tables(first, UNIFORMITY)]
+    if len(channels) > _MOST_CHANNELS:
+        lines.append(f"--column gives the tables of one of the {len(channels)} channels.")
+    return [*lines, *conclusions(bands, uniformity), *gathered_warnings(bands)]
+
+
+def conclusions(bands: list[Record], uniformity: UniformityCurve | None) -> list[str]:
     """Return in sentences what a stepped measurement shows."""
-    return [_sufficiency(results, trend), _proportion(trend), *_absences(results)]
-
-
-def stepped_summary(results: list[Record], trend: FrequencyTrend) -> list[str]:
-    """Return the table of figures against frequency, the conclusions and the warnings."""
-    picks = np.unique(np.linspace(0, len(results) - 1, _MOST_ROWS).round().astype(int))
-    rows = [["Frequency", "Positions", *_COLUMNS.values()], *(_row(results[i]) for i in picks)]
-    title = f"{results[0]['input'].title()} at {len(results):,} frequencies"
-    if len(picks) < len(results):
-        title += f", of which {len(picks)} are shown; --csv gives all"
-    return [
-        f"{title}. The 95 % intervals are in brackets.",
-        *aligned(rows),
-        *conclusions(results, trend),
-        *_gathered_warnings(results),
+    channels, said = by_channel(bands), defaultdict(list)
+    for channel, results in channels.items():
+        sentences = [_sufficiency(results)] if results[0]["stepped"] else []
+        if len(channels) <= _MOST_CHANNELS:
+            sentences += [*_proportion(results[0]["stepped"]), *_absences(results)]
+        for sentence in sentences:
+            said[sentence].append(channel or "")
+    named = [
+        sentence if len(names) == len(channels) else f"{'; '.join(names)}: {sentence}"
+        for sentence, names in said.items()
     ]
+    return [*([_against_limit(uniformity)] if uniformity else []), *named]
 
 
-def _row(result: Record) -> list[str]:
-    roots = {key: math.sqrt(max(v, 0)) for key, v in result["lambda2"].items() if _is_number(v)}
-    estimates = result | {"root_lambda2": roots}
-    cells = [_cell(estimates[key], "°" if key == "correlation_lag" else "") for key in _COLUMNS]
-    return [_hertz(result["frequency"]), str(result["samples"]), *cells]
+def _title(results: list[Record], channel: str | None) -> str:
+    count = sum(result["band"]["frequencies"] for result in results)
+    least, most = (each(result["samples"] for result in results) for each in (min, max))
+    positions = f"{least:,}" if least == most else f"{least:,} to {most:,}"
+    shown = f", of which {_MOST_ROWS} are shown" * (len(results) > _MOST_ROWS)
+    return (
+        f"{channel + ': ' if channel else ''}{results[0]['input'].title()} at {positions} positions "
+        f"and {count:,} frequenc{'ies' if count > 1 else 'y'}, in {len(results):,} "
+        f"band{'s' * (len(results) > 1)}{shown}. The 95 % intervals are in brackets."
+    )
 
 
-def _is_number(value: object) -> bool:
-    return isinstance(value, float | int)
+def _tables(results: list[Record], keys: tuple[str, ...]) -> Iterator[str]:
+    """Yield the figures that have any value, in as many tables as the width of a terminal needs."""
+    picks = np.unique(np.linspace(0, len(results) - 1, _MOST_ROWS).round().astype(int))
+    shown = [results[index] for index in picks]
+    first = ["Band", *map(band_text, shown)]
+    tables: list[list[list[str]]] = []
+    for key in with_values(results, keys):
+        scale, unit = column_unit(results, key)
+        label = figure_of(key).label.replace("Independent samples", "Independent")
+        column = [f"{label} ({unit})" if unit else label]
+        for result in shown:
+            is_capped = key == "independent_samples" and count_is_capped(result)
+            column.append("≥" * is_capped + _cell(result[key], scale, with_limits=not is_capped))
+        if not tables or sum(max(map(len, each)) + 2 for each in [*tables[-1], column]) > _WIDEST:
+            tables.append([first])
+        tables[-1].append(column)
+    for table in tables:
+        yield from [*aligned([list(row) for row in zip(*table, strict=True)]), ""]
 
 
-def _cell(estimate: Record, unit: str = "") -> str:
-    if estimate.get("value") is None:
+def _cell(estimate: Record, scale: float = 1.0, *, with_limits: bool = True) -> str:
+    """Write an estimate to the first or second digit of its interval's width."""
+    if estimate["value"] is None:
         return MISSING
-    value, low, high = estimate["value"], estimate["low"], estimate["high"]
-    return f"{_digits(value, 3)}{unit} [{_digits(low, 2, value)}, {_digits(high, 2, value)}]"
-
-
-def _digits(number: float, count: int, beside: float | None = None) -> str:
-    """Round to `count` digits, or to one more where that would hide a difference."""
-    if beside is not None and abs(number - beside) < 0.1 * abs(beside):
-        count += 1
-    return f"{float(f'{number:.{count}g}'):z.6g}"
+    value, low, high = (estimate[part] / scale for part in ("value", "low", "high"))
+    width = min(high - low, abs(value) or math.inf) if with_limits else 0
+    last = math.floor(math.log10(width / 4 or abs(value) / 10 or 1))
+    last = max(last, math.floor(math.log10(max(abs(low), abs(high)) or 1)) - 4)
+    value_text, *limits = (f"{round(n, -last):z.{max(-last, 0)}f}" for n in (value, low, high))
+    text = f"{value_text} [{', '.join(limits)}]" if with_limits else value_text
+    return text.replace("-", "−")
 
 
 def _hertz(frequency: float | None) -> str:
     return carrier_text(frequency and float(f"{frequency:.6g}"))
 
 
-def _sufficiency(results: list[Record], trend: FrequencyTrend) -> str:
-    wanted = f"{trend.required_samples:g} independent samples (--independent)"
-    lowest, highest = _hertz(trend.lowest_frequency), _hertz(trend.highest_frequency)
+def _sufficiency(results: list[Record]) -> str:
+    trend = results[0]["stepped"]
+    wanted = f"{trend['required_samples']:g} independent samples (--independent)"
+    lowest, highest = _hertz(trend["lowest_frequency"]), _hertz(trend["highest_frequency"])
     if not highest:
         return f"{wanted} cannot be shown: there are fewer positions in a revolution."
     if not lowest:
-        last = next(result for result in results if result["frequency"] == trend.highest_frequency)
+        last = [each for each in results if each["band"]["low"] <= trend["highest_frequency"]][-1]
         count = last["independent_samples"]
-        cause = (
-            f"has {count['value']:.3g}." if count["value"] else f"has no count. {count['reason']}"
-        )
-        return f"{wanted} do not hold up to the highest frequency: {highest} {cause}"
-    if trend.lowest_frequency == results[0]["frequency"]:
+        cause = f"{count['value']:.3g}." if count["value"] else f"no count. {count['reason']}"
+        if any(warning["code"] == "not_stirred" for warning in last["warnings"]):
+            cause = "no stirring."
+        return f"{wanted} do not hold up to the highest frequency: {band_text(last)} has {cause}"
+    if trend["lowest_frequency"] <= results[0]["band"]["low"]:
         lowest += ", the lowest frequency measured,"
-    if trend.highest_frequency == results[-1]["frequency"]:
+    if trend["highest_frequency"] >= results[-1]["band"]["high"]:
         return f"{wanted} hold from {lowest} up."
     return f"{wanted} hold from {lowest} to {highest}. Above that, there are too few positions."
 
 
-def _proportion(trend: FrequencyTrend) -> str:
-    if trend.slope.value is None:
-        return f"√λ₂ is not fitted against frequency. {trend.slope.reason}"
-    slope = {key: 1e9 * value for key, value in trend.slope.to_dict().items()}
-    agrees = (trend.exponent.low or 0) <= 1 <= (trend.exponent.high or 0)
+def _proportion(trend: Record | None) -> list[str]:
+    if not trend or trend["slope"]["value"] is None:
+        return []
+    sentence, exponent = f"√λ₂ is {_cell(trend['slope'], 1e-9)} rad/deg per GHz.", trend["exponent"]
+    if exponent["value"] is None:
+        return [sentence]
+    agrees = "agrees with" if exponent["low"] <= 1 <= exponent["high"] else "is not"
+    power = f"It goes as frequency to the power {_cell(exponent)}"
+    return [f"{sentence} {power}, which {agrees} proportionality."]
+
+
+def _against_limit(curve: UniformityCurve) -> str:
+    worst = np.fmax.reduce([curve.decibels(name) for name in (*AXES, "all")])
+    if not (is_known := np.isfinite(worst)).any():
+        return "No frequency has whole revolutions at enough places for the field uniformity."
+    above = curve.frequencies[worst > usual_limit_db(curve.frequencies)]
+    where = f"{len(above):,} of {is_known.sum():,} frequencies"
+    verdict = f"is above it at {where}, up to {_hertz(above[-1])}" if len(above) else "is within it"
+    peak = int(np.nanargmax(worst))
     return (
-        f"√λ₂ is {_cell(slope)} rad/deg per GHz. It goes as frequency to the power "
-        f"{_cell(trend.exponent.to_dict())}, which {'agrees with' if agrees else 'is not'} "
-        "proportionality."
+        f"The usual limit of σ is 4 dB up to 100 MHz and 3 dB from 400 MHz (not checked against "
+        f"IEC 61000-4-21). Over {curve.places} places, σ {verdict}. Its largest value is "
+        f"{worst[peak]:.2f} dB, at {_hertz(curve.frequencies[peak])}."
     )
 
 
 def _absences(results: list[Record]) -> list[str]:
-    sentences = []
+    """Say why figures have no value. Those that lack it for the same reason share a sentence."""
+    sentences, cases = [], defaultdict(list)
     if capped := [result for result in results if count_is_capped(result)]:
         sentences.append(
-            f"Neighbouring positions are independent {_where(capped, len(results))}: "
+            f"Neighbouring positions are independent {_where(capped, results)}: "
             "finer steps may give more independent samples there."
         )
-    for key, label in (("lambda2", "√λ₂"), ("kappa", "κ")):
+    for key in (key for keys in GROUPS.values() for key in keys):
         without = [result for result in results if result[key]["value"] is None]
-        if coarse := [result for result in without if _is_coarse(result)]:
-            sentences.append(f"The step is too coarse for {label} {_where(coarse, len(results))}.")
-        if rest := [result for result in without if not _is_coarse(result)]:
-            sentences.append(f"No {label} {_where(rest, len(results))}. {rest[0][key]['reason']}")
-    return sentences
+        reason = without[0][key]["reason"] if without else ""
+        if without and not reason.startswith(_FROM_FLAGS):
+            cases[_where(without, results), reason].append(figure_of(key).label)
+    return sentences + [
+        f"{', '.join(labels)}: no value {where}. {reason}"
+        for (where, reason), labels in cases.items()
+    ]
 
 
 def _is_coarse(result: Record) -> bool:
     return any(warning["code"] == "undersampled" for warning in result["warnings"])
 
 
-def _gathered_warnings(results: list[Record]) -> list[str]:
-    """Return each kind of warning once, with the frequencies at which it was raised."""
+def gathered_warnings(results: list[Record]) -> list[str]:
+    """Return each kind of warning once, with the bands in which it was raised."""
     raised: dict[str, list[tuple[Record, str]]] = defaultdict(list)
+    channels = len(by_channel(results))
     for result in results:
+        is_explained = _is_coarse(result) and channels <= _MOST_CHANNELS
         for warning in result["warnings"]:
-            if not (warning["code"] in _FROM_COARSE_STEPS and _is_coarse(result)):
+            if not (is_explained and warning["code"] in _FROM_COARSE_STEPS):
                 raised[warning["code"]].append((result, warning["message"]))
     lines = []
     for code, cases in raised.items():
         example, message = cases[0]
-        if len({text for _, text in cases}) > 1:
-            message = f"At {_hertz(example['frequency'])}: {message}"
-        where = _where([result for result, _ in cases], len(results))
-        lines.append(f"warning ({code}) {where}: {message}")
+        if len({text for _, text in cases}) > 1 or (channels > 1 and len(cases) < len(results)):
+            channel = f" of {example['channel']}" * (channels > 1)
+            message = f"At {band_text(example)}{channel}: {message}"
+        lines.append(f"warning ({code}) {_where([each for each, _ in cases], results)}: {message}")
     return lines
 
 
-def _where(some: list[Record], total: int) -> str:
-    low, high = (_hertz(result["frequency"]) for result in (some[0], some[-1]))
-    if len(some) == 1:
-        return f"at {low}"
-    if len(some) == total:
-        return "at all frequencies"
-    return f"at {len(some)} of {total} frequencies, {low} to {high}"
+def _where(some: list[Record], results: list[Record]) -> str:
+    if len(some) == len(results):
+        return "throughout"
+    low, high = (
+        min(each["band"]["low"] for each in some),
+        max(each["band"]["high"] for each in some),
+    )
+    count = f"in {len(some)} of {len(results)} bands," if len(some) > 1 else "at"
+    return f"{count} {range_of_hertz(low, high)}"

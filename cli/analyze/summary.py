@@ -22,15 +22,19 @@ Record = dict[str, Any]
 
 def summary(analysis: MeasurementAnalysis) -> list[str]:
     """Return the lines that describe a measurement's results."""
-    if analysis.trend:
-        lines = stepped_summary(analysis.records, analysis.trend)
+    if analysis.bands:
+        bands = [band.to_dict() for band in analysis.bands]
+        lines = stepped_summary(bands, analysis.curves.uniformity)
     else:
         outlines = dict(enumerate(each for each in analysis.outlines if not each.is_stepped))
         records = enumerate(analysis.records)
         lines = [line for index, result in records for line in _sweep(result, outlines.get(index))]
-    signal = analysis.records[0]["signal"]
+    signal = analysis.results[0].signal
     title = f"{analysis.file} ({signal})" if signal else analysis.file
-    return [title, *(f"  {line}" for line in [*lines, *(f"note: {n}" for n in analysis.notes)])]
+    return [
+        title,
+        *(f"  {line}".rstrip() for line in [*lines, *(f"note: {n}" for n in analysis.notes)]),
+    ]
 
 
 def _sweep(result: Record, outline: Outline | None) -> list[str]:

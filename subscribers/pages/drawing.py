@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Kind = Literal[
-    "spectrum", "cross", "spectrogram", "correlation", "cloud", "distribution", "trend", "versus",
+    "spectrum", "cross", "spectrogram", "correlation", "cloud", "distribution", "trend", "versus", "map", "profile",
     "record",
 ]  # fmt: skip
 Numbers = NDArray[np.float64]

@@ -94,6 +94,14 @@ _SERIES: dict[Kind, dict[str, _Series]] = {
         "steady": _Series("Edge of the steady part", _GREEN, "marks", "dashed"),
         "changes": _Series("Change", _INK, "marks", width=1.5),
     },
+    "map": {"image": _Series("", _BLUE, "image")},
+    "profile": {
+        **{
+            name: _Series("", colour, width=1.5)
+            for name, colour in zip(CHANNEL_SERIES, (_BLUE, _ORANGE, _GREEN), strict=False)
+        },
+        "fit": _Series("Fitted decay and floor", _INK, dash="dashed", width=1.5),
+    },
     "versus": {
         **{
             name: _ESTIMATES._replace(colour=colour)

@@ -1,13 +1,15 @@
-"""The stir spectrum against carrier frequency, as a picture."""
+"""What a report draws beside the figures: delay profiles, uniformity and the stir spectrum."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from .decay import DelayProfile
 from .revolution import as_readings
 from .sums import Array, fill_gaps, row_means, squared
-from .sweep import Sweep, frequency_range
+from .sweep import Band, Sweep, frequency_range
+from .uniformity import UniformityCurve
 
 _COLUMNS, _MOST_ROWS = 64, 256
 _MOST_AVERAGED = 200
@@ -25,6 +27,22 @@ class StirMap:
     """In cycles per revolution. The rows divide the range from 0.5 to this plus 0.5 evenly."""
     shares: Array
     """Rows by columns. NaN where nothing was measured."""
+
+
+@dataclass(frozen=True)
+class ChannelCurves:
+    """The curves of one channel."""
+
+    profiles: list[tuple[Band, DelayProfile | None]]
+    stir_map: StirMap
+
+
+@dataclass
+class SteppedCurves:
+    """The curves of a measurement."""
+
+    channels: dict[str | None, ChannelCurves] = field(default_factory=dict)
+    uniformity: UniformityCurve | None = None
 
 
 def stir_map(sweeps: Sequence[Sweep]) -> StirMap:
