@@ -23,7 +23,7 @@ class Uncertain:
 
     @property
     def deviation(self) -> float:
-        return math.sqrt(self.errors @ self.errors)
+        return math.sqrt(self.errors.dot(self.errors))
 
     @property
     def relative(self) -> float:
@@ -69,9 +69,10 @@ def widened_z(independent: float) -> float:
 
 def interval(value: float, *limits: float) -> Estimate:
     """Return an estimate whose interval holds the value and all the limits."""
-    if not all(map(math.isfinite, (value, *limits))):
+    numbers = (value, *limits)
+    if not all(map(math.isfinite, numbers)):
         return missing("The value is outside the range of numbers that can be computed.")
-    return Estimate(float(value), float(min((value, *limits))), float(max((value, *limits))))
+    return Estimate(float(value), float(min(numbers)), float(max(numbers)))
 
 
 def missing(reason: str) -> Estimate:

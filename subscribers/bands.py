@@ -1,4 +1,4 @@
-"""What the summary and the report of a stepped measurement share: which figures, and their units."""
+"""What the summary and the report of a stepped measurement share: the figures and their units."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -24,7 +24,10 @@ UNIFORMITY = tuple(f"uniformity_{name}" for name in ("x", "y", "z", "all"))
 
 
 def by_channel(bands: Iterable[Plain]) -> dict[str | None, list[Record]]:
-    """Group results of bands, and add √λ₂ and each part of the uniformity as figures."""
+    """Group results of bands, and add √λ₂ and each part of the uniformity as figures.
+
+    Results whose frequencies are not known stand in for bands, and get the number of their column.
+    """
     channels: dict[str | None, list[Record]] = {}
     for band in bands:
         root = {
@@ -34,13 +37,15 @@ def by_channel(bands: Iterable[Plain]) -> dict[str | None, list[Record]]:
         spreads = {
             f"uniformity_{name}": each for name, each in (band["uniformity_db"] or {}).items()
         }
-        channels.setdefault(band["channel"], []).append({**band, "root_lambda2": root, **spreads})
+        results = channels.setdefault(band["channel"], [])
+        results.append({**band, "root_lambda2": root, **spreads, "column": len(results) + 1})
     return channels
 
 
 def with_values(results: Sequence[Plain], keys: Iterable[str]) -> list[str]:
     """Return those figures that have a value in any of the results."""
-    return [key for key in keys if any(result[key]["value"] is not None for result in results)]
+    known = [key for key in keys if key in results[0]]
+    return [key for key in known if any(result[key]["value"] is not None for result in results)]
 
 
 def column_unit(results: Sequence[Plain], key: str) -> tuple[float, str]:
@@ -58,5 +63,7 @@ def range_of_hertz(low: float, high: float) -> str:
 
 
 def band_text(result: Plain) -> str:
-    """Return the edges of a result's band."""
+    """Return the edges of a result's band, or else the number of its column."""
+    if "band" not in result:
+        return f"Column {result['column']}"
     return range_of_hertz(result["band"]["low"], result["band"]["high"])

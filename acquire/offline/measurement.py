@@ -91,6 +91,12 @@ class MeasurementAnalysis:
         """The results in JSON form."""
         return [result.to_dict() for result in self.results]
 
+    @cached_property
+    def stepped_records(self) -> list[dict[str, Any]]:
+        """What the tables of a stepped measurement show: its bands, or else its columns."""
+        is_table = len(self.results) > 1 and any(each.is_stepped for each in self.outlines)
+        return [band.to_dict() for band in self.bands] or (self.records if is_table else [])
+
 
 def analyze_measurement(
     measurement: Measurement,

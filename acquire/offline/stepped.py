@@ -44,14 +44,14 @@ class SteppedAnalysis:
     frequencies: list[Labelled] = field(default_factory=list)
     """Empty if only bands were asked for."""
     bands: list[Labelled] = field(default_factory=list)
-    """Empty if there is nothing to pool or compare."""
+    """Empty if they are not needed, or there is nothing to pool or compare."""
     curves: SteppedCurves = field(default_factory=SteppedCurves)
 
 
 def analyze_stepped(
-    series: list[Revolutions], options: Options, context: ReadContext, with_curves: bool
+    series: list[Revolutions], options: Options, context: ReadContext, is_shown: bool
 ) -> SteppedAnalysis:
-    """Analyse all channels of a stepped measurement."""
+    """Analyse all channels. `is_shown` asks for the bands and curves that people are shown."""
     channels, found = _by_channel(series), SteppedAnalysis()
     has_carriers = all(np.isfinite(each.frequencies).all() for each in series)
     if options.asks_for_bands and not has_carriers:
@@ -71,8 +71,10 @@ def analyze_stepped(
         sweeps, unit = [_sweep(each) for each in parts], parts[0].level_unit
         if has_bands:
             trend, bands = _pooled(sweeps, options)
+            if any(each.is_doubtful for each in parts):
+                trend = replace(trend, lowest_frequency=None)
             labels["stepped"] = trend if sum(band.band.frequencies for band in bands) > 1 else None
-            for band in bands:
+            for band in bands if is_shown or not has_frequencies else ():
                 empty = _same_band(band, reference.get(channel), options)
                 figures = vars(chamber_figures(band, options.volume, empty))
                 place = {"band": band.band, "frequency": band.band.centre}
@@ -81,7 +83,7 @@ def analyze_stepped(
                 found.bands.append(Labelled(result, labels | figures | place))
                 done += band.band.frequencies * (not has_frequencies)
                 context.progress(done / total)
-            if with_curves:
+            if is_shown:
                 profiles = [(band.band, band.decay.profile) for band in bands]
                 found.curves.channels[channel] = ChannelCurves(profiles, stir_map(sweeps))
         single = []

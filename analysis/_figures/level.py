@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import chndtr, ndtr
@@ -13,6 +14,7 @@ from .stirring import NOT_LINEAR, Stirring
 
 _DECIBELS = 10 / math.log(10)
 _PHASES = (np.arange(64) + 0.5) * math.tau / 64
+_SINES, _COSINES = np.sin(_PHASES), np.cos(_PHASES)
 _PEAK_STEP = 0.4
 """Samples this many radians of √λ₂ apart miss a peak by about 0.05 dB."""
 _PEAK_SPREAD = -math.log(-math.log(0.975)), -math.log(-math.log(0.025))
@@ -51,14 +53,15 @@ def crossings(
     return combine(rate, lambda2, k_factor), combine(dwell, lambda2, k_factor)
 
 
+@lru_cache(maxsize=4)  # An interval asks for the same few values again and again.
 def _rice_rate(lambda1: float, k: float) -> float:
     """Return Rice's rate of upward crossings of the mean power, for a λ₂ of 1."""
     k = min(k, 100.0)  # Beyond this the rate has reached its limit.
     radius, spread = math.sqrt(1 + k), math.sqrt((1 - lambda1**2) / 2)
-    drift = lambda1 * math.sqrt(k) * np.sin(_PHASES) / spread
-    density = 2 * radius * np.exp(2 * radius * math.sqrt(k) * np.cos(_PHASES) - 1 - 2 * k)
-    rising = np.exp(-(drift**2) / 2) / math.sqrt(math.tau) + drift * ndtr(drift)
-    return spread * float(np.mean(density * rising))
+    drift = lambda1 * math.sqrt(k) / spread * _SINES
+    density = np.exp(2 * radius * math.sqrt(k) * _COSINES - (1 + 2 * k))
+    rising = np.exp(-0.5 * drift * drift) / math.sqrt(math.tau) + drift * ndtr(drift)
+    return 2 * radius * spread * float(density @ rising) / len(_PHASES)
 
 
 def _level_db(stirring: Stirring) -> Estimate:

@@ -1,5 +1,6 @@
 """The Padé models that the moments imply, and their distance from the measured correlation."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -55,7 +56,7 @@ def distances(
     """Return the RMS distance of each model from a complex correlation at these lags."""
     return Misfit(
         **{
-            name: float(np.sqrt(np.mean((model - part) ** 2)))
+            name: math.dist(model.tolist(), part.tolist()) / math.sqrt(len(lags))
             for name, model in correlation_models(figures, share, lags).items()
             for part in [measured.real if name.startswith("acf") else measured.imag]
         }

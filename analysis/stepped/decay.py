@@ -138,7 +138,7 @@ def _why_not(
         )
     if fall >= _LEAST_FALL and deviation <= _WIDEST:
         return ""
-    finer = f"Use a frequency step of {_hertz(step * min(max(count / bins, 0.2), 1) / _STEPS_PER_DECAY)} or less."
+    finer = _hertz(step * min(max(count / bins, 0.2), 1) / _STEPS_PER_DECAY)
     if count / bins > 4 and fall >= 3:
         return "The decay is not one exponential, or the band has too few independent frequencies."
     if count / bins > 4:
@@ -147,7 +147,10 @@ def _why_not(
             f"with a frequency step of {_hertz(count * step / bins / _STEPS_PER_DECAY)} or less."
         )
     doubt = ", or the decay is lost in the noise" if noise > 0.5 else ""
-    return f"The frequency step of {_hertz(step)} is too coarse for the decay{doubt}. {finer}"
+    return (
+        f"The frequency step of {_hertz(step)} is too coarse for the decay{doubt}. "
+        f"Use a frequency step of {finer} or less."
+    )
 
 
 def _hertz(value: float) -> str:

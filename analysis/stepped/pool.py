@@ -78,7 +78,7 @@ def gain_trend(frequencies: Array, power: Array, independent: float) -> Array:
 def variance_of_mean(series: Array, independent: float) -> float:
     """Return the variance of the mean of values along frequency, from their own scatter."""
     count = len(series)
-    reach = min(math.ceil(3 * count / independent), count // 3)
+    reach = min(math.ceil(3 * count / independent), count // 6)
     products = np.fft.irfft(squared(np.fft.rfft(series - series.mean(), 2 * count)))[: reach + 1]
     weights = np.minimum(2 * (1 - np.arange(reach + 1) / (reach + 1)), 1)
     total = max(2 * products @ weights - products[0], products[0])

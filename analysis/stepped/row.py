@@ -34,6 +34,8 @@ _LAGS_FOR_STEEPNESS = 60
 _COARSE_LAG, _BLENDED_STEPS = 2.0, 0.5
 """Within two steps, the power's spectrum folds back and says little about DC. The correction of a
 single revolution's lag sets in over the next half step."""
+_AMPLE_POOL = 4
+"""From so many independent frequencies to twice as many, it sets in whatever the step."""
 _POWER_SCATTER = 1.25
 """The power is not Gaussian, so its moments scatter this much more than harmonics suggest."""
 _NO_PHASE = "Power has no phase."
@@ -274,7 +276,7 @@ class Row:
         """The lag in steps at which the power's correlation falls to the threshold.
 
         The interval is always that of the ensemble. So is the value, unless the conventional one
-        was asked for, or the steps of a single revolution are too coarse to correct it.
+        was asked for, or the steps are too coarse to correct it from so few revolutions.
         """
         rows, index, pool = self.rows, self.index, self.rows.pool
         threshold, plain = rows.options.threshold, float(rows.conventional_lag[index])
@@ -295,13 +297,11 @@ class Row:
         deviation /= math.sqrt(1 + 3 * deviation**2)  # Large errors grow less than in proportion.
         between_steps = 0.03 / lag**2 if lag >= 1 else 0.1
         factor = math.exp(_LAG_Z * math.hypot(deviation, between_steps))
-        value = lag = lag / pool.lag_stretch(threshold)
-        if not pool.is_band:
-            weight = min(max(plain - _COARSE_LAG, 0) / _BLENDED_STEPS, 1)
-            if rows.is_conventional or rows.spectra.is_tones[index]:
-                weight = 0
-            value = plain + weight * (lag - plain)
-        return interval(value, lag / factor, lag * factor)
+        lag /= pool.lag_stretch(threshold)
+        weight = max((plain - _COARSE_LAG) / _BLENDED_STEPS, pool.independent / _AMPLE_POOL - 1, 0)
+        if rows.is_conventional or rows.spectra.is_tones[index]:
+            weight = 0
+        return interval(plain + min(weight, 1) * (lag - plain), lag / factor, lag * factor)
 
     @cached_property
     def _pseudo(self) -> tuple[float, float]:

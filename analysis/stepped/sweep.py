@@ -13,8 +13,8 @@ from .sums import Array
 
 TURN = 360.0
 _MOST_BANDS = 12
-_FEWEST_INDEPENDENT = 40
-"""Independent frequencies in a default band. They give κ to about 0.05, and a decay time."""
+_FEWEST_INDEPENDENT = 25
+"""Independent frequencies in a default band. They give κ to about 0.1, and a decay time."""
 _WIDEST_SHARE = 0.2
 """A default band is at most this share of its frequency wide, since the chamber changes."""
 _SHARES = (0.1, _WIDEST_SHARE)

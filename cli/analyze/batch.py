@@ -43,7 +43,8 @@ def run_batch(
     def progress(fraction: float) -> None:
         bar.update(task, completed=len(statuses) + fraction)
 
-    with closing(analyze_all(measurements, options, bool(report), progress)) as finished:
+    is_shown = bool(report or (csv and not as_json))
+    with closing(analyze_all(measurements, options, is_shown, progress)) as finished:
         for _ in measurements:
             # The bar is gone while an analysis is printed.
             with bar.live if not bar.disable else nullcontext():

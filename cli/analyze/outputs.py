@@ -67,10 +67,10 @@ def write_report(analyses: list[MeasurementAnalysis], path: Path) -> None:
             "file": analysis.file,
             "error": analysis.error,
             "notes": analysis.notes,
-            "results": [] if analysis.bands else analysis.records,
+            "results": [] if analysis.stepped_records else analysis.records,
             "spectra": analysis.spectra,
             "outlines": [vars(outline) for outline in analysis.outlines],
-            "stepped": _stepped(analysis) if analysis.bands else None,
+            "stepped": _stepped(analysis) if analysis.stepped_records else None,
         }
         for analysis in analyses
     ]
@@ -78,7 +78,7 @@ def write_report(analyses: list[MeasurementAnalysis], path: Path) -> None:
 
 
 def _stepped(analysis: MeasurementAnalysis) -> dict[str, Any]:
-    bands = [band.to_dict() for band in analysis.bands]
+    bands = analysis.stepped_records
     return {
         "bands": bands,
         "curves": analysis.curves,

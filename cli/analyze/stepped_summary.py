@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from statistics import mode
 
 import numpy as np
 
@@ -40,51 +41,56 @@ def stepped_summary(bands: list[Record], uniformity: UniformityCurve | None) -> 
         first = next(iter(channels.values()))
         lines += ["Field uniformity σ, as the mean of each band:", *_tables(first, UNIFORMITY)]
     if len(channels) > _MOST_CHANNELS:
-        lines.append(f"--column gives the tables of one of the {len(channels)} channels.")
+        lines.append(f"--band auto --csv FILE gives the figures of all {len(channels)} channels.")
     return [*lines, *conclusions(bands, uniformity), *gathered_warnings(bands)]
 
 
 def conclusions(bands: list[Record], uniformity: UniformityCurve | None) -> list[str]:
     """Return in sentences what a stepped measurement shows."""
     channels, said = by_channel(bands), defaultdict(list)
+    sentences = [_against_limit(uniformity)] if uniformity else []
+    if len(channels) > _MOST_CHANNELS:
+        return [*sentences, *_sufficiency_of_many(list(channels.values()))]
     for channel, results in channels.items():
-        sentences = [_sufficiency(results)] if results[0]["stepped"] else []
-        if len(channels) <= _MOST_CHANNELS:
-            sentences += [*_proportion(results[0]["stepped"]), *_absences(results)]
-        for sentence in sentences:
+        trend = [_sufficiency(results), *_proportion(results)] if results[0]["stepped"] else []
+        for sentence in [*trend, *_absences(results)]:
             said[sentence].append(channel or "")
-    named = [
+    return sentences + [
         sentence if len(names) == len(channels) else f"{'; '.join(names)}: {sentence}"
         for sentence, names in said.items()
     ]
-    return [*([_against_limit(uniformity)] if uniformity else []), *named]
 
 
 def _title(results: list[Record], channel: str | None) -> str:
-    count = sum(result["band"]["frequencies"] for result in results)
     least, most = (each(result["samples"] for result in results) for each in (min, max))
     positions = f"{least:,}" if least == most else f"{least:,} to {most:,}"
-    shown = f", of which {_MOST_ROWS} are shown" * (len(results) > _MOST_ROWS)
-    return (
-        f"{channel + ': ' if channel else ''}{results[0]['input'].title()} at {positions} positions "
-        f"and {count:,} frequenc{'ies' if count > 1 else 'y'}, in {len(results):,} "
-        f"band{'s' * (len(results) > 1)}{shown}. The 95 % intervals are in brackets."
-    )
+    parts = f"{len(results):,} columns"
+    if "band" in results[0]:
+        count = sum(result["band"]["frequencies"] for result in results)
+        parts = f"{count:,} frequenc{'ies' if count > 1 else 'y'}, in {len(results):,} band"
+        parts += "s" * (len(results) > 1)
+    if len(results) > _MOST_ROWS:
+        parts += f", of which {_MOST_ROWS} are shown"
+    kind = f"{channel + ': ' if channel else ''}{results[0]['input'].title()}"
+    return f"{kind} at {positions} positions and {parts}. The 95 % intervals are in brackets."
 
 
 def _tables(results: list[Record], keys: tuple[str, ...]) -> Iterator[str]:
     """Yield the figures that have any value, in as many tables as the width of a terminal needs."""
     picks = np.unique(np.linspace(0, len(results) - 1, _MOST_ROWS).round().astype(int))
     shown = [results[index] for index in picks]
-    first = ["Band", *map(band_text, shown)]
+    first = ["Band" if "band" in shown[0] else "", *map(band_text, shown)]
     tables: list[list[list[str]]] = []
-    for key in with_values(results, keys):
-        scale, unit = column_unit(results, key)
-        label = figure_of(key).label.replace("Independent samples", "Independent")
-        column = [f"{label} ({unit})" if unit else label]
-        for result in shown:
-            is_capped = key == "independent_samples" and count_is_capped(result)
-            column.append("≥" * is_capped + _cell(result[key], scale, with_limits=not is_capped))
+    for key in with_values(shown, keys):
+        scale, unit = column_unit(shown, key)
+        cells = _cells([result[key] for result in shown], scale)
+        if key == "independent_samples":
+            cells = [
+                f"≥{result[key]['value']:.0f}" if count_is_capped(result) else cell
+                for result, cell in zip(shown, cells, strict=True)
+            ]
+        label = figure_of(key).label
+        column = [f"{label} ({unit})" if unit and key != "independent_samples" else label, *cells]
         if not tables or sum(max(map(len, each)) + 2 for each in [*tables[-1], column]) > _WIDEST:
             tables.append([first])
         tables[-1].append(column)
@@ -92,17 +98,19 @@ def _tables(results: list[Record], keys: tuple[str, ...]) -> Iterator[str]:
         yield from [*aligned([list(row) for row in zip(*table, strict=True)]), ""]
 
 
-def _cell(estimate: Record, scale: float = 1.0, *, with_limits: bool = True) -> str:
-    """Write an estimate to the first or second digit of its interval's width."""
-    if estimate["value"] is None:
-        return MISSING
-    value, low, high = (estimate[part] / scale for part in ("value", "low", "high"))
-    width = min(high - low, abs(value) or math.inf) if with_limits else 0
-    last = math.floor(math.log10(width / 4 or abs(value) / 10 or 1))
-    last = max(last, math.floor(math.log10(max(abs(low), abs(high)) or 1)) - 4)
-    value_text, *limits = (f"{round(n, -last):z.{max(-last, 0)}f}" for n in (value, low, high))
-    text = f"{value_text} [{', '.join(limits)}]" if with_limits else value_text
-    return text.replace("-", "−")
+def _cells(estimates: list[Record], scale: float = 1.0) -> list[str]:
+    """Write estimates with the same decimals, as far as a typical interval supports them."""
+    rows = (
+        np.array([[*map(each.get, ("value", "low", "high"))] for each in estimates], float) / scale
+    )
+    size = float(np.nanmedian(np.abs(rows[:, 0]))) or 1.0
+    width = min(float(np.nanmedian(rows[:, 2] - rows[:, 1])), max(size, 0.1))
+    last = math.floor(math.log10(max(width / 4, size / 1e4)))
+    texts = ([f"{round(number, -last):z.{max(-last, 0)}f}" for number in row] for row in rows)
+    return [
+        MISSING if value == "nan" else f"{value} [{low}, {high}]".replace("-", "−")
+        for value, low, high in texts
+    ]
 
 
 def _hertz(frequency: float | None) -> str:
@@ -119,8 +127,8 @@ def _sufficiency(results: list[Record]) -> str:
         last = [each for each in results if each["band"]["low"] <= trend["highest_frequency"]][-1]
         count = last["independent_samples"]
         cause = f"{count['value']:.3g}." if count["value"] else f"no count. {count['reason']}"
-        if any(warning["code"] == "not_stirred" for warning in last["warnings"]):
-            cause = "no stirring."
+        if (count["value"] or 0) >= trend["required_samples"]:
+            return f"{wanted} cannot be shown: see the warning."
         return f"{wanted} do not hold up to the highest frequency: {band_text(last)} has {cause}"
     if trend["lowest_frequency"] <= results[0]["band"]["low"]:
         lowest += ", the lowest frequency measured,"
@@ -129,14 +137,29 @@ def _sufficiency(results: list[Record]) -> str:
     return f"{wanted} hold from {lowest} to {highest}. Above that, there are too few positions."
 
 
-def _proportion(trend: Record | None) -> list[str]:
-    if not trend or trend["slope"]["value"] is None:
+def _sufficiency_of_many(channels: list[list[Record]]) -> list[str]:
+    if not (trends := [results[0]["stepped"] for results in channels if results[0]["stepped"]]):
         return []
-    sentence, exponent = f"√λ₂ is {_cell(trend['slope'], 1e-9)} rad/deg per GHz.", trend["exponent"]
+    wanted = f"{trends[0]['required_samples']:g} independent samples (--independent)"
+    lowest = [trend["lowest_frequency"] for trend in trends if trend["lowest_frequency"]]
+    if not lowest:
+        return [f"{wanted} are shown in none of the {len(trends)} channels."]
+    start = range_of_hertz(min(lowest), max(lowest))
+    return [f"{wanted} hold in {len(lowest)} of {len(trends)} channels, from {start} up."]
+
+
+def _proportion(results: list[Record]) -> list[str]:
+    trend = results[0]["stepped"]
+    if trend["slope"]["value"] is None:
+        return []
+    sentence, exponent = (
+        f"√λ₂ is {_cells([trend['slope']], 1e-9)[0]} rad/deg per GHz.",
+        trend["exponent"],
+    )
     if exponent["value"] is None:
         return [sentence]
     agrees = "agrees with" if exponent["low"] <= 1 <= exponent["high"] else "is not"
-    power = f"It goes as frequency to the power {_cell(exponent)}"
+    power = f"It goes as frequency to the power {_cells([exponent])[0]}"
     return [f"{sentence} {power}, which {agrees} proportionality."]
 
 
@@ -163,9 +186,9 @@ def _absences(results: list[Record]) -> list[str]:
             f"Neighbouring positions are independent {_where(capped, results)}: "
             "finer steps may give more independent samples there."
         )
-    for key in (key for keys in GROUPS.values() for key in keys):
+    for key in (key for keys in GROUPS.values() for key in keys if key in results[0]):
         without = [result for result in results if result[key]["value"] is None]
-        reason = without[0][key]["reason"] if without else ""
+        reason = mode(result[key]["reason"] for result in without) if without else ""
         if without and not reason.startswith(_FROM_FLAGS):
             cases[_where(without, results), reason].append(figure_of(key).label)
     return sentences + [
@@ -181,7 +204,8 @@ def _is_coarse(result: Record) -> bool:
 def gathered_warnings(results: list[Record]) -> list[str]:
     """Return each kind of warning once, with the bands in which it was raised."""
     raised: dict[str, list[tuple[Record, str]]] = defaultdict(list)
-    channels = len(by_channel(results))
+    grouped = by_channel(results)
+    results, channels = [each for own in grouped.values() for each in own], len(grouped)
     for result in results:
         is_explained = _is_coarse(result) and channels <= _MOST_CHANNELS
         for warning in result["warnings"]:
@@ -200,6 +224,8 @@ def gathered_warnings(results: list[Record]) -> list[str]:
 def _where(some: list[Record], results: list[Record]) -> str:
     if len(some) == len(results):
         return "throughout"
+    if "band" not in some[0]:
+        return f"in {len(some)} of {len(results)} columns"
     low, high = (
         min(each["band"]["low"] for each in some),
         max(each["band"]["high"] for each in some),

@@ -22,9 +22,8 @@ Record = dict[str, Any]
 
 def summary(analysis: MeasurementAnalysis) -> list[str]:
     """Return the lines that describe a measurement's results."""
-    if analysis.bands:
-        bands = [band.to_dict() for band in analysis.bands]
-        lines = stepped_summary(bands, analysis.curves.uniformity)
+    if analysis.stepped_records:
+        lines = stepped_summary(analysis.stepped_records, analysis.curves.uniformity)
     else:
         outlines = dict(enumerate(each for each in analysis.outlines if not each.is_stepped))
         records = enumerate(analysis.records)

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Kind = Literal[
-    "spectrum", "cross", "spectrogram", "correlation", "cloud", "distribution", "trend", "versus", "map", "profile",
-    "record",
+    "spectrum", "cross", "spectrogram", "correlation", "cloud", "distribution", "trend", "versus",
+    "record", "map", "profile",
 ]  # fmt: skip
 Numbers = NDArray[np.float64]
 Range = tuple[float, float]

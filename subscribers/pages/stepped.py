@@ -9,7 +9,7 @@ from ...analysis.stepped.curves import ChannelCurves, SteppedCurves, StirMap
 from ...analysis.stepped.uniformity import AXES, UniformityCurve, usual_limit_db
 from ..bands import GROUPS, Record, by_channel, column_unit, range_of_hertz, with_values
 from ..readings import Plain, figure_of, prefixed
-from .drawing import CHANNEL_SERIES, Drawing, decibels, numbers, span
+from .drawing import CHANNEL_SERIES, Drawing, Numbers, decibels, numbers, span
 from .history import against_frequency
 
 _MOST_POINTS = 600
@@ -34,8 +34,10 @@ def sections(bands: Sequence[Plain], curves: SteppedCurves) -> list[Section]:
     found = {}
     for heading, keys in GROUPS.items():
         given = with_values(results, keys)
-        drawn = [key for key in given if key not in _NOT_DRAWN and len(results) > len(channels)]
-        found[heading] = Section(heading, _figures(results, drawn, len(channels) == 1), given)
+        drawn = [key for key in given if key not in _NOT_DRAWN]
+        is_curve = len(results) > len(channels) and "band" in results[0]
+        drawings = _figures(results, drawn, len(channels) == 1) if is_curve else {}
+        found[heading] = Section(heading, drawings, given)
     for index, channel in enumerate(channel for channel in channels if channel in curves.channels):
         own, suffix = curves.channels[channel], f", {channel}" if channel else ""
         if own.stir_map.high > own.stir_map.low:
@@ -111,7 +113,7 @@ def _profiles(curves: ChannelCurves, suffix: str) -> Drawing | None:
     return drawing
 
 
-def _thinned(values: np.ndarray) -> np.ndarray:  # type: ignore[type-arg]
+def _thinned(values: Numbers) -> Numbers:
     width = -(-len(values) // _MOST_POINTS)
     return np.asarray(values[: len(values) // width * width].reshape(-1, width).mean(axis=1))
 

@@ -31,6 +31,8 @@ def write_calibration(path, frequencies, positions, places=8, gains=None):
         fields *= gains[place] if gains else 1
         for (row, column), _ in np.ndenumerate(fields[0]):
             readings = ",".join(f"{field:.6g}" for field in fields[:, row, column])
-            lines.append(f"{place + 1},{frequencies[column]:.0f},{angles(positions)[row]},{readings},1")
+            lines.append(
+                f"{place + 1},{frequencies[column]:.0f},{angles(positions)[row]},{readings},1"
+            )
     path.write_text("\n".join(lines))
     return path
