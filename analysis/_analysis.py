@@ -1,6 +1,6 @@
 """Run the steps in order, from a snapshot to a result in the caller's units."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from ._checks import run_checks
@@ -131,4 +131,4 @@ def raw_moments(raw: Differences, field: bool, step: float) -> RawMoments:
     )
     omega = corner_frequency(moments[1], kappa) if kappa is not None and moments[1] else None
     k_factor = abs(raw.mean) ** 2 / raw.variance if field and raw.variance else None
-    return replace(RawMoments(*moments), kappa=kappa, corner_frequency=omega, k_factor=k_factor)
+    return RawMoments(*moments, kappa, omega, k_factor)

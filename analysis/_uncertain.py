@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +15,7 @@ _UNMODELLED = 1.13
 """Errors beyond the first order widen an interval by this factor, as simulations show."""
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)  # It is never changed, but a frozen one takes twice as long to make.
 class Uncertain:
     """A value, and how far each independent source of error moves it by one standard deviation."""
 
@@ -75,6 +76,7 @@ def interval(value: float, *limits: float) -> Estimate:
     return Estimate(float(value), float(min(numbers)), float(max(numbers)))
 
 
+@lru_cache(maxsize=256)
 def missing(reason: str) -> Estimate:
     """Return an estimate that has no value."""
     return Estimate(None, reason=reason)

@@ -5,6 +5,7 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass, field, fields, is_dataclass
+from functools import cache
 from typing import Any, Literal
 
 from .figures import NOT_REPORTED, Figures
@@ -201,15 +202,22 @@ class Spectrum:
 
 
 def _plain_fields(record: Any) -> dict[str, Any]:
-    return {item.name: to_plain(getattr(record, item.name)) for item in fields(record)}
+    return {name: to_plain(getattr(record, name)) for name in _field_names(type(record))}  # type: ignore[arg-type]
+
+
+@cache
+def _field_names(kind: type) -> list[str]:
+    return [item.name for item in fields(kind)]
 
 
 def to_plain(value: Any) -> Any:
     """Return one field of a result or a spectrum as JSON-ready values."""
-    if isinstance(value, float):
-        return float(value) if math.isfinite(value) else None
     if isinstance(value, Estimate):
         return value.to_dict()
+    if value is None or isinstance(value, str):
+        return value
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
     if isinstance(value, list):
         return [to_plain(item) for item in value]
     return _plain_fields(value) if is_dataclass(value) else value

@@ -48,9 +48,14 @@ def crossings(
         return math.sqrt(second) * _rice_rate(centre, k)
 
     def dwell(second: float, k: float) -> float:
-        return (1 - float(chndtr(2 * (1 + k), 2, 2 * k))) / rate(second, k)
+        return _share_above_mean(k) / rate(second, k)
 
     return combine(rate, lambda2, k_factor), combine(dwell, lambda2, k_factor)
+
+
+@lru_cache(maxsize=4)
+def _share_above_mean(k: float) -> float:
+    return 1 - float(chndtr(2 * (1 + k), 2, 2 * k))
 
 
 @lru_cache(maxsize=4)  # An interval asks for the same few values again and again.

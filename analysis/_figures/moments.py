@@ -152,7 +152,7 @@ def inflection(lambda2: Estimate, kappa: Estimate) -> Estimate:
     """Return τᵢ of the second-order model."""
     if kappa.value is None:
         return lambda2 if lambda2.value is None else kappa
-    at_unit_lambda2 = interval(*inflection_time(1.0, kappa.limits()))
+    at_unit_lambda2 = mapped(kappa, lambda value: inflection_time(1.0, value))
     return combine(lambda moment, time: time / math.sqrt(moment), lambda2, at_unit_lambda2)
 
 

@@ -32,7 +32,8 @@ def corner_frequency(lambda2: ArrayLike, kappa: ArrayLike) -> Values:
 
     There is none for κ ≤ 0: the result is then None, or NaN within an array.
     """
-    return _or_none(acf_rate(lambda2) * _corner(finite("kappa", kappa)))
+    rate, k = acf_rate(lambda2), finite("kappa", kappa)
+    return None if not (rate.ndim or k.ndim or k > 0) else _or_none(rate * _corner(k))
 
 
 def corner_time(lambda2: ArrayLike, kappa: ArrayLike) -> Values:

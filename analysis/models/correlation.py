@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .parameters import Values, acf_rate, ccf_rate, finite, positive, real
+from .parameters import Values, acf_rate, ccf_rate, everywhere, finite, positive, real
 
 
 def taylor_acf(lag: ArrayLike, *even_moments: ArrayLike) -> Values:
@@ -54,7 +54,7 @@ def inflection_time(lambda2: ArrayLike, kappa: ArrayLike = 0) -> Values:
         value = ((cubic * square + quadratic) * square + linear) * square - 1
         change = value / ((3 * cubic * square + 2 * quadratic) * square + linear)
         square = square - change
-        if (abs(change) < 1e-8 * square).all():
+        if everywhere(abs(change) < 1e-8 * square):
             break
     return np.sqrt(square) / acf_rate(lambda2)
 

@@ -15,13 +15,18 @@ Values: TypeAlias = Any
 
 def real(values: ArrayLike) -> Values:
     """Return floats; a scalar stays one, which is much faster than an array without axes."""
-    return np.asarray(values, dtype=float)[()]
+    return np.float64(values) if type(values) is float else np.asarray(values, dtype=float)[()]
+
+
+def everywhere(condition: Values) -> bool:
+    """Return `condition.all()`, which is slow for a scalar."""
+    return bool(condition.all() if condition.ndim else condition)
 
 
 def finite(name: str, values: ArrayLike) -> Values:
     """Return the parameter as floats, or raise ValueError."""
     floats = real(values)
-    if not np.isfinite(floats).all():
+    if not everywhere(abs(floats) < np.inf):
         raise ValueError(f"{name} must be finite, not {floats}")
     return floats
 
@@ -29,7 +34,7 @@ def finite(name: str, values: ArrayLike) -> Values:
 def positive(name: str, values: ArrayLike) -> Values:
     """Return the parameter as floats, or raise ValueError."""
     floats = finite(name, values)
-    if not (floats > 0).all():
+    if not everywhere(floats > 0):
         raise ValueError(f"{name} must be positive, not {floats}")
     return floats
 

@@ -47,20 +47,15 @@ def _sampling(row: Row) -> Iterator[Problem]:
         message = "Nothing but noise changes with the position. Check that the stirrer turns."
         yield Problem("not_stirred", message, highest_order=0)
         return
-    wanted = _length_text(row, float(f"{min(lag, 2) / _AMPLE_STEPS:.1g}"))
-    coarse = (
-        f"The steps are too coarse for the stir spectrum, which folds back. Use steps of {wanted} "
-        "or less."
-    )
     if rows.count < FEWEST_FOR_SPECTRUM and lag >= _AMPLE_STEPS:
         message = f"{rows.count} positions are too few for a spectrum. Take more."
         yield Problem("too_short", message, highest_order=0)
     elif row.is_buried:
-        yield Problem("undersampled", coarse, highest_order=0)
+        yield Problem("undersampled", _too_coarse(row), highest_order=0)
     elif rows.spectra.folded[index, 4] > _MOST_FOLDED or lag < _FEWEST_STEPS[rows.is_field]:
-        yield Problem("undersampled", coarse, highest_order=2)
+        yield Problem("undersampled", _too_coarse(row), highest_order=2)
     elif rows.spectra.folded[index, 6] > _MOST_FOLDED:
-        yield Problem(None, coarse, highest_order=4)
+        yield Problem(None, _too_coarse(row), highest_order=4)
     hidden = "Most of this moment lies in the tail that the noise hides. Narrow the IF bandwidth."
     for order in (2, 4, 6):
         if not row.is_buried and rows.spectra.hidden[index, order] > _MOST_HIDDEN:
@@ -163,3 +158,11 @@ def _disturbances(row: Row) -> Iterator[Problem]:
 
 def _length_text(row: Row, steps: float) -> str:
     return row.rows.options.length_text(steps).replace(" deg", "°")
+
+
+def _too_coarse(row: Row) -> str:
+    step = float(f"{min(row.lag.value or 2, 2) / _AMPLE_STEPS:.1g}")
+    return (
+        "The steps are too coarse for the stir spectrum, which folds back. Use steps of "
+        f"{_length_text(row, step)} or less."
+    )

@@ -10,7 +10,7 @@ from .sums import Array
 Model = Callable[[Array], tuple[Array, Array]]
 """Takes rows of parameters. Returns the expected values, and their derivatives on axis 1."""
 
-_ROUNDS = 12
+_ROUNDS = 9
 _LARGEST_CHANGE = 1.5
 """The most that one round may raise an expected value, as a share of it."""
 _LARGEST_DROP = 0.7

@@ -130,17 +130,23 @@ def result_fields(row: Row) -> dict[str, Any]:
             fields |= withheld(problem.spoils, problem.message)
         fields["misfit"] = row.misfit(fields)
         fields["revolution_period"] = interval(rows.positions * options.step)
-    is_valid = np.ones(0, bool) if rows.power is None else np.isfinite(rows.power[row.index])
     return fields | {
         "input": "field" if rows.is_field else "power",
         "axis_unit": options.axis_unit,
         "step": options.step,
         "samples": row.valid,
         "averaged_samples": row.valid,
-        "gaps": max(int(is_valid[:1].sum() + (is_valid[1:] > is_valid[:-1]).sum()) - 1, 0),
+        "gaps": 0
+        if rows.power is None or row.valid == rows.count
+        else _gaps(rows.power[row.index]),
         "raw": _raw(row),
         "warnings": as_warnings(problems),
     }
+
+
+def _gaps(power: Array) -> int:
+    is_valid = np.isfinite(power)
+    return max(int(is_valid[0] + (is_valid[1:] > is_valid[:-1]).sum()) - 1, 0)
 
 
 def _why_no_figures(row: Row) -> Problem | None:

@@ -11,14 +11,12 @@ from .._figures.distribution import judge_distribution
 from .._figures.k_factor import UnstirredShare, k_factor_of_mean, power_share
 from .._figures.lag import WITHIN_ONE_STEP
 from .._figures.level import crossings, peak_limits
-from .._figures.misfit import MISFIT_LAGS, distances
+from .._figures.misfit import distances
 from .._figures.moments import MomentEstimator
 from .._figures.stationarity import Unevenness
 from .._figures.stirring import NO_FLOOR, NOT_LINEAR
-from .._options import Options
 from .._uncertain import Z95, Uncertain, interval, mapped, missing, widened_z
 from ..result import DistributionTest, Estimate, Line, Misfit, PowerMoments
-from .harmonics import ORDERS
 from .rows import Rows
 
 DECIBELS = 10 / math.log(10)
@@ -55,7 +53,7 @@ class Row:
         estimator = MomentEstimator(
             self.moments, self.share, Unevenness(), self.z, highest_order, why_not_higher
         )
-        fields: dict[str, Any] = estimator.figures(Options(1.0, rows.options.axis_unit, None, 0))
+        fields: dict[str, Any] = estimator.figures(rows.in_axis_units)
         rate, dwell = crossings(fields["lambda1"], fields["lambda2"], self.k_factor)
         lag, valid = self.lag, self.valid
         count = mapped(lag, lambda steps: min(rows.positions / max(steps, 1), rows.most_samples))
@@ -90,15 +88,12 @@ class Row:
 
     def misfit(self, figures: dict[str, Estimate]) -> Misfit:
         """Return the distance of each model from the measured correlation."""
-        lag = figures["correlation_lag"].value
-        if lag is None or figures["lambda2"].value is None:
+        if figures["correlation_lag"].value is None or figures["lambda2"].value is None:
             return Misfit()
-        measured = self.rows.near_correlation(
-            self.index, lag / self.rows.options.step * MISFIT_LAGS
-        )
-        return distances(measured, figures, self.share, lag * MISFIT_LAGS)
+        lags, measured = (each[self.index] for each in self.rows.near_correlation)
+        return distances(measured, figures, self.share, lags * self.rows.options.step)
 
-    @property
+    @cached_property
     def valid(self) -> int:
         """How many positions have a reading."""
         return round(float(self.rows.sums.valid[self.index]))
@@ -133,7 +128,7 @@ class Row:
         """λ₀ to λ₆ of the input in axis units, at the centre of a band."""
         values, errors = (each[self.index] for each in self.rows.normalised_moments)
         errors = errors if self.rows.is_field else errors * _POWER_SCATTER
-        return [Uncertain(float(values[order]), errors[order]) for order in ORDERS]
+        return list(map(Uncertain, values.tolist(), errors))
 
     @cached_property
     def _detected(self) -> tuple[float, float] | None:
@@ -181,7 +176,7 @@ class Row:
         )
         return interval(value, max(plain - chance - reach, 0.0), value + reach)
 
-    @property
+    @cached_property
     def _level(self) -> float:
         return float(self.rows.sums.mean_power[self.index])
 
@@ -257,7 +252,7 @@ class Row:
         reach = self.z * DECIBELS * self._floor_error
         return interval(value, value - reach + below, value + reach + above)
 
-    @property
+    @cached_property
     def _floor_error(self) -> float:
         """The relative error of the floor over the stirred power."""
         spectra = self.rows.spectra

@@ -1,11 +1,12 @@
 """The array operations on many rows of sums, whose outcomes `Row` turns into figures."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
+from .._figures.misfit import MISFIT_LAGS
 from .._options import Options
 from .harmonics import LEAST_CENTRE_VARIANCE, ORDERS, Sides, StirSpectra, stir_spectra
 from .pool import Pool
@@ -56,6 +57,11 @@ class Rows:
     def most_samples(self) -> float:
         """The most independent samples that these steps can show in a revolution."""
         return self.positions if self.is_short_arc else self.count
+
+    @cached_property
+    def in_axis_units(self) -> Options:
+        """Options for figures that are in axis units already."""
+        return replace(self.options, step=1.0)
 
     @cached_property
     def _looks(self) -> Array:
@@ -177,13 +183,22 @@ class Rows:
         lag, steepness = _crossings(covariance, self.power_variance, threshold, is_curved=True)
         return np.where(np.isnan(lag), self.conventional_lag, lag), steepness
 
-    def near_correlation(self, index: int, lags: Array) -> Array:
-        """Return the complex correlation of a row's stirred part, at lags in steps."""
-        stirred, power = self.spectra.stirred[index], self.stirred[index]
-        stirred = stirred[:, : int(30 * self.count / lags[-1])]
-        turns = np.outer(lags, np.arange(1, stirred.shape[1] + 1)) * (math.tau / self.count)
-        even, odd = stirred[0] + stirred[1], stirred[0] - stirred[1]
-        return np.asarray(1 + ((np.cos(turns) - 1) @ even + 1j * (np.sin(turns) @ odd)) / power)
+    @cached_property
+    def near_correlation(self) -> tuple[Array, Array]:
+        """Lags in steps out to the conventional one, and the stirred part's correlation there."""
+        lags = np.fmax(self.conventional_lag, 1)
+        stirred = self.spectra.stirred
+        numbers = np.arange(1, stirred.shape[2] + 1)
+        first = np.exp(1j * math.tau / self.count * MISFIT_LAGS[0] * np.outer(lags, numbers))
+        even, odd = stirred[:, 0] + stirred[:, 1], stirred[:, 0] - stirred[:, 1]
+        turns, changes = np.ones_like(first), []
+        for _ in MISFIT_LAGS:
+            turns *= first
+            changes.append(
+                ((turns.real - 1) * even).sum(axis=1) + 1j * (turns.imag * odd).sum(axis=1)
+            )
+        correlation = 1 + np.transpose(changes) / np.maximum(self.stirred, 1e-30)[:, None]
+        return np.outer(lags, MISFIT_LAGS), correlation
 
 
 def _crossings(

@@ -1,5 +1,6 @@
 """Shows the progress of `stirscope analyze`, prints the results and writes the output files."""
 
+import gc
 import json
 import sys
 from contextlib import closing, nullcontext
@@ -28,6 +29,7 @@ def run_batch(
     """Analyse files and return the exit status."""
     if not (as_json or csv or options.band):  # The summary and the report show only bands.
         options = options.model_copy(update={"band": "auto"})
+    gc.freeze()  # Else each collection among thousands of results scans all the libraries too.
     measurements = find_all(files, options)
     check_outputs(csv, report, measurements)
     kept: list[MeasurementAnalysis] = []
