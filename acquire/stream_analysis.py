@@ -4,15 +4,24 @@ import logging
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from ..analysis import StirEstimator
+from ..analysis.changes import ChangeDetector, Finding, describe
+from ..analysis.estimator import LARGEST
 from ..analysis.immunity import with_fastest_stirrer, with_level_unit
-from ..analysis.result import Diagnostic, Result
+from ..analysis.result import Change, Diagnostic, Result
+from ..analysis.scatter import Scatter
 from ..config.daemon import AnalysisSettings
 from ..drivers.clock import Timing
 from ..drivers.source import Block, Stream
 from .memory import MemoryPolicy
+from .tape import Piece, Tape
 
 _log = logging.getLogger(__name__)
+HELD_SAMPLES = 1 << 20
+_HELD_REVOLUTIONS = 4
+_FIRST_SURVEY = 1024
 _OVERLOAD = Diagnostic(
     "overload",
     "The receiver was overloaded within the averaging time, so the strongest fields are missing "
@@ -20,17 +29,10 @@ _OVERLOAD = Diagnostic(
 )
 
 
-class StreamAnalysis:
-    """Feeds a stream's estimator, tells it of gaps, and adjusts its memory to the stirrer.
+class Averages:
+    """An estimator that is fed from one sample on, with a memory that follows the stirrer."""
 
-    Every decision is made at a fixed count of samples, so the numbers depend neither on how
-    quickly the blocks arrive nor on how long they are.
-    """
-
-    def __init__(self, stream: Stream, settings: AnalysisSettings) -> None:
-        self.stream = stream
-        self.samples = 0
-        """How many samples were fed, invalid ones included."""
+    def __init__(self, stream: Stream, settings: AnalysisSettings, start: int) -> None:
         self.estimator = StirEstimator(
             stream.step,
             axis_unit=stream.axis_unit,
@@ -38,11 +40,12 @@ class StreamAnalysis:
             remove_carrier_offset=settings.remove_carrier_offset,
             if_bandwidth=stream.if_bandwidth if stream.axis_unit == "s" else None,
         )
-        self._response_time = settings.response_time
+        self.scatter = Scatter()
+        self.start = self.end = start
+        self.next_search = math.inf
+        """The sample at which to search for the period again."""
+        self._stream = stream
         self._policy = MemoryPolicy(settings) if stream.axis_unit == "s" else None
-        self._next_search = math.inf
-        """The count of samples at which to search for the period again."""
-        self._overloaded_at: int | None = None
         self._apply_policy()
 
     def set_period(self, period: float | None) -> None:
@@ -53,47 +56,178 @@ class StreamAnalysis:
                 self._policy.set_period(period)
             self._apply_policy()
 
-    def feed(self, block: Block, timing: Timing) -> None:
-        """Analyse the next block of this stream."""
-        if self.samples and timing.after_gap:
-            self.estimator.gap(timing.pause)
-        rest = block.samples
-        while len(rest):
-            count = int(min(len(rest), self._next_search - self.samples))
-            self.estimator.update(rest[:count])
-            self.samples += count
-            rest = rest[count:]
-            if self._policy and self.samples >= self._next_search:
-                self._search_period(self._policy)
+    def feed(self, piece: Piece) -> None:
+        """Take the samples that follow `end`."""
+        if piece.after_gap and self.end > self.start:
+            self.estimator.gap(piece.pause)
+        self.estimator.update(piece.samples)
+        self.end = piece.end
+
+    def see_search(self, result: Result) -> None:
+        """Adjust the memory to the period that a result shows."""
+        assert self._policy
+        stirred = all(warning.code != "not_stirred" for warning in result.warnings)
+        self._policy.observe(self._elapsed, result.revolution_period.value, stirred=stirred)
+        self._apply_policy()
+
+    @property
+    def _elapsed(self) -> float:
+        return (self.end - self.start) * self._stream.step
+
+    def _apply_policy(self) -> None:
+        """Give the estimator the policy's memory, and plan the next search for the period."""
+        self.next_search = math.inf
+        if self._policy is None:
+            return
+        if self.estimator.memory != self._policy.memory:
+            _log.debug("The memory of %s is now %s s.", self._stream, self._policy.memory)
+            self.estimator.memory = self._policy.memory
+        wait = self._policy.time_to_next_search(self._elapsed)
+        if self.estimator.period is None and math.isfinite(wait):
+            self.next_search = self.end + math.ceil(wait / self._stream.step)
+
+
+class StreamAnalysis:
+    """Averages a stream, watches it for changes, and starts afresh from the moment of each.
+
+    Every decision is made at a fixed count of samples, so the numbers depend neither on how
+    quickly the blocks arrive nor on how long they are. `held` is the most samples that it may keep
+    in order to go back. `thinning` is the least spacing of the looks for changes, as a share of
+    the length so far.
+    """
+
+    def __init__(
+        self,
+        stream: Stream,
+        settings: AnalysisSettings,
+        *,
+        held: int = HELD_SAMPLES,
+        thinning: float = 0.0,
+    ) -> None:
+        self.stream = stream
+        self.detector = ChangeDetector(stream.step if stream.axis_unit == "s" else None, thinning)
+        self._settings = settings
+        self._response_time = settings.response_time
+        self._most_held = held
+        self._tape = Tape(stream.step)
+        self._averages = Averages(stream, settings, 0)
+        self._period: float | None = None
+        self._period_error = 0.0
+        self._next_survey: float = _FIRST_SURVEY
+        self._surveyed = 0
+        """The latest sample at which a survey was made."""
+        self._earlier_samples = self._earlier_gaps = 0
+        """Those before the present averages."""
+        self._last_change: Change | None = None
+        self._overloaded_at: int | None = None
+
+    @property
+    def samples(self) -> int:
+        """How many samples were fed, invalid ones included."""
+        return self._tape.end
+
+    @property
+    def length(self) -> float:
+        """How much of the axis was fed, with the gaps of known length."""
+        return self._tape.on_axis(self._tape.end)
+
+    @property
+    def estimator(self) -> StirEstimator:
+        """The estimator that holds the present averages."""
+        return self._averages.estimator
+
+    def set_period(self, period: float | None, error: float = 0.0) -> None:
+        """Set the seconds per revolution, or None to find them from the data.
+
+        `error` is the share by which that may be wrong.
+        """
+        self._period, self._period_error = period, error
+        self._averages.set_period(period)
+
+    def feed(self, block: Block, timing: Timing) -> list[Change]:
+        """Analyse the next block of this stream, and return the changes that it confirms."""
+        tape, changes = self._tape, []
+        tape.add(block.samples, timing.after_gap and tape.end > 0, timing.pause)
+        while True:
+            averages, watched = self._averages, self.detector.position
+            due, finding = min(self._next_survey, averages.next_search), None
+            if watched is not None and watched < averages.end:
+                piece = next(tape.pieces(watched, averages.end))
+                finding = self.detector.feed(piece.samples, after_gap=piece.after_gap)
+            elif averages.end >= due:
+                finding = self._survey()
+            elif averages.end < tape.end:
+                averages.feed(next(tape.pieces(averages.end, int(min(due, tape.end)))))
+            else:
+                break
+            if finding:
+                changes.append(self._start_afresh(finding))
+        tape.forget(self._oldest(tape.end))
+        return changes
 
     def mark_overload(self) -> None:
         """Warn of an overload for as long as this moment is within the memory."""
         self._overloaded_at = self.samples
 
     def result(self) -> Result:
-        """Return the estimator's result, with the warning of an overload if one applies."""
-        result = with_level_unit(self.estimator.result(), self.stream.level_unit)
-        result = with_fastest_stirrer(result, self._response_time)
+        """Return the result of the present averages."""
+        result = self._averages.scatter.added_to(self._own_result(self._averages))
+        result = replace(
+            self.detector.without_false_blame(result),
+            samples=result.samples + self._earlier_samples,
+            gaps=result.gaps + self._earlier_gaps,
+            last_change=self._last_change,
+        )
         memory = (self.estimator.memory or math.inf) / self.stream.step
         if self._overloaded_at is None or self.samples - self._overloaded_at > memory:
             return result
         return replace(result, warnings=[*result.warnings, _OVERLOAD])
 
-    def _search_period(self, policy: MemoryPolicy) -> None:
-        result = self.estimator.result()
-        stirred = all(warning.code != "not_stirred" for warning in result.warnings)
-        elapsed = self.samples * self.stream.step
-        policy.observe(elapsed, result.revolution_period.value, stirred=stirred)
-        self._apply_policy()
+    def _own_result(self, averages: Averages) -> Result:
+        result = with_level_unit(averages.estimator.result(), self.stream.level_unit)
+        period = result.revolution_period
+        if period.value and period.low == period.high:  # It is the given one.
+            reach = period.value * self._period_error
+            period = replace(period, low=period.value - reach, high=period.value + reach)
+        return with_fastest_stirrer(replace(result, revolution_period=period), self._response_time)
 
-    def _apply_policy(self) -> None:
-        """Give the estimator the policy's memory, and plan the next search for the period."""
-        self._next_search = math.inf
-        if self._policy is None:
-            return
-        if self.estimator.memory != self._policy.memory:
-            _log.debug("The memory of %s is now %s s.", self.stream, self._policy.memory)
-            self.estimator.memory = self._policy.memory
-        wait = self._policy.time_to_next_search(self.samples * self.stream.step)
-        if self.estimator.period is None and math.isfinite(wait):
-            self._next_search = self.samples + math.ceil(wait / self.stream.step)
+    def _oldest(self, now: int) -> int:
+        """Return the first sample to which the analysis may go back from here."""
+        held = min(_HELD_REVOLUTIONS * (self.detector.period or math.inf), self._most_held)
+        return max(now - int(held), self._averages.start, self._tape.start)
+
+    def _survey(self) -> Finding | None:
+        """Show a result to the memory's policy, the scatter and the detector."""
+        averages = self._averages
+        result, now = self._own_result(averages), averages.end
+        oldest, self._surveyed = self._oldest(now), max(self._surveyed, now)
+        if now >= averages.next_search:
+            averages.see_search(result)
+        averages.scatter.note(result)
+        finding = self.detector.survey(result, oldest, now)
+        # A survey costs as much as 10⁵ samples, so they come ever more seldom.
+        gathering = result.revolution_period.value and not averages.scatter.is_known
+        wait = (now - averages.start) * (0.25 if gathering else 1)
+        longest = (averages.estimator.memory or math.inf) / self.stream.step
+        self._next_survey = now + math.ceil(wait if self.detector.period else min(wait, longest))
+        return finding
+
+    def _start_afresh(self, finding: Finding) -> Change:
+        noticed = max(finding.noticed, self._surveyed)
+        start = max(finding.clear, min(self._oldest(noticed), finding.noticed), self._tape.start)
+        self._count_what_is_dropped(start)
+        self._averages = Averages(self.stream, self._settings, start)
+        self._averages.set_period(self._period)
+        self._next_survey = start + _FIRST_SURVEY
+        self.detector.resume(finding, start)
+        self._last_change = describe(finding, *map(self._tape.on_axis, (finding.at, noticed)))
+        return self._last_change
+
+    def _count_what_is_dropped(self, start: int) -> None:
+        """Keep the totals of samples and gaps, less those that will be fed again."""
+        result, valid = self.estimator.result(), [np.zeros(1, bool)]
+        for piece in self._tape.pieces(start, self._averages.end):
+            valid += [np.zeros(int(piece.after_gap), bool), np.abs(piece.samples) < LARGEST]
+        again = np.concatenate(valid)
+        self._earlier_samples += result.samples - int(again.sum())
+        self._earlier_gaps += result.gaps - max(int((again[1:] > again[:-1]).sum()) - 1, 0)

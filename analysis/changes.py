@@ -1,0 +1,134 @@
+"""Watches a stream for changes, and puts them into words. See docs/monitoring.md."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from numpy.typing import NDArray
+
+from ._changes.pattern import Pattern
+from ._changes.plan import Plan
+from ._changes.watches import DECIBELS, StillWatch, StirringWatch, Watch
+from ._changes.watches import Finding as Finding
+from .figures import FIGURES, Estimate
+from .result import Change, Diagnostic, Result
+
+_STILL_LOOK_SECONDS, _STILL_LOOK_SAMPLES = 0.25, 256
+_SOON = 96
+"""A change within this many looks of the last one makes the next watch more cautious."""
+_CHANGING = Diagnostic(
+    "changing",
+    "The latest samples differ from the earlier ones, so the figures may mix two states. If that "
+    "lasts, a change is reported and the averages start afresh.",
+)
+
+
+class ChangeDetector:
+    """Keeps a watch that suits the stream. Places count input samples, invalid ones included."""
+
+    def __init__(self, step_seconds: float | None, thinning: float) -> None:
+        self._watch: Watch | None = None
+        self._thinning = thinning
+        self._still_look = max(_STILL_LOOK_SECONDS / (step_seconds or 1), _STILL_LOOK_SAMPLES)
+        self._caution = 1.0
+        self._start = 0
+        self._has_stopped = False
+        self._known_warnings: set[str] = set()
+
+    @property
+    def position(self) -> int | None:
+        """The next sample that it needs, or None while it does not know what to look for."""
+        return self._watch.position if self._watch else None
+
+    @property
+    def period(self) -> float | None:
+        """The revolution in samples, roughly, once that is known."""
+        return self._watch.plan.period if isinstance(self._watch, StirringWatch) else None
+
+    @property
+    def pattern(self) -> tuple[Pattern, int] | None:
+        """The pattern so far, and the samples in each of its cells."""
+        watch = self._watch
+        return (watch.pattern, watch.plan.grid.cell) if isinstance(watch, StirringWatch) else None
+
+    def survey(self, result: Result, oldest: int, now: int) -> Finding | None:
+        """Learn the stirring's scale from a result. A new watch starts at sample `oldest`."""
+        plan, watch = Plan.of(result), self._watch
+        if plan is None:
+            if watch is None and any(item.code == "not_stirred" for item in result.warnings):
+                self._watch = StillWatch(self._still_look, oldest, has_stopped=False)
+        elif self._has_stopped:  # The stop was too short for its watch to learn what is still.
+            return self._after(Finding("restarted", math.inf, now, now, now))
+        elif self._may_replace(watch, plan):
+            self._watch = StirringWatch(plan, oldest, self._caution, self._thinning)
+        return None
+
+    def feed(self, samples: NDArray[Any], *, after_gap: bool) -> Finding | None:
+        """Take the samples from `position` on, and return the first change among them."""
+        assert self._watch
+        if after_gap:
+            self._watch.gap()
+        finding = self._watch.feed(samples)
+        return finding and self._after(finding)
+
+    def resume(self, finding: Finding, position: int) -> None:
+        """Watch the new state from this sample on, with the old scale until the next survey."""
+        old, self._watch, self._start = self._watch, None, position
+        if isinstance(old, StirringWatch) and finding.cause == "stopped":
+            look = min(old.plan.spacing, 4 * self._still_look)
+            self._watch = StillWatch(look, position, has_stopped=True)
+        elif isinstance(old, StirringWatch):
+            plan = old.plan.at_speed(math.exp(finding.size) if finding.cause == "speed" else 1)
+            self._watch = StirringWatch(plan, position, self._caution, self._thinning)
+
+    def without_false_blame(self, result: Result) -> Result:
+        """Replace the warnings that came with a suspected change, which is their likely cause."""
+        new = [item for item in result.warnings if item.code not in self._known_warnings]
+        if not (new and self._watch and self._watch.is_suspicious()):
+            self._known_warnings = {item.code for item in result.warnings}
+            return result
+        withheld: dict[str, Any] = {
+            key: Estimate(None, reason=_CHANGING.message)
+            for key in FIGURES
+            if any(item.message in (getattr(result, key).reason or "") for item in new)
+        }
+        kept = [item for item in result.warnings if item not in new]
+        return replace(result, warnings=[*kept, _CHANGING], **withheld)
+
+    def _after(self, finding: Finding) -> Finding:
+        self._has_stopped = finding.cause == "stopped"
+        if isinstance(watch := self._watch, StirringWatch):
+            # A stirrer whose statistics vary with its angle must get the time to show its period.
+            soon = finding.at - self._start < _SOON * watch.plan.spacing
+            self._caution = 2 * self._caution if soon and not watch.repeats else 1.0
+        return finding
+
+    @staticmethod
+    def _may_replace(watch: Watch | None, plan: Plan) -> bool:
+        """Tell whether a plan calls for a new watch. One that is confirming a change goes on."""
+        if isinstance(watch, StirringWatch):
+            outdated = watch.plan.is_outdated_by(plan, repeats=watch.repeats)
+            return outdated and not (watch.repeats and watch.is_suspicious())
+        return not (watch and watch.is_suspicious())
+
+
+def describe(finding: Finding, at: float, noticed: float) -> Change:
+    """Put a finding into words. `at` and `noticed` are its places on the axis."""
+    cause, rose = finding.cause, finding.size > 0
+    size, unit = 100 * math.expm1(finding.size), "%"
+    if cause in ("level", "noise"):
+        size, unit = DECIBELS * finding.size, "dB"
+        message = f"The {cause} {'rose' if rose else 'fell'} by {abs(size):.1f} dB."
+    elif cause == "speed":
+        message = f"The stirrer's speed {'rose' if rose else 'fell'} by {abs(size):.1f} %."
+    elif cause == "stopped":
+        message = "The stirrer has stopped."
+    elif cause == "restarted":
+        size, message = 100.0, "The stirrer turns again."
+    else:
+        size = 100 * finding.size
+        message = (
+            f"The stirring changed by about {size:.0f} %. A door, the load, an antenna or the "
+            "paddle may have moved."
+        )
+    return Change(cause, size, unit, at, noticed, message)
