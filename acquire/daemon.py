@@ -210,6 +210,7 @@ class Daemon:
         self._control.serve(self._handle_request)
         self._publisher.flush()
         self._pipeline.period = self._readers.period
+        self._pipeline.period_error = self._readers.period_error
         self._pipeline.publish_overdue()
         self._control.endpoint.refresh()
         # A newcomer gets a status at once, which tells it that it is connected.

@@ -10,13 +10,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..analysis.result import Change
 from ..config.settings import Settings
 from ..config.stream_key import StreamKey
 from ..drivers.clock import SampleClock
 from ..drivers.source import Block, Notice, Stream
 from .crashes import describe_crash
 from .schedule import Schedule
-from .stream_analysis import StreamAnalysis
+from .stream_analysis import HELD_SAMPLES, StreamAnalysis
 from .verdict import Judge
 from .wire.messages import (
     Counters,
@@ -104,6 +105,8 @@ class Pipeline:
         """The stream of the newest block."""
         self.period = settings.stirrer.period if settings.stirrer else None
         """Seconds per revolution, if the settings or the stirrer's controller give them."""
+        self.period_error = 0.0
+        """The share by which that period may be wrong."""
         self.tuning = False
         """Whether another carrier has been asked for, and the instrument has yet to answer."""
         self._settings = settings
@@ -139,8 +142,9 @@ class Pipeline:
         valid = 0
         with self._surviving_faults(key):
             monitor = self._monitor_for(key, block.stream)
-            monitor.analysis.set_period(self.period)
-            monitor.analysis.feed(block, timing)
+            monitor.analysis.set_period(self.period, self.period_error)
+            for change in monitor.analysis.feed(block, timing):
+                self._announce(monitor, change)
             monitor.sample_time = timing.end
             monitor.longest_block = max(monitor.longest_block, block.length)
             valid = _count_finite(block)
@@ -229,6 +233,20 @@ class Pipeline:
         parts = [key.frequency and f"{key.frequency / 1e6:.9g} MHz", several and key.channel]
         return ", ".join(part for part in parts if isinstance(part, str)) or "an unknown carrier"
 
+    def _announce(self, monitor: _Monitor, change: Change) -> None:
+        """Publish a change. Each stream's is an event of its own, however many there are."""
+        if change.cause in ("stopped", "restarted"):
+            monitor.judge.release()
+        several = max(self._carriers, len(self._monitors)) > 1
+        text = f"{self._label(monitor.key)}: {change.message}" if several else change.message
+        details: dict[str, str | float] = {"cause": change.cause}
+        details |= {"size": change.size, "unit": change.unit}
+        details |= {"ago": monitor.analysis.length - change.at, **_details(monitor.key)}
+        level: Level = "info" if change.cause == "restarted" else "warning"
+        self._publisher.event(
+            Notice("change", f"{text} The averages start afresh.", level, details=details)
+        )
+
     def _see_overload(self, notice: Notice) -> None:
         stated, channel = notice.details.get("frequency"), notice.details.get("channel")
         frequency = float(stated) if stated else self.stream.frequency if self.stream else None
@@ -251,7 +269,8 @@ class Pipeline:
         if monitor is None:
             _log.debug("Starting the averages of %s.", stream)
             self._make_room(key)
-            analysis = StreamAnalysis(stream, self._settings.analysis)
+            held = HELD_SAMPLES // max(self._carriers, len(self._monitors) + 1)
+            analysis = StreamAnalysis(stream, self._settings.analysis, held=held)
             monitor = _Monitor(key, analysis, Judge(self._settings.verdict))
         self._monitors[key] = monitor
         return monitor

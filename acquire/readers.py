@@ -15,6 +15,8 @@ from .crashes import describe_crash
 from .ring import Ring
 from .wire.messages import StirrerStatus
 
+_CONTROLLER_ERROR = 0.012
+"""A controller's period is fitted to 0.3 %, and then holds until it is 1 % out."""
 _STOP_TIME = 5.0
 """Seconds that a source other than a VISA instrument gets to clean up."""
 
@@ -52,6 +54,11 @@ class ReaderThreads:
     def period(self) -> float | None:
         """Seconds per revolution, from the controller or else from the settings."""
         return self._read_period or self._set_period
+
+    @property
+    def period_error(self) -> float:
+        """The share by which `period` may be wrong. One from the settings is taken as exact."""
+        return _CONTROLLER_ERROR if self._read_period else 0.0
 
     def __enter__(self) -> Self:
         self._instrument_thread.start()

@@ -1,5 +1,6 @@
 """Compares a result's intervals with the limits, and gives pass, warn, fail or unknown."""
 
+import math
 from collections.abc import Iterator
 
 from ..analysis.figures import FIGURES, Estimate, Side
@@ -23,6 +24,10 @@ class Judge:
         self.judgement = Judgement("unknown", ["There is no result yet."])
         self._limits = limits
         self._confirmed_at = 0.0
+
+    def release(self) -> None:
+        """Let the next result change the verdict at once, because the cause is already known."""
+        self._confirmed_at = -math.inf
 
     def update(self, result: Result, time: float) -> Judgement:
         """Judge the next result, whose `time` is in seconds.

@@ -59,11 +59,14 @@ class Follower:
         """Whether the stream no longer follows the pattern. Unseen angles prove nothing."""
         if self._doubtful:
             return False
-        if not (self.is_straying and self.misses >= _FEWEST_LOST + 2 * self._longest_absence()):
+        if not self.is_straying:
+            return False
+        share = sum(self._found) / len(self._found)
+        if self.misses * share**2 < _FEWEST_LOST + 2 * self._longest_absence():
             return False
         known = np.count_nonzero(np.isfinite(self.pattern.amplitude))
         fewest = _LEARNT if self._revolution or not self._has_gaps else 2 * _LEARNT
-        return bool((self._revolution or 0) <= known < MOST_CELLS and len(self._found) >= fewest)
+        return bool(0.9 * (self._revolution or 0) <= known < MOST_CELLS and len(self._found) >= fewest)
 
     def follow(self, amplitude: Floats) -> Match | None:
         """Take the next look's cells, and return their match if there is one."""
@@ -73,9 +76,16 @@ class Follower:
         runs = unbroken_runs(self._track, template + 2 * MARGIN)
         match = None
         if runs and runs[-1].stop > len(self._track) - len(amplitude):
-            match = self._confirmed(self._search(self._track[runs[-1]]))
+            run = self._track[runs[-1]]
+            match = self._search(run)
+            # The pattern has gaps too, so a sweep's start may be in it where its end is not.
+            head = template + 2 * MARGIN
+            if not match and runs[-1].start + head > len(self._track) - len(amplitude) >= head:
+                match = self.pattern.find(run[:head], self._speed + SAME_SPEED)
+            match = self._confirmed(match)
             self._note(match)
-        if self._learning and not match and not (self.is_straying and self.misses > 2):
+        is_complete = self.is_established and all(self._found)
+        if self._learning and not match and not (is_complete and self.misses > 2):
             new = np.append(np.nan, self._track[-len(amplitude) - template - 2 * MARGIN :])
             known = np.append(self.pattern.amplitude, amplitude if self._continues else new)
             self.pattern, self._continues = Pattern(known, template), True

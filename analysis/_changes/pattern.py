@@ -13,7 +13,7 @@ from scipy.fft import irfft, next_fast_len, rfft
 from .._stream.periodogram import Floats
 
 MOST_CELLS = 1 << 15
-MARGIN = 8
+MARGIN = 5
 """Cells beyond a template's ends that the fit may need."""
 SAME_SPEED = np.zeros(1)
 NEARLY_SAME_SPEED = np.array([-0.06, -0.03, 0.03, 0.06])

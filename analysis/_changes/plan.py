@@ -45,7 +45,7 @@ class Plan:
         if not bandwidth or any(warning.code == "not_stirred" for warning in result.warnings):
             return None
         period, step = result.revolution_period.value, result.step
-        sweep = result.samples / result.gaps if result.gaps > 1 else math.inf
+        sweep = result.samples / (result.gaps + 1) if result.gaps > 1 else math.inf
         least = _SHORTEST_SECONDS / step if result.axis_unit == "s" else 0.0
         k_factor, record = result.k_factor.value or 0, result.averaged_samples
         return cls(bandwidth * step, k_factor, period and period / step, sweep, record, least)
@@ -68,7 +68,7 @@ class Plan:
     def template(self) -> int:
         """How many cells are compared with the pattern at a time."""
         cell = self.grid.cell
-        wanted = min(_TEMPLATE_RADIANS / self.bandwidth / cell, 0.6 * self.sweep / cell - MARGIN)
+        wanted = min(_TEMPLATE_RADIANS / self.bandwidth / cell, 0.5 * self.sweep / cell - MARGIN)
         return round(max(wanted, _SHORTEST_TEMPLATE))
 
     @property

@@ -242,8 +242,8 @@ class StirringWatch(Watch):
         if cause == "level" and best - usual > _LEAST.mismatch + max(-step.size, 0):
             return self._explained(step.place, math.exp(best) - math.exp(usual))
         # The templates that lay across the change were not found.
-        last_before = self._last_match(step.place)
-        return self._finding(cause, step.size, step.place, last_before + 1)
+        begun = max(self._last_match(step.place) + 1, step.place - 3)
+        return self._finding(cause, step.size, step.place, begun)
 
     def _explained(self, place: int, pattern_changed: float) -> Finding | None:
         """Name the cause of a change from the looks' own statistics."""

@@ -109,7 +109,7 @@ class Matches:
         revolutions = min(turns[fits].sum(), (time[-1] - time[0]) / period)
         spread = (apart / turns)[fits].std() / math.sqrt(revolutions)
         reach = float(stdtrit(max(revolutions - 1, 1), 0.975) * spread) + self.trace.stride
-        return interval(period, period - reach, period + reach)
+        return interval(period, period - reach, period + reach) if reach < period / 2 else None
 
     def pairs(self) -> Pairs:
         """Pair the last occurrence of each template with the one before."""
