@@ -300,6 +300,12 @@ class Daemon:
         elif request.command == "reset":
             self._pipeline.reset()
             notice = Notice("reset", "The averages start afresh.", "info")
+        elif request.command == "baseline":
+            if self._health.stale:
+                raise RefusedError(f"there is no state to keep. {self._health.stale_reason}")
+            self._pipeline.keep_baseline()
+            text = f"The present state is now the baseline, in {self._settings.baseline_path}."
+            notice = Notice("baseline", text, "info")
         elif request.command == "stop":
             self.stop.set()
             return ControlReply({"message": "Stopping."})

@@ -2,19 +2,22 @@
 
 import logging
 import math
+import os
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..analysis.result import Change
+from ..analysis.baseline import State, compare, same_pattern
+from ..analysis.result import Change, Result
 from ..config.settings import Settings
 from ..config.stream_key import StreamKey
 from ..drivers.clock import SampleClock
 from ..drivers.source import Block, Notice, Stream
+from .baseline_file import Baseline
 from .crashes import describe_crash
 from .schedule import Schedule
 from .stream_analysis import HELD_SAMPLES, StreamAnalysis
@@ -54,6 +57,22 @@ class _Monitor:
     arrival: float = field(default_factory=time.monotonic)
     """When the newest usable samples came. It serves only to notice a silent instrument."""
     longest_block: float = 0.0
+    same_pattern: tuple[object, bool | None] = (None, None)
+    """Whether the pattern is the baseline's, after what that answer depends on."""
+
+    def state(self, result: Result) -> State:
+        return State.of(result, self.key.frequency, self.key.channel, self.analysis.detector.pattern)
+
+    def compared(self, result: Result, baseline: Baseline) -> Result:
+        """Add how a result differs from the baseline, if that has this stream."""
+        if not baseline.streams or (then := baseline.state_of(now := self.state(result))) is None:
+            return result
+        # The search is costly, so it is repeated only for a pattern that is new or much longer.
+        start, length = now.pattern[:1] and now.pattern[0][0], sum(map(len, now.pattern))
+        basis = then.saved, start, round(3 * math.log1p(length)), now.revolutions >= 1
+        if basis != self.same_pattern[0]:
+            self.same_pattern = basis, same_pattern(now, then)
+        return replace(result, baseline=compare(now, then, self.same_pattern[1]))
 
 
 @dataclass
@@ -123,6 +142,8 @@ class Pipeline:
         self._spectra = _Topic(settings.publish.spectrum_interval, self._publish_spectrum)
         self._topics = (self._results, self._spectra)
         self._deferred_until = 0.0
+        path = settings.baseline_path
+        self._baseline = Baseline.read(path) if os.path.lexists(path) else Baseline(1)
 
     @property
     def frequencies(self) -> list[float | None]:
@@ -179,6 +200,21 @@ class Pipeline:
         for monitor in list(self._monitors.values()):
             self._retire(monitor)
 
+    def keep_baseline(self) -> None:
+        """Save every stream's present state as the known good one. Raises ValueError."""
+        if self.tuning or not self._has_every_carrier():
+            raise ValueError("not every carrier has been measured yet, so no baseline was kept")
+        states = []
+        for monitor in self._monitors.values():
+            result = monitor.analysis.result()
+            if any(warning.code in ("changing", "too_short") for warning in result.warnings):
+                raise ValueError("the figures have not settled: try again after a few revolutions")
+            states.append(monitor.state(result))
+        baseline = self._baseline.with_states(states)
+        baseline.write(self._settings.baseline_path)
+        self._baseline = baseline
+        self.repeat_results()
+
     def publish_due(self, *, backlog: bool) -> None:
         """Publish what is due. While live blocks wait, this takes at most a third of the time."""
         began = time.monotonic()
@@ -209,12 +245,15 @@ class Pipeline:
         if self.tuning:
             return Judgement("unknown", ["The carrier is being changed."])
         judgements = [self._judgement_of(monitor) for monitor in self._monitors.values()]
-        carriers = Counter(key.channel for key in self._monitors)
-        if min(carriers.values(), default=0) < self._carriers:
+        if not self._has_every_carrier():
             reason = "Not every carrier has been measured" if judgements else "There is no result"
             judgements.append(Judgement("unknown", [f"{reason} yet."]))
         verdict, reasons = worst(judgements)
         return Judgement(verdict, reasons[:_MAX_REASONS])
+
+    def _has_every_carrier(self) -> bool:
+        carriers = Counter(key.channel for key in self._monitors)
+        return min(carriers.values(), default=0) >= self._carriers
 
     def _judgement_of(self, monitor: _Monitor) -> Judgement:
         verdict, reasons = monitor.judge.judgement
@@ -271,7 +310,8 @@ class Pipeline:
             self._make_room(key)
             held = HELD_SAMPLES // max(self._carriers, len(self._monitors) + 1)
             analysis = StreamAnalysis(stream, self._settings.analysis, held=held)
-            monitor = _Monitor(key, analysis, Judge(self._settings.verdict))
+            judge = Judge(self._settings.verdict, self._settings.baseline.tolerances)
+            monitor = _Monitor(key, analysis, judge)
         self._monitors[key] = monitor
         return monitor
 
@@ -312,7 +352,8 @@ class Pipeline:
     def _publish_result(self, monitor: _Monitor) -> None:
         key = monitor.key
         with self._surviving_faults(key):
-            result, previous = monitor.analysis.result(), monitor.judge.judgement.verdict
+            result = monitor.compared(monitor.analysis.result(), self._baseline)
+            previous = monitor.judge.judgement.verdict
             judgement = monitor.judge.update(result, monitor.sample_time)
             self._publisher.send(
                 ResultMessage,

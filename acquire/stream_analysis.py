@@ -10,7 +10,7 @@ from ..analysis import StirEstimator
 from ..analysis.changes import ChangeDetector, Finding, describe
 from ..analysis.estimator import LARGEST
 from ..analysis.immunity import with_fastest_stirrer, with_level_unit
-from ..analysis.result import Change, Diagnostic, Result
+from ..analysis.result import Change, Diagnostic, Estimate, Result
 from ..analysis.scatter import Scatter
 from ..config.daemon import AnalysisSettings
 from ..drivers.clock import Timing
@@ -186,9 +186,13 @@ class StreamAnalysis:
     def _own_result(self, averages: Averages) -> Result:
         result = with_level_unit(averages.estimator.result(), self.stream.level_unit)
         period = result.revolution_period
-        if period.value and period.low == period.high:  # It is the given one.
-            reach = period.value * self._period_error
-            period = replace(period, low=period.value - reach, high=period.value + reach)
+        if period.value and result.axis_unit == "s":
+            value, low, high = period.limits()
+            reach = value * self._period_error
+            if low < high:  # It was measured, and that took the timing of gaps if sweeps are short.
+                sweep = result.samples * result.step / (result.gaps + 1)
+                reach = min(3 * self._tape.timing_error * (2 * value > sweep), value / 4)
+            period = Estimate(value, low - reach, high + reach)
         return with_fastest_stirrer(replace(result, revolution_period=period), self._response_time)
 
     def _oldest(self, now: int) -> int:

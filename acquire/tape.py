@@ -4,9 +4,13 @@ from bisect import bisect_right
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 _MOST_PIECES = 4096
+_RECENT_PAUSES = 32
+_LONGEST_DELAY = 0.02
+"""Seconds by which a busy computer may mistime a sweep. A pause that differs more is real."""
 
 
 class Piece(NamedTuple):
@@ -62,6 +66,15 @@ class Tape:
             part = next(self.pieces(before, self.end))
             self._pieces[0] = part._replace(samples=part.samples.copy())
         self.start = self._pieces[0].first if self._pieces else self.end
+
+    @property
+    def timing_error(self) -> float:
+        """How far the timing of a gap may be out. An instrument's own pauses are all alike."""
+        pauses = np.diff([total for _, total in self._pauses[-_RECENT_PAUSES:]])
+        if len(pauses) < 2:
+            return 0.0
+        deviations = np.minimum(np.abs(pauses - np.median(pauses)), _LONGEST_DELAY)
+        return float(np.sqrt(deviations @ deviations / (len(pauses) - 1)))
 
     def on_axis(self, place: int) -> float:
         """Return a sample's distance from the first, with the gaps of known length."""

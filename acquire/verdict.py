@@ -1,8 +1,9 @@
 """Compares a result's intervals with the limits, and gives pass, warn, fail or unknown."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
+from ..analysis.baseline import IN_PERCENT
 from ..analysis.figures import FIGURES, Estimate, Side
 from ..analysis.result import Result
 from ..config.daemon import LIMITS, VerdictSettings
@@ -15,12 +16,15 @@ _WARNING_VERDICTS: dict[str, Verdict] = {
 }
 # For a verdict to improve, the interval must clear its limit by this share of its own width.
 _MARGIN = 0.125
+_NO_BASELINE = Estimate(None, reason="This stream has no baseline. Run `stirscope ctl baseline`.")
 
 
 class Judge:
     """Keeps the verdict of one stream, with hysteresis so that it does not flicker."""
 
-    def __init__(self, limits: VerdictSettings) -> None:
+    def __init__(self, limits: VerdictSettings, within: Mapping[str, float] | None = None) -> None:
+        """`within` holds the limits on each figure's difference from the baseline."""
+        self._within = within or {}
         self.judgement = Judgement("unknown", ["There is no result yet."])
         self._limits = limits
         self._confirmed_at = 0.0
@@ -56,8 +60,25 @@ class Judge:
                     bound = _check(label, result.independent_total, side, limit, margin)
                     judgement = bound if bound.verdict == "pass" else judgement
                 yield judgement
+        for key, limit in self._within.items():
+            yield from _check_against_baseline(result, key, limit, margin)
         for warning in result.warnings:
             yield Judgement(_WARNING_VERDICTS.get(warning.code, "warn"), [warning.message])
+
+
+def _check_against_baseline(
+    result: Result, key: str, limit: float, margin: float
+) -> Iterator[Judgement]:
+    name = FIGURES[key].subject or f"The {FIGURES[key].label.lower()}"
+    label = f"{name} less the baseline's"
+    difference = getattr(result.baseline, key) if result.baseline else _NO_BASELINE
+    if key in IN_PERCENT and difference.value is not None:
+        known = getattr(result, key).value - difference.value
+        label, difference = f"{label}, in %,", Estimate(*(100 * x / known for x in difference.limits()))
+    if difference.value is not None and difference.value < 0:
+        yield _check(label, difference, "min", -limit, margin)
+    else:
+        yield _check(label, difference, "max", limit, margin)
 
 
 def _check(label: str, estimate: Estimate, side: Side, limit: float, margin: float) -> Judgement:

@@ -46,10 +46,9 @@ class ChangeDetector:
         return self._watch.plan.period if isinstance(self._watch, StirringWatch) else None
 
     @property
-    def pattern(self) -> tuple[Pattern, int] | None:
-        """The pattern so far, and the samples in each of its cells."""
-        watch = self._watch
-        return (watch.pattern, watch.plan.grid.cell) if isinstance(watch, StirringWatch) else None
+    def pattern(self) -> Pattern | None:
+        """What has been learnt of the amplitude's course over the stirrer's angle."""
+        return self._watch.pattern if isinstance(self._watch, StirringWatch) else None
 
     def survey(self, result: Result, oldest: int, now: int) -> Finding | None:
         """Learn the stirring's scale from a result. A new watch starts at sample `oldest`."""

@@ -14,7 +14,7 @@ from .options import (
     connection,
 )
 
-Command = Literal["status", "reset", "mark", "frequency", "record", "stop"]
+Command = Literal["status", "reset", "baseline", "mark", "frequency", "record", "stop"]
 
 
 def ctl(

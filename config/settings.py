@@ -10,6 +10,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, Field, ValidationError, ValidationInfo, field_validator
 
 from .base import Section, SettingsError, beside_settings
+from .baseline import BaselineSettings
 from .daemon import AnalysisSettings, LogSettings, PublishSettings, VerdictSettings
 from .instrument import InstrumentSettings
 from .mistakes import UNKNOWN_ENCODING, explain_syntax, explain_values
@@ -39,6 +40,13 @@ class Settings(Section):
     log: LogSettings | None = None
     verdict: VerdictSettings = Field(default_factory=VerdictSettings)
     record: RecordSettings = Field(default={}, validate_default=True)
+    baseline: BaselineSettings = Field(default={}, validate_default=True)
+
+    @property
+    def baseline_path(self) -> Path:
+        """The baseline's file. Daemons that share a folder are kept apart by their names."""
+        path, name = self.baseline.path, re.sub(r"[^\w.-]", "_", self.name)
+        return path.parent / path.name.replace("{name}", name)
     scan: ScanSettings | None = None
 
     @property

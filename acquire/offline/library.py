@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ...drivers.files.reading import FileError
+from .baseline_check import BaselineCheck
 from .measurement import FileResult
 from .options import Options
 from .workers import analyze_all, find_all
@@ -32,11 +33,12 @@ def analyze(
     if not names:
         raise ValueError("path is empty: name at least one file or folder")
     paths = [Path(name).expanduser() for name in names]
-    results = []
+    results, check = [], BaselineCheck(checked)
     with closing(analyze_all(find_all(paths, checked), checked)) as analyses:
-        for analysis in analyses:
+        for analysis in map(check.compared, analyses):
             if analysis.error:
                 kind = FileError if analysis.bad_input else RuntimeError
                 raise kind(f"{analysis.file}: {analysis.error}")
             results += analysis.results
+    check.save()
     return results

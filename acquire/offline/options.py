@@ -12,6 +12,8 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from ...analysis.stepped.sweep import BandWidth
+
+from ...analysis.baseline import NOTICEABLE
 from ...config.units import parse_quantity
 from ...drivers.files.reading import Limit, ReadOptions
 
@@ -55,6 +57,10 @@ class Options(BaseModel):
     """In Hz."""
     response_time: float | None = None
     """In seconds."""
+    baseline: Path | None = None
+    save_baseline: Path | None = None
+    within: dict[str, float] = Field(default_factory=dict)
+    """By figure, the difference from the baseline that is still accepted."""
     jobs: int = Field(default=1, ge=1)
     scheduler: str | None = None
 
@@ -84,6 +90,8 @@ class Options(BaseModel):
             raise ValueError("--volume must be from 1e-6 to 1e6 cubic metres")
         if options.start and options.end and options.start.value >= options.end.value:
             raise ValueError("--start must come before --end")
+        if options.within and not options.baseline:
+            raise ValueError("--within needs --baseline")
         return options
 
     @property
@@ -121,6 +129,19 @@ class Options(BaseModel):
         if not (1e-9 <= size <= 1e3 if text.endswith("%") else 100 < size <= 1e15):
             raise ValueError("give a width such as 100MHz or 10%, or all, or auto")
         return BandWidth(size, is_relative=text.endswith("%"))
+
+    @field_validator("within", mode="before")
+    @classmethod
+    def _tolerances(cls, given: Any) -> dict[str, float]:
+        items = given.split(",") if isinstance(given, str) else given or ()
+        pairs = given.items() if isinstance(given, Mapping) else (i.split("=", 1) for i in items)
+        tolerances = {}
+        for name, *value in pairs:
+            text = "".join(map(str, value)).strip().removesuffix("%").removesuffix("dB").strip()
+            if name.strip() not in NOTICEABLE or not re.fullmatch(r"\d+\.?\d*|\.\d+", text):
+                raise ValueError(f"write NAME=NUMBER, with one of {', '.join(NOTICEABLE)}")
+            tolerances[name.strip()] = float(text)
+        return tolerances
 
     @field_validator("axes", mode="before")
     @classmethod

@@ -30,9 +30,9 @@ class _Request(Section):
 
 
 class PlainRequest(_Request):
-    """Ask for the status, forget the averages, or end the daemon."""
+    """Ask for the status, forget the averages, keep the baseline, or end the daemon."""
 
-    command: Literal["status", "reset", "stop"]
+    command: Literal["status", "reset", "baseline", "stop"]
 
 
 class MarkRequest(_Request):

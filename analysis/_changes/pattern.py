@@ -5,6 +5,7 @@ gives the stretch's level and speed against the pattern's.
 """
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +48,12 @@ class Pattern:
         self._spectrum = rfft(known, self._size)
         energies, gaps = (_moving_sums(x, template - 2) for x in (known**2, np.isnan(self._slopes)))
         self._weights = (gaps == 0) / np.sqrt(np.abs(energies) + 1e-9 * (known @ known) + 1e-250)
+
+    @cached_property
+    def stretches(self) -> tuple[tuple[float, ...], ...]:
+        """The pieces without a gap that can hold a template."""
+        runs = unbroken_runs(self.amplitude, self.template + 2 * MARGIN)
+        return tuple(tuple(self.amplitude[run].tolist()) for run in runs)
 
     def find(self, run: Floats, speeds: Floats) -> Match | None:
         """Find the end of an unbroken run in the pattern, starting from each of these speeds."""

@@ -9,6 +9,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import Progress
 
+from ...acquire.offline.baseline_check import BaselineCheck
 from ...acquire.offline.measurement import MeasurementAnalysis
 from ...acquire.offline.options import Options
 from ...acquire.offline.workers import SchedulerError, analyze_all, find_all
@@ -32,6 +33,10 @@ def run_batch(
     gc.freeze()  # Else each collection among thousands of results scans all the libraries too.
     measurements = find_all(files, options)
     check_outputs(csv, report, measurements)
+    try:
+        check = BaselineCheck(options)
+    except ValueError as error:
+        fail(str(error))
     kept: list[MeasurementAnalysis] = []
     statuses: list[int] = []
     bar = Progress(
@@ -51,7 +56,7 @@ def run_batch(
             # The bar is gone while an analysis is printed.
             with bar.live if not bar.disable else nullcontext():
                 try:
-                    analysis = next(finished)
+                    analysis = check.compared(next(finished))
                 except SchedulerError as error:
                     fail(str(error))
             _print(analysis, as_json, is_first=0 not in statuses)
@@ -66,7 +71,13 @@ def run_batch(
         write_report(kept, report)
     if len(statuses) > 1 and any(statuses):
         note(f"{sum(map(bool, statuses))} of {len(statuses)} measurements gave no result.")
-    return FAILURE if FAILURE in statuses else max(statuses)
+    if any(statuses):
+        return FAILURE if FAILURE in statuses else max(statuses)
+    try:
+        check.save()
+    except ValueError as error:
+        fail(f"--save-baseline: {error}")
+    return FAILURE if check.failures else 0
 
 
 def _print(analysis: MeasurementAnalysis, as_json: bool, is_first: bool) -> None:

@@ -31,6 +31,7 @@ _axes = partial(_option, "The axes")
 _text = partial(_option, "Text files")
 _analysis = partial(_option, "Analysis")
 _chamber = partial(_option, "Stepped measurements")
+_baseline = partial(_option, "Baseline")
 _workers = partial(_option, "Many files")
 
 
@@ -115,6 +116,15 @@ def analyze(
     ] = None,
     response_time: Annotated[
         str | None, _analysis("S", "That of the device under test, to find the fastest stirrer.")
+    ] = None,
+    baseline: Annotated[
+        Path | None, _baseline("FILE", "Compare with this one, and exit with 1 on a difference.")
+    ] = None,
+    save_baseline: Annotated[
+        Path | None, _baseline("FILE", "Keep the result as the known good state.")
+    ] = None,
+    within: Annotated[
+        str | None, _baseline("LIMITS", "Differences to accept, as in level_db=2,kappa=0.3.")
     ] = None,
     jobs: Annotated[int, _workers("N", "Analyse N files at a time.", "--jobs", "-j", min=1)] = 1,
     scheduler: Annotated[str | None, _workers("ADDRESS", "Analyse on this Dask cluster.")] = None,
