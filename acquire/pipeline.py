@@ -61,7 +61,9 @@ class _Monitor:
     """Whether the pattern is the baseline's, after what that answer depends on."""
 
     def state(self, result: Result) -> State:
-        return State.of(result, self.key.frequency, self.key.channel, self.analysis.detector.pattern)
+        return State.of(
+            result, self.key.frequency, self.key.channel, self.analysis.detector.pattern
+        )
 
     def compared(self, result: Result, baseline: Baseline) -> Result:
         """Add how a result differs from the baseline, if that has this stream."""

@@ -229,7 +229,7 @@ class StreamAnalysis:
 
     def _count_what_is_dropped(self, start: int) -> None:
         """Keep the totals of samples and gaps, less those that will be fed again."""
-        result, valid = self.estimator.result(), [np.zeros(1, bool)]
+        result, valid = self._averages.estimator.result(), [np.zeros(1, bool)]
         for piece in self._tape.pieces(start, self._averages.end):
             valid += [np.zeros(int(piece.after_gap), bool), np.abs(piece.samples) < LARGEST]
         again = np.concatenate(valid)

@@ -74,7 +74,10 @@ def _check_against_baseline(
     difference = getattr(result.baseline, key) if result.baseline else _NO_BASELINE
     if key in IN_PERCENT and difference.value is not None:
         known = getattr(result, key).value - difference.value
-        label, difference = f"{label}, in %,", Estimate(*(100 * x / known for x in difference.limits()))
+        label, difference = (
+            f"{label}, in %,",
+            Estimate(*(100 * x / known for x in difference.limits())),
+        )
     if difference.value is not None and difference.value < 0:
         yield _check(label, difference, "min", -limit, margin)
     else:

@@ -74,7 +74,7 @@ class State:
             for stretch in self.pattern
             for first in range(0, max(len(stretch) - size, 0) + 1, size // 4)
         ]
-        chosen = np.unique(np.linspace(0, len(parts) - 1, _LANDMARKS).round()) if parts else []
+        chosen = np.linspace(0, len(parts) - 1, min(_LANDMARKS, len(parts))).round()
         marks = (tuple(float(f"{value:.4g}") for value in parts[int(i)]) for i in chosen)
         return replace(self, saved=saved, pattern=tuple(marks))
 

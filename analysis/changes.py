@@ -1,6 +1,7 @@
 """Watches a stream for changes, and puts them into words. See docs/monitoring.md."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,10 +11,11 @@ from ._changes.pattern import Pattern
 from ._changes.plan import Plan
 from ._changes.watches import DECIBELS, StillWatch, StirringWatch, Watch
 from ._changes.watches import Finding as Finding
-from .figures import FIGURES, Estimate
+from .figures import DURATION, FIGURES, Estimate
 from .result import Change, Diagnostic, Result
 
 _STILL_LOOK_SECONDS, _STILL_LOOK_SAMPLES = 0.25, 256
+_MOST_TOLD = 4
 _SOON = 96
 """A change within this many looks of the last one makes the next watch more cautious."""
 _CHANGING = Diagnostic(
@@ -109,6 +111,16 @@ class ChangeDetector:
             outdated = watch.plan.is_outdated_by(plan, repeats=watch.repeats)
             return outdated and not (watch.repeats and watch.is_suspicious())
         return not (watch and watch.is_suspicious())
+
+
+def changed_warning(changes: Sequence[Change], axis_unit: str) -> Diagnostic:
+    """Return the warning for figures that were averaged across these changes."""
+    unit = DURATION.text(axis_unit)
+    told = [f"At {change.at:.6g} {unit}: {change.message}" for change in changes[:_MOST_TOLD]]
+    if more := len(changes) - len(told):
+        told.append(f"{more} more followed.")
+    advice = "The figures mix these states: choose one with --start and --end."
+    return Diagnostic("changed", " ".join(["The chamber changed.", *told, advice]))
 
 
 def describe(finding: Finding, at: float, noticed: float) -> Change:

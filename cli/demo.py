@@ -1,9 +1,12 @@
 """`stirscope demo`: run a simulated chamber, a daemon and both live views."""
 
-from contextlib import ExitStack
+import math
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -14,10 +17,12 @@ from .signals import quit_on_signal, stop_after, stop_on_signal
 
 if TYPE_CHECKING:
     from ..config import Settings
+    from ..simulators import Chamber
 
 # One revolution has about 800 independent samples, enough to resolve κ and the corner frequency.
 CHAMBER: dict[str, Any] = {"kappa": 0.4, "period": 2.0, "bandwidth": 500.0, "k_factor": 0.05}
 _DRIVER = "keysight-pna"
+_CHANGE_SECONDS = 15.0
 
 
 def demo(
@@ -28,6 +33,10 @@ def demo(
     json_lines: JsonLines = False,
     log: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Keep the quality log in this file.")
+    ] = None,
+    change: Annotated[
+        Literal["level", "speed", "stopped", "restarted", "stirring", "noise"] | None,
+        typer.Option(help="Change the chamber in this way, after 15 s or half the duration."),
     ] = None,
     chamber_settings: ChamberSettings = None,
     scan: Annotated[
@@ -51,14 +60,15 @@ def demo(
 
     with quit_on_closed_pipe(), stop_on_signal() as stop, ExitStack() as stack:
         chamber = build_chamber(chamber_settings, **CHAMBER)
-        truth = vars(chamber.truth(realised=True))
+        truth = dict(vars(chamber.truth(realised=True)))
         simulator = stack.enter_context(simulate(_DRIVER, chamber))
-        log = log or Path(
-            stack.enter_context(TemporaryDirectory(prefix="stirscope-")), "log.sqlite"
-        )
+        folder = Path(stack.enter_context(TemporaryDirectory(prefix="stirscope-")))
+        log = log or folder / "log.sqlite"
         try:
             with (
-                Daemon(_settings(simulator.resource, chamber.frequency, log), stop) as daemon,
+                Daemon(
+                    _settings(simulator.resource, chamber.frequency, log, folder), stop
+                ) as daemon,
                 subscribe(daemon.address) as subscription,
                 serve_dashboard([daemon.address], truth=truth) as url,
                 stop_after(duration, stop),
@@ -71,6 +81,9 @@ def demo(
                     note("True       " + ", ".join(f"{name} {truth[name]:.6g}" for name in names))
                 if not (no_browser or json_lines):
                     open_browser(url)
+                if change:
+                    delay = min(_CHANGE_SECONDS, (duration or math.inf) / 2)
+                    stack.enter_context(_changing(chamber, change, delay, truth))
                 watch(subscription, stop, truth=truth, json_lines=json_lines)
         except ValueError as error:
             fail(str(error))
@@ -78,7 +91,54 @@ def demo(
             fail(str(error), FAILURE)
 
 
-def _settings(resource: str, frequency: float, log: Path) -> "Settings":
+@contextmanager
+def _changing(
+    chamber: "Chamber", cause: str, delay: float, truth: dict[str, Any]
+) -> Iterator[None]:
+    """Change the chamber after `delay` seconds, and keep `truth` up to date."""
+    ended, speed = threading.Event(), chamber.speed
+    steps = [("stopped", delay * 0.8), (cause, delay * 0.4)]
+
+    def follow_steps() -> None:
+        for step, wait in steps if cause == "restarted" else [(cause, delay)]:
+            if ended.wait(wait):
+                return
+            note(f"Change     {_change(chamber, step, speed)}")
+            moves = bool(chamber.speed)
+            truth.update(vars(chamber.truth(realised=True)) if moves else dict.fromkeys(truth))
+
+    thread = threading.Thread(target=follow_steps, name="changes")
+    thread.start()
+    try:
+        yield
+    finally:
+        ended.set()
+        thread.join()
+
+
+def _change(chamber: "Chamber", cause: str, speed: float) -> str:
+    """Change the chamber now, and say how. `speed` is the one with which it started."""
+    if cause == "level":
+        chamber.amplitude *= 10 ** (-3 / 20)
+        chamber.snr_db -= 3
+        return "a cable now loses 3 dB more"
+    if cause == "noise":
+        chamber.snr_db = min(chamber.snr_db, 60) - 10
+        return "the receiver has more noise"
+    if cause == "stirring":
+        chamber.seed += 1
+        chamber.k_factor += 0.4
+        return "an antenna was turned, so the pattern is new and K is higher by 0.4"
+    factor, words = {
+        "speed": (1.05, "turns 5 % faster"),
+        "stopped": (0.0, "has stopped"),
+        "restarted": (1.0, "turns again"),
+    }[cause]
+    chamber.set_speed(speed * factor)
+    return f"the stirrer {words}"
+
+
+def _settings(resource: str, frequency: float, log: Path, folder: Path) -> "Settings":
     from ..config import Settings
 
     any_port = "tcp://127.0.0.1:*"
@@ -93,5 +153,6 @@ def _settings(resource: str, frequency: float, log: Path) -> "Settings":
             },
             "publish": {"address": any_port, "control": any_port, "result_interval": 0.5},
             "log": {"path": log},
+            "baseline": {"path": folder / "baseline.json"},
         }
     )

@@ -47,6 +47,7 @@ class Settings(Section):
         """The baseline's file. Daemons that share a folder are kept apart by their names."""
         path, name = self.baseline.path, re.sub(r"[^\w.-]", "_", self.name)
         return path.parent / path.name.replace("{name}", name)
+
     scan: ScanSettings | None = None
 
     @property

@@ -15,11 +15,12 @@ class BaselineCheck:
 
     def __init__(self, options: Options) -> None:
         self.failures = 0
-        """How many results differed from the baseline, or had no figures to compare."""
+        """How many results differed from the baseline, or had no steady figures to compare."""
         self._baseline = Baseline.read(options.baseline) if options.baseline else None
         self._noticeable = NOTICEABLE | options.within
         self._target = options.save_baseline
         self._states: list[State] = []
+        self._has_changed = False
         if self._target and self._target.exists():
             Baseline.read(self._target)  # Only a baseline may be overwritten.
 
@@ -27,6 +28,7 @@ class BaselineCheck:
         """Return an analysis whose results say how they differ from the baseline."""
         if self._target:
             self._states += analysis.states
+            self._has_changed |= any(result.changes for result in analysis.results)
         if self._baseline is None or analysis.error:
             return analysis
         results, count = [], len(analysis.results)
@@ -35,11 +37,14 @@ class BaselineCheck:
                 return MeasurementAnalysis(analysis.file, error=_NO_STREAM, bad_input=True)
             same = same_pattern(now, then)
             difference = compare(now, then, same, noticeable=self._noticeable, streams=count)
-            self.failures += bool(difference.cause) or result.level_db.value is None
+            is_unsure = result.level_db.value is None or bool(result.changes)
+            self.failures += bool(difference.cause) or is_unsure
             results.append(replace(result, baseline=difference))
         return replace(analysis, results=results)
 
     def save(self) -> None:
         """Write the baseline that was asked for, if any."""
+        if self._has_changed:
+            raise ValueError("the record holds a change: choose a part with --start and --end")
         if self._target:
             Baseline(1).with_states(self._states).write(self._target)

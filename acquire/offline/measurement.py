@@ -5,13 +5,17 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from ...analysis import StirEstimator
+from ...analysis.baseline import State
+from ...analysis.changes import changed_warning
 from ...analysis.immunity import with_fastest_stirrer, with_level_unit
-from ...analysis.result import Diagnostic, Result
+from ...analysis.result import Change, Diagnostic, Result
 from ...analysis.stepped.curves import SteppedCurves
 from ...analysis.stepped.figures import ChamberFigures
 from ...analysis.stepped.revolution import analyze_turns, is_whole_turn
@@ -27,6 +31,7 @@ from ...drivers.files.reading import MAX_STREAMS, Array, FileError, ReadContext,
 from ...drivers.source import Block, Stream
 from ..crashes import describe_crash
 from ..stream_analysis import StreamAnalysis
+from ..tape import Piece
 from .options import Options
 from .outline import Outline, PowerTrace, outline_of_turn
 from .run_up import run_up_warning, steady_part
@@ -36,6 +41,9 @@ _log = logging.getLogger(__name__)
 _SAME_STEP = 1e-3
 """Steps that are fitted to rounded time columns differ a little from file to file."""
 _LONGEST_HELD_TURN = 1 << 20
+_THINNING = 1 / 256
+"""In a long record a change is placed to this share of the steady part before it, to save time."""
+_MOST_CHANGES = 1000
 
 Progress = Callable[[float], None]
 """Takes the share of a measurement that is done, from 0 to 1."""
@@ -59,6 +67,8 @@ class FileResult(Result):
     """How the figures vary with frequency, for a stepped measurement at several frequencies."""
     uniformity_db: Uniformity | None = None
     """The field uniformity, for a stepped measurement at several places of a probe."""
+    changes: list[Change] = field(default_factory=list)
+    """The changes within the record, on the axis of --start and --end. The figures span them."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,6 +95,8 @@ class MeasurementAnalysis:
     outlines: list[Outline] = field(default_factory=list)
     """The level along the axis: for each result of a record, or each channel of stepped data."""
     curves: SteppedCurves = field(default_factory=SteppedCurves)
+    states: list[State] = field(default_factory=list)
+    """For each result, if a baseline is to be saved or compared with."""
 
     @cached_property
     def records(self) -> list[dict[str, Any]]:
@@ -123,7 +135,7 @@ def _analyze(
     measurement: Measurement, options: Options, with_spectra: bool, context: ReadContext
 ) -> MeasurementAnalysis:
     name, contents = measurement.name, read_measurement(measurement.paths, context)
-    spectra, stepped = [], SteppedAnalysis()
+    spectra, patterns, stepped = [], [], SteppedAnalysis()
     if isinstance(contents, list):
         stepped = analyze_stepped(contents, options, context, with_spectra)
         found, outlines = stepped.frequencies, [outline_of_turn(each) for each in contents]
@@ -133,6 +145,7 @@ def _analyze(
         streams = _analyze_streams(contents, options, context)
         found = [Labelled(saved.result(), saved.labels()) for saved in streams]
         outlines = [saved.outline() for saved in streams]
+        patterns = [saved.detector.pattern for saved in streams]
         if with_spectra:
             spectra = [saved.estimator.spectrum().to_dict() for saved in streams]
 
@@ -144,8 +157,20 @@ def _analyze(
 
     bands = [BandResult(**fields(each)) for each in stepped.bands]
     results = [FileResult(**fields(each)) for each in found] or [*bands]
+    states = [
+        State.of(result, result.frequency, result.channel, pattern)
+        for result, pattern in zip_longest(results, patterns)
+        if options.uses_baseline
+    ]
     return MeasurementAnalysis(
-        name, results, spectra, bands, context.notes, outlines=outlines, curves=stepped.curves
+        name,
+        results,
+        spectra,
+        bands,
+        context.notes,
+        outlines=outlines,
+        curves=stepped.curves,
+        states=states,
     )
 
 
@@ -196,7 +221,11 @@ class _SavedStream(StreamAnalysis):
             remove_carrier_offset=options.remove_carrier_offset,
             response_time=options.response_time,
         )
-        super().__init__(stream, settings)
+        super().__init__(stream, settings, thinning=_THINNING)
+        self.changes: list[Change] = []
+        self._origin = origin
+        self._whole = self._averages
+        """Those from the first sample. After a change, others serve to watch for the next."""
         self.set_period(options.period)
         self._threshold, self._is_ensemble = options.threshold, options.ensemble
         self._trace = PowerTrace(stream.step, origin)
@@ -204,19 +233,34 @@ class _SavedStream(StreamAnalysis):
         self._turn: list[Array] = []
         """The samples, for as long as they may be a single turn of the stirrer."""
 
-    def feed(self, block: Block, timing: Timing) -> None:
+    @property
+    def estimator(self) -> StirEstimator:
+        return self._whole.estimator
+
+    def feed(self, block: Block, timing: Timing) -> list[Change]:
         if self.samples and timing.after_gap:
             self._turn_length = 0
             self._trace.gap(timing.pause)
-        super().feed(block, timing)
+        first, found = self.samples, super().feed(block, timing)
+        if len(rest := block.samples[self._whole.end - first :]):
+            after_gap = timing.after_gap and self._whole.end == first
+            self._whole.feed(Piece(self._whole.end, rest, after_gap, timing.pause))
+        # The files of an ensemble have no order in time.
+        for change in [] if self._is_ensemble else found[: _MOST_CHANGES - len(self.changes)]:
+            at, noticed = change.at + self._origin, change.noticed + self._origin
+            self.changes.append(replace(change, at=at, noticed=noticed))
         self._trace.add(block.samples)
         if self.samples <= self._turn_length + 1 <= _LONGEST_HELD_TURN:
             self._turn.append(block.samples)
         else:
             self._turn.clear()
+        return found
 
     def result(self) -> Result:
-        result = self._turn_result() if self._turn and self._turn_length else super().result()
+        result = self._turn_result() if self._turn and self._turn_length else self._whole_result()
+        if self.changes:
+            changed = changed_warning(self.changes, self.stream.axis_unit)
+            result = replace(result, warnings=[changed, *result.warnings])
         if self._steady == (None, None):
             return result
         run_up = run_up_warning(*self._steady, self.stream.axis_unit)
@@ -225,7 +269,12 @@ class _SavedStream(StreamAnalysis):
     def labels(self) -> dict[str, Any]:
         key = self.stream.key()
         frequency = key.frequency and float(key.frequency)
-        return {"frequency": frequency, "channel": key.channel, "stepped": None}
+        return {
+            "frequency": frequency,
+            "channel": key.channel,
+            "stepped": None,
+            "changes": self.changes,
+        }
 
     def outline(self) -> Outline:
         steady = [place for place in self._steady if place is not None]
@@ -239,6 +288,10 @@ class _SavedStream(StreamAnalysis):
         # --start and --end cut each file alike, so the first one speaks for all.
         is_first = places < self._trace.gaps[0]
         return steady_part(places[is_first], power[is_first])[0], None
+
+    def _whole_result(self) -> Result:
+        result = self._own_result(self._whole)
+        return self._whole.scatter.added_to(result) if self._whole is self._averages else result
 
     def _turn_result(self) -> Result:
         values = np.concatenate(self._turn)

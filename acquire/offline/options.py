@@ -11,9 +11,8 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
-from ...analysis.stepped.sweep import BandWidth
-
 from ...analysis.baseline import NOTICEABLE
+from ...analysis.stepped.sweep import BandWidth
 from ...config.units import parse_quantity
 from ...drivers.files.reading import Limit, ReadOptions
 
@@ -98,6 +97,11 @@ class Options(BaseModel):
     def asks_for_bands(self) -> bool:
         """Whether an option is given that only the bands of a stepped measurement can meet."""
         return isinstance(self.band, BandWidth) or bool(self.volume or self.reference)
+
+    @property
+    def uses_baseline(self) -> bool:
+        """Whether a baseline is to be saved or compared with."""
+        return bool(self.baseline or self.save_baseline)
 
     @property
     def for_readers(self) -> ReadOptions:

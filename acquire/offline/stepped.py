@@ -62,7 +62,8 @@ def analyze_stepped(
         sum(len(each.frequencies) for each in parts) > 1 for parts in channels.values()
     )
     has_bands = has_carriers and bool(is_several or uniformity or options.asks_for_bands)
-    has_frequencies = not (has_bands and (options.band or options.asks_for_bands))
+    only_bands = options.band or options.asks_for_bands or options.uses_baseline
+    has_frequencies = not (has_bands and only_bands)
     reference = _read_reference(options, channels, context) if has_bands else {}
     total, done = sum(len(each.frequencies) for each in series), 0
 

@@ -66,7 +66,9 @@ class Follower:
             return False
         known = np.count_nonzero(np.isfinite(self.pattern.amplitude))
         fewest = _LEARNT if self._revolution or not self._has_gaps else 2 * _LEARNT
-        return bool(0.9 * (self._revolution or 0) <= known < MOST_CELLS and len(self._found) >= fewest)
+        return bool(
+            0.9 * (self._revolution or 0) <= known < MOST_CELLS and len(self._found) >= fewest
+        )
 
     def follow(self, amplitude: Floats) -> Match | None:
         """Take the next look's cells, and return their match if there is one."""

@@ -103,12 +103,12 @@ def unbroken_runs(amplitude: Floats, shortest: int) -> list[slice]:
 
 def _slopes(values: Floats) -> Floats:
     """Slopes tell more stretches apart than values do, and a steady part drops out of them."""
-    return values[..., 2:] - values[..., :-2]
+    return np.asarray(values[..., 2:] - values[..., :-2])
 
 
 def _moving_sums(values: Floats, size: int) -> Floats:
     totals = np.append(0.0, np.cumsum(values))
-    return totals[size:] - totals[:-size]
+    return np.asarray(totals[size:] - totals[:-size])
 
 
 def _spline(values: Floats, places: Floats) -> Floats:

@@ -18,6 +18,7 @@ from .columns import aligned
 from .stepped_summary import stepped_summary
 
 Record = dict[str, Any]
+_MOST_DIFFERENCES = 8
 
 
 def summary(analysis: MeasurementAnalysis) -> list[str]:
@@ -28,12 +29,26 @@ def summary(analysis: MeasurementAnalysis) -> list[str]:
         outlines = dict(enumerate(each for each in analysis.outlines if not each.is_stepped))
         records = enumerate(analysis.records)
         lines = [line for index, result in records for line in _sweep(result, outlines.get(index))]
+    lines += _against_baseline(analysis.records)
     signal = analysis.results[0].signal
     title = f"{analysis.file} ({signal})" if signal else analysis.file
     return [
         title,
         *(f"  {line}".rstrip() for line in [*lines, *(f"note: {n}" for n in analysis.notes)]),
     ]
+
+
+def _against_baseline(results: list[Record]) -> list[str]:
+    """Return a line for each result that differs from the baseline, or else one for them all."""
+    compared = [result for result in results if result["baseline"]]
+    differing = [result for result in compared if result["baseline"]["cause"]]
+    lines = []
+    for result in differing[:_MOST_DIFFERENCES] or compared[:1]:
+        named = [carrier_text(result["frequency"]), result["channel"]] if compared[1:] else []
+        tags = ", ".join(filter(None, [result["baseline"]["cause"], *named * bool(differing)]))
+        lines.append(f"baseline{f' ({tags})' * bool(tags)}: {result['baseline']['message']}")
+    more = len(differing) - _MOST_DIFFERENCES
+    return lines + [f"baseline: {more} more results differ."] * (more > 0)
 
 
 def _sweep(result: Record, outline: Outline | None) -> list[str]:

@@ -57,7 +57,7 @@ def test_the_settings_load(tmp_path, text):
     assert load_settings(path).instrument.sample_rate == 1e4
 
 
-@pytest.mark.parametrize("section", ["analysis", "verdict", "publish", "log"])
+@pytest.mark.parametrize("section", ["analysis", "verdict", "baseline", "publish", "log"])
 def test_every_setting_is_shown_with_its_default(section):
     [text] = [text for text in examples("settings", "toml") if text.startswith(f"[{section}]")]
     shown = getattr(Settings.model_validate(tables_for() | tomllib.loads(text)), section)
