@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 PACKAGES := acquire analysis cli config drivers simulators subscribers
-BENCHMARKS ?= estimator_speed throughput many_subscribers idle_daemon large_files long_log
+BENCHMARKS ?= estimator_speed throughput many_subscribers idle_daemon large_files long_log wide_band
 
 .PHONY: install demo test lint types imports coverage api check-install check-lowest bench accuracy mutate soak
 
@@ -57,6 +57,8 @@ bench: install
 accuracy: install
 	$(BIN)/python -m tests.benchmarks.monte_carlo
 	$(BIN)/python -m tests.benchmarks.physical_chambers --set held-out --runs 100
+	$(BIN)/python -m tests.benchmarks.wide_band accuracy
+	$(BIN)/python -m tests.benchmarks.changes
 
 mutate: install
 	$(BIN)/python -m tests.project.mutate

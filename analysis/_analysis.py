@@ -131,4 +131,4 @@ def raw_moments(raw: Differences, field: bool, step: float) -> RawMoments:
     )
     omega = corner_frequency(moments[1], kappa) if kappa is not None and moments[1] else None
     k_factor = abs(raw.mean) ** 2 / raw.variance if field and raw.variance else None
-    return RawMoments(*moments, kappa, omega, k_factor)
+    return RawMoments(*[*moments, kappa, omega, k_factor])

@@ -23,6 +23,7 @@ from ...drivers.files.reading import FileError, ReadContext, positive
 from .options import Options
 
 _REFLECTION = re.compile(r"S(\d)\1\b", re.IGNORECASE)
+_BASELINE_BAND = BandWidth(0.1, is_relative=True)
 _LEAST_COVERED = 0.9
 """The share of a band that the reference must cover."""
 
@@ -147,6 +148,8 @@ def _pooled(sweeps: Sequence[Sweep], options: Options) -> tuple[FrequencyTrend, 
     trend = find_trend(bands, options.independent)
     if isinstance(options.band, BandWidth):
         return trend, pool(options.band, trend.likely_exponent)
+    if options.uses_baseline:  # The default width follows the chamber, so it would differ.
+        return trend, pool(_BASELINE_BAND, trend.likely_exponent)
     return trend, bands
 
 

@@ -119,4 +119,5 @@ def _spline(values: Floats, places: Floats) -> Floats:
     before = 1 - after
     outer = values[index - 1] * before * before**2 + values[index + 2] * after * after**2
     inner = values[index] * (4 + after**2 * (3 * after - 6))
-    return np.asarray(outer + inner + values[index + 1] * (4 + before**2 * (3 * before - 6))) / 6
+    inner += values[index + 1] * (4 + before**2 * (3 * before - 6))
+    return np.asarray((outer + inner) / 6)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._uncertain import interval, missing, widened_z
+from .._uncertain import Z95, interval, missing
 from ..result import Estimate
 from .pool import variance_of_mean
 from .revolution import as_power, as_readings
@@ -92,7 +92,7 @@ class UniformityCurve:
         deviation = relative / math.sqrt(independent)
         if len(sigmas) > 1:
             deviation = max(deviation, math.sqrt(variance_of_mean(sigmas, independent)) / value)
-        factor = math.exp(widened_z(places * independent) * deviation)
+        factor = math.exp(Z95 * deviation)
         return interval(value, value / factor, value * factor)
 
 

@@ -144,8 +144,8 @@ def _sufficiency_of_many(channels: list[list[Record]]) -> list[str]:
     lowest = [trend["lowest_frequency"] for trend in trends if trend["lowest_frequency"]]
     if not lowest:
         return [f"{wanted} are shown in none of the {len(trends)} channels."]
-    start = range_of_hertz(min(lowest), max(lowest))
-    return [f"{wanted} hold in {len(lowest)} of {len(trends)} channels, from {start} up."]
+    start = _hertz(max(lowest))
+    return [f"{wanted} hold from {start} up in {len(lowest)} of {len(trends)} channels."]
 
 
 def _proportion(results: list[Record]) -> list[str]:

@@ -90,6 +90,9 @@ class Plot {
     const canvas = this.figure.querySelector(".canvas");
     [this.view] = (await Bokeh.embed.embed_item(item, canvas)).roots;
     this.embedded = name;
+    // Bokeh's formatter for code of one's own needs eval, which the page's security policy forbids.
+    const formatter = this.model("time_labels");
+    if (formatter) formatter.doFormat = (ticks) => ticks.map((tick) => timeLabel(tick, ticks));
   }
 
   model(name) {

@@ -9,7 +9,6 @@ from bokeh.embed import json_item
 from bokeh.models import (
     BasicTickFormatter,
     ColumnDataSource,
-    CustomJSTickFormatter,
     HoverTool,
     LinearColorMapper,
     LogTickFormatter,
@@ -170,7 +169,7 @@ def _figure(kind: Kind, *, linear: bool, small: bool) -> Any:
     for name, axis in (("x_axis", plot.xaxis[0]), ("y_axis", plot.yaxis[0])):
         _style_axis(axis, name, "11px" if small else "14px")
     if timed:
-        formatter = CustomJSTickFormatter(code="return timeLabel(tick, ticks)")
+        formatter = BasicTickFormatter(name="time_labels")  # plots.js gives it its labels.
         plot.xaxis[0].update(formatter=formatter, major_label_policy=NoOverlap())
         plot.xaxis[0].ticker.desired_num_ticks = 3 if small else 4
     if kind in ("trend", "versus"):

@@ -124,7 +124,9 @@ def test_the_service_commands_run(tmp_path, monkeypatch):
     monkeypatch.setenv("STIRSCOPE_KEY", key := "keys/laptop.key_secret")
     with running(key=key, publish=publish) as run:
         for request in requests:
-            assert invoke(*request, "--address", run.control, "--timeout", PATIENCE).exit_code == 0
+            command = *request, "--address", run.control, "--timeout", PATIENCE
+            # A baseline is refused until the figures have settled.
+            wait_until(lambda command=command: invoke(*command).exit_code == 0)
         run.listener.event("stopped")
 
 

@@ -226,8 +226,8 @@ def check_estimates(result, truth):
 def check_logs(rig):
     rows = {}
     for part, path in rig.logs.items():
-        statement = "SELECT * FROM results UNION SELECT * FROM events"
-        rows[part] = {row for row in query(path, statement) if row[0] not in rig.killed}
+        both = query(path, "SELECT * FROM results") + query(path, "SELECT * FROM events")
+        rows[part] = {row for row in both if row[0] not in rig.killed}
         holes = set(query(path, "SELECT run, last_sequence FROM holes"))
         intact = query(path, "PRAGMA integrity_check") == [("ok",)]
         yield (

@@ -18,7 +18,7 @@ ROOT = Path(__file__).parents[2]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
 FOLDERS = PROJECT["tool"]["setuptools"]["package-dir"]
 RULES = PROJECT["tool"]["importlinter"]
-NUMBERS_ONLY = {"collections", "dataclasses", "functools", "itertools", "math", "typing"}
+NUMBERS_ONLY = {"abc", "collections", "dataclasses", "functools", "itertools", "math", "typing"}
 
 
 @pytest.fixture(scope="module")

@@ -72,7 +72,7 @@ def test_one_row_and_a_computation_reach_every_reader(tmp_path):
         shutil.copytree(ROOT / package, copy / package)
     (copy / "__init__.py").touch()
     insert(copy / "analysis", "\n\nFIGURES: ", ROW)
-    insert(copy / "analysis", '"circularity": ', COMPUTATION)
+    insert(copy / "analysis" / "_figures", '"circularity": ', COMPUTATION)
     old_log = shutil.copy(VERSION_1, tmp_path)
     done = subprocess.run(
         [sys.executable, "-c", SCRIPT, old_log],

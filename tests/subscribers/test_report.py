@@ -9,11 +9,12 @@ import numpy as np
 import pytest
 
 from stirscope.acquire.wire.messages import Counters
-from stirscope.analysis import Estimate
 from stirscope.analysis.result import Diagnostic
 from stirscope.simulators import Chamber
+from stirscope.simulators.chambers.wideband import WideBandChamber
 from stirscope.subscribers.report import files_page, log_page
 from tests.support.browser import Tab, chromium
+from tests.support.campaigns import write_campaign
 from tests.support.daemons import invoke
 from tests.support.logs import VERSION_1
 from tests.support.stories import OVERDUE, story
@@ -64,7 +65,7 @@ def test_a_logs_page_needs_no_other_file_and_shows_what_happened(browser, log, t
         shares = ["pass 88.9 % 8 min", "warn 0 % 0 s", "fail 11.1 % 1 min"]
         tab.expect(".shares > div").to_contain_text(shares)
         tab.expect(".marks td").to_have_text(["1", "2020-01-01 00:06:00", "mark", MARKUP])
-        tab.expect('[data-reading="kappa"] .extremes').to_contain_text("0.2 to 2.0")
+        tab.expect('[data-reading="kappa"] .extremes').to_contain_text("0.20 to 2.00")
         tab.expect(".warned td").to_have_text(["low snr", "1", MARKUP])
         tab.expect(".holes").to_contain_text(re.compile(r"00:03:30.*7 messages", re.DOTALL))
         tab.expect(".health").to_contain_text(re.compile(r"Overrun samples\s*1,234"))
@@ -113,39 +114,37 @@ def test_mistakes_are_named_and_cost_no_file(log, tmp_path):
     assert (log.read_bytes(), table.read_text()) == (before, "1,2\n" * 100)
 
 
-def test_the_page_of_files_shows_stepped_plain_and_failed_measurements(browser, tmp_path):
-    def stepped(gigahertz):
-        return Run().result(
-            frequency=gigahertz * 1e9,
-            axis_unit="deg",
-            stir_bandwidth=about(0.1 * gigahertz / math.tau, 1e-3),
-            independent_samples=about(20 * gigahertz, 2),
-            kappa=about(0.1, 0.05) if gigahertz < 3 else Estimate(None, reason="Too coarse."),
-        )
-
-    fit = {"slope": {"value": 1.1e-10}, "required_samples": 30, "conclusions": ["From 2 GHz."]}
+def test_the_page_of_files_shows_plain_and_failed_measurements(browser, tmp_path):
     empty = {"error": None, "notes": [], "results": [], "spectra": [], "stepped": None}
     power = [make(measured("power")).to_dict() for make in (Run().result, Run().spectrum)]
     entries = [
-        {"file": "steps", "results": [stepped(n).to_dict() for n in (3, 1, 2)], "stepped": fit},
         {"file": "sensor.csv", "notes": [MARKUP], "results": power[:1], "spectra": power[1:]},
         {"file": MARKUP, "error": "no numbers"},
     ]
     page = tmp_path / "page.html"
     page.write_text(files_page([empty | entry for entry in entries]), encoding="utf-8")
     with Tab(browser, page.as_uri()) as tab:
-        assert tab.column("versus-root_lambda2", "value") == pytest.approx([0.1, 0.2, 0.3])
-        assert tab.column("versus-root_lambda2", "fit") == pytest.approx([0.11, 0.22, 0.33])
-        assert tab.column("versus-independent_samples", "limit") == [30] * 3
-        assert tab.column("versus-kappa", "value") == pytest.approx(
-            [0.1, 0.1, math.nan], nan_ok=True
-        )
-        assert tab.ink("versus-k_factor") > 0 < tab.ink("spectrum")
-        tab.expect("h2").to_have_text(["steps", "sensor.csv", MARKUP])
-        tab.expect(".carriers td:first-child").to_have_text(["1 GHz", "2 GHz", "3 GHz"])
-        for words in ("From 2 GHz.", "At 3 GHz: Too coarse.", "PSDF", "Not analysed: no numbers"):
+        assert tab.ink("spectrum") > 0
+        tab.expect("h2").to_have_text(["sensor.csv", MARKUP])
+        for words in ("PSDF", "Not analysed: no numbers"):
             tab.expect("body").to_contain_text(words, use_inner_text=True)
         tab.expect("img").to_have_count(0)
+
+
+def test_the_page_of_a_stepped_measurement_has_its_curves_to_paste(browser, tmp_path):
+    chamber, hertz = WideBandChamber(decay_time=3e-7, bandwidth=0.1), np.linspace(1e9, 1.1e9, 401)
+    folder, page = write_campaign(tmp_path / "steps", chamber, hertz, 90), tmp_path / "page.html"
+    flags = "--band", "50MHz", "--independent", 20, "--report", page
+    assert invoke("analyze", folder, *flags).exit_code == 0
+    with Tab(browser, page.as_uri()) as tab:
+        assert tab.column("versus-root_lambda2", "value") == pytest.approx([0.1025, 0.1075], 0.08)
+        assert tab.column("versus-independent_samples", "limit") == [20] * 2
+        assert tab.column("versus-decay_time", "value") == pytest.approx([300] * 2, rel=0.05)
+        assert tab.ink("map0") > 0 < tab.ink("profile0")
+        tab.expect("body").to_contain_text("1.05–1.1 GHz")
+        with tab.page.expect_download() as download:
+            tab.figure("profile0").get_by_role("button", name="Save PNG").click()
+        assert download.value.path().read_bytes().startswith(b"\x89PNG")
 
 
 def test_analyze_writes_the_page(tmp_path):

@@ -93,5 +93,5 @@ class Tab:
     def __exit__(self, failure, *_):
         self.page.context.close()
         if failure is None:
-            assert self.complaints == []
+            assert self.complaints == [], self.complaints[:3]
             assert [url for url in self._requests if not url.startswith(self._home)] == []

@@ -1,7 +1,11 @@
 """Stepped measurements of a simulated chamber, as the files that a lab would have."""
 
+import math
+
 import numpy as np
 
+from stirscope.analysis.stepped.bands import PooledBand
+from stirscope.analysis.stepped.sweep import BandWidth, Sweep, in_bands
 from stirscope.simulators.chambers.wideband import WideBandChamber
 
 PARAMETERS = ("S11", "S21", "S12", "S22")
@@ -36,3 +40,20 @@ def write_calibration(path, frequencies, positions, places=8, gains=None):
             )
     path.write_text("\n".join(lines))
     return path
+
+
+def pooled(chamber, frequencies, positions, *, as_power=False, reflections=False):
+    """Return all frequencies of a chamber as one band."""
+    s11, s21, s22 = (
+        chamber.measure(frequencies, angles(positions), name).T
+        if reflections or name == "S21"
+        else None
+        for name in ("S11", "S21", "S22")
+    )
+    values = np.abs(s21) ** 2 if as_power else s21
+    sweep = Sweep(frequencies, values, 360 / positions, np.ones(len(frequencies)), s11, s22)
+    return bands_of(sweep)[0]
+
+
+def bands_of(sweep, *width):
+    return [PooledBand(*part, 1 / math.e) for part in in_bands([sweep], BandWidth(*width))]

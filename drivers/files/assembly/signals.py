@@ -17,6 +17,7 @@ from .grid import Quantity
 from .names import marked_axes, name_form
 from .roles import mostly_rises
 
+_FORWARD = r"\b(fwd|forward)\b"
 _SIGNAL_ROLES = ("complex", "real", "imaginary", "phase", *AMPLITUDE_ROLES)
 _INSTRUMENT_NAN = 9e37
 """SCPI instruments write 9.91E37 for an invalid value, and 9.9E37 for infinity."""
@@ -103,7 +104,8 @@ def choose_signals(
         family = _along_an_axis(columns, groups, may_be_positions)
         if not family:
             raise FileError(_ambiguity_message(table, [columns[group[0]] for group in groups]))
-        if others := [columns[group[0]].name for group in groups if group not in family]:
+        unused = (columns[group[0]] for group in groups if group not in family)
+        if others := [each.name for each in unused if not re.search(_FORWARD, each.trace)]:
             context.note(f"Left out: {listing(others)}; see --column.")
         groups = family
     had_choice = len({columns[group[0]].trace for group in offered}) > 1
@@ -117,7 +119,7 @@ def companions(
 ) -> dict[str, Signal]:
     """Return the complex reflections at the signal's two ports, and the forward power in W."""
     ports = re.fullmatch(r"S(\d)(\d)", signals[0].quantity.channel or "")
-    patterns = {"forward_power": r"\b(fwd|forward)\b"}
+    patterns = {"forward_power": _FORWARD}
     if ports and len(signals) == 1 and ports[1] != ports[2]:
         patterns |= {"s11": rf"\bs{ports[2] * 2}\b", "s22": rf"\bs{ports[1] * 2}\b"}
     # The user's unit is the signal's, and what is assumed about other columns is no news.

@@ -54,7 +54,8 @@ def test_every_flag_that_is_no_output_is_an_option_with_the_same_default():
     flags = {flag.name: flag.default for flag in command.params}
     for name in ("files", "as_json", "csv", "report", "verbose"):
         del flags[name]
-    assert flags == Options().model_dump()
+    assert set(flags) == set(Options.model_fields)
+    assert Options.parse(flags) == Options()
 
 
 @pytest.mark.parametrize(

@@ -137,3 +137,19 @@ def test_the_size_of_the_readings_moves_only_the_level(size):
     plain, result = analyze_revolution(field, 2), analyze_revolution(size * field, 2)
     assert result.kappa.limits() == pytest.approx(plain.kappa.limits(), abs=1e-6)
     assert result.level_db.value - plain.level_db.value == pytest.approx(20 * math.log10(size))
+
+
+def test_coarse_steps_give_a_count_but_no_kappa():
+    result = analyze_revolution(stirred(3600, 0.3)[::100], 10)
+    assert result.kappa.value is None
+    assert "undersampled" in codes(result)
+    assert 25 < result.independent_samples.value <= 36
+
+
+def test_the_ends_of_an_arc_are_not_joined():
+    field = stirred(36_000, 0.05)
+    result = analyze_revolution(field[:24_000], 0.01)
+    assert result.lambda2.value == pytest.approx(periodic_moment(field, 2, 0.01), rel=0.05)
+    assert result.kappa.value == pytest.approx(0, abs=0.1)
+    assert "partial_revolution" in codes(result)
+    assert "partial_revolution" not in codes(analyze_revolution(field, 0.01))

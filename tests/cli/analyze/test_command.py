@@ -156,7 +156,7 @@ def test_a_coarse_stepped_table_says_so(tmp_path):
     columns = np.repeat([1, 2, 3], 12), np.tile(np.arange(12) * 30, 3), power
     path = write(tmp_path / "a.csv", "freq_ghz,tuner_deg,p_w", rows(*columns))
     output = analyze(path, "--independent", 50).output
-    assert "too coarse for κ at all frequencies" in output
+    assert "no value throughout. The steps are too coarse" in output
     assert "cannot be shown" in output
     records = analyze(path, "--json").records
     assert [record["frequency"] for record in records] == [1e9, 2e9, 3e9]

@@ -97,12 +97,13 @@ def test_an_error_queue_that_answers_with_bare_numbers():
 )
 def test_power_bandwidth_and_parameter_are_set_when_given_and_put_back(driver):
     with rig_for(driver, power="-20 dBm", if_bandwidth="28 kHz", parameter="S12") as rig:
-        before = rig.device.values["power"]
+        power = "power_2" if driver == "anritsu" else "power"  # There, each port has its own.
+        before = rig.device.values[power]
         stream = rig.read_blocks().stream
-        assert rig.device.values["power"] == -20
+        assert rig.device.values[power] == -20
         assert "S12" in rig.device.parameters
         rig.finish()
-        assert (rig.device.values["power"], rig.device.parameter) == (before, "S11")
+        assert (rig.device.values[power], rig.device.parameter) == (before, "S11")
     assert stream.setup == "S12, IF bandwidth 30000 Hz, source power -20 dBm"
     assert stream.channel == "S12"
 
