@@ -175,3 +175,12 @@ def test_the_demo_shows_the_true_values_beside_the_measured():
         line = wait_until(lambda: demo.output)[0]
         assert demo.end() == 0
     assert line.count("(true ") >= 3
+
+
+def test_the_demo_changes_its_chamber_and_the_daemon_notices():
+    quick = ("--chamber", "period=0.5", "--chamber", "bandwidth=400")
+    with Command("demo", "--json", "--change", "level", "--duration", 16, *quick) as demo:
+        demo.said("a cable now loses 3 dB more")
+        line = wait_until(lambda: next((x for x in demo.output if '"cause": "' in x), None))
+    change = json.loads(line)["last_change"]
+    assert (change["cause"], change["size"]) == ("level", pytest.approx(-3, abs=0.3))
