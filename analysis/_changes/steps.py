@@ -38,9 +38,13 @@ def latest_step(series: Floats, least: float, fewest_after: int) -> Step | None:
         return None
     totals = np.cumsum(series[places])
     sizes = (totals[-1] - totals[before - 1]) / (count - before) - totals[before - 1] / before
-    best = int((sizes**2 * before * (count - before)).argmax())
+    explained = sizes**2 * before * (count - before) / count
+    best = int(explained.argmax())
     if abs(sizes[best]) < least or count - before[best] < fewest_after:
         return None
+    ramp = places - places.mean()
+    if (ramp @ series[places]) ** 2 / (ramp @ ramp) > explained[best]:
+        return None  # A straight line explains more of the variance, so this is drift.
     step = step_at(series, int(places[before[best]]))
     return step if abs(step.size) >= least else None
 

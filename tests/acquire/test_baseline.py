@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from stirscope.acquire import analyze
-from stirscope.acquire.daemon import Daemon, DaemonError
+from stirscope.acquire.daemon import Daemon
+from stirscope.acquire.wire.control import RefusedError
 from stirscope.simulators import Chamber
 from tests.support.daemons import Feeder, invoke, running, settings_for
 
@@ -87,9 +88,10 @@ def test_the_daemon_tells_a_change_and_keeps_its_baseline_over_a_restart(tmp_pat
         "verdict": {"hold": 0},
     }
     with running(**sections) as run:
-        assert not run.ask("baseline")["ok"]
+        with pytest.raises(RefusedError, match="no baseline was kept"):
+            run.ask("baseline")
         run.feeder.put_samples(field())
-        assert run.listener.result(lambda r: r.samples == 5 * RATE).verdict.status == "unknown"
+        assert run.listener.result(lambda r: r.samples == 5 * RATE).verdict == "unknown"
         assert run.ask("baseline")["ok"]
         run.feeder.put_samples(field(5, **QUIETER))
         result = run.listener.result(lambda r: r.samples == 10 * RATE)
@@ -100,14 +102,14 @@ def test_the_daemon_tells_a_change_and_keeps_its_baseline_over_a_restart(tmp_pat
         run.feeder.put_samples(field(50.5, **QUIETER))
         again = run.listener.result(lambda r: r.samples == 5 * RATE)
     for each in (result, again):
-        assert (each.baseline.cause, each.verdict.status) == ("level", "fail")
+        assert (each.baseline.cause, each.verdict) == ("level", "fail")
         assert each.baseline.level_db.value == pytest.approx(-2, abs=0.1)
 
 
 def test_a_damaged_baseline_stops_the_start(tmp_path, good):
     (path := tmp_path / "kept.json").write_bytes(good.read_bytes()[:500])
     with (
-        pytest.raises(DaemonError, match="damaged"),
+        pytest.raises(ValueError, match="damaged"),
         Daemon(settings_for(baseline={"path": path}), source=Feeder()),
     ):
         pass

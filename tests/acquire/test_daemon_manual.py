@@ -123,10 +123,11 @@ def test_the_service_commands_run(tmp_path, monkeypatch):
     publish |= {"address": ANY_PORT, "control": ANY_PORT}
     monkeypatch.setenv("STIRSCOPE_KEY", key := "keys/laptop.key_secret")
     with running(key=key, publish=publish) as run:
+        run.feeder.put_samples(Chamber(period=1, bandwidth=300).field(0, 1e-4, 50_000))
+        run.listener.result(lambda result: result.samples == 50_000)
         for request in requests:
-            command = *request, "--address", run.control, "--timeout", PATIENCE
-            # A baseline is refused until the figures have settled.
-            wait_until(lambda command=command: invoke(*command).exit_code == 0)
+            done = invoke(*request, "--address", run.control, "--timeout", PATIENCE)
+            assert done.exit_code == 0, done.output
         run.listener.event("stopped")
 
 

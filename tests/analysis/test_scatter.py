@@ -11,7 +11,8 @@ def rig_of(**settings):
 
 def test_the_scatter_is_that_of_the_results_and_far_inside_the_interval():
     rig = rig_of()
-    results = [rig.turn(1).analysis.result() for _ in range(70)][10:]
+    # Results are published at any angle of the stirrer, and the newest angles weigh most.
+    results = [rig.turn(0.618).analysis.result() for _ in range(80)][20:]
     for key in ("lambda2", "level_db"):
         estimates = [getattr(result, key) for result in results]
         observed = np.std([estimate.value for estimate in estimates], ddof=1)
