@@ -3,10 +3,13 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from .._figures.stirring import Stirring
 from .problem import Problem
 
 _MOST_LISTED = 4
+_VALLEY = 100  # The scatter of a spectrum does not make it rise again by this factor.
 
 
 def interference(stirring: Stirring) -> Iterator[Problem]:
@@ -45,6 +48,24 @@ def modulation(stirring: Stirring) -> Iterator[Problem]:
             f"The gain is modulated, which adds sidebands to the stir spectrum: {listed}. These "
             "are subtracted, which widens the intervals; weaker ones may remain and raise κ. "
             "Look for hum on the supply of an amplifier, and for lamps in the chamber.",
+        )
+
+
+def detached_hump(stirring: Stirring) -> Iterator[Problem]:
+    """Warn that the band holds a hump beyond a deep valley, which a stirrer does not make."""
+    band, parts = stirring.stirred.band, stirring.parts
+    edges = np.arange(band.dominant, band.cut, band.dominant / 2)
+    if parts.modulations or not band.has_floor or len(edges) < 3:
+        return
+    level = np.maximum(parts.combined.mean(edges[:-1], edges[1:]), band.floor)
+    rise = level / np.minimum.accumulate(level)
+    if rise.max() > _VALLEY:
+        place = stirring.options.frequency_text(edges[rise.argmax()])
+        yield Problem(
+            "interference",
+            f"A hump stands apart from the stir spectrum, near {place}, and raises λ₂. Look for "
+            "hum on the gain, and for fans or a second stirrer.",
+            highest_order=2,
         )
 
 

@@ -11,6 +11,8 @@ from .problem import FROM_LAG, Problem
 _CLEARLY_OFF = 2.0  # RMS widths; no stirrer's own spectrum lies this far to one side
 _DEVIATIONS = 4.0  # A Gaussian field's power is this much too steady in 1 record of 30,000.
 _LEAST_SHORTFALL = 0.12  # of ln(var(U)/⟨U⟩²), which a hidden K of 0.5 gives
+_LEAST_TURN = 0.4  # rad; a lag's rounding turns a one-sided spectrum by up to 0.25
+_HIDING_TURN = 2.0  # rad over the record, which takes 30 % off the unstirred power
 _NEARLY_ALL = 0.9  # With this share unstirred, noise decides the power's variance.
 
 
@@ -58,6 +60,22 @@ def moving_mean(stirring: Stirring) -> Iterator[Problem]:
             "carrier_offset",
             "The unstirred part drifts slowly, as with a small carrier offset. It is kept out of "
             "the moments. Lock the source and the receiver to one reference, and let them warm up.",
+        )
+
+
+def turning_phase(stirring: Stirring) -> Iterator[Problem]:
+    """Warn that each revolution comes back turned in phase, which averages the mean away."""
+    parts, offset = stirring.parts, stirring.offset
+    repeat = parts.repetition.repeat
+    if repeat is None or offset.omega or offset.wander or stirring.stirred.drift:
+        return
+    turn = abs(repeat.turn)
+    if turn > _LEAST_TURN and turn * parts.snapshot.raw.count / repeat.lag > _HIDING_TURN:
+        yield Problem(
+            "carrier_offset",
+            f"The phase turns by {math.degrees(turn):.0f}° in each revolution, which hides an "
+            "unstirred part. Lock the source and the receiver to one reference, or measure power.",
+            spoils=("k_factor",),
         )
 
 

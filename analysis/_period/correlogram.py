@@ -43,6 +43,12 @@ class Peak(NamedTuple):
         return math.atanh(min(self.correlation, 0.9999)) + deviations / math.sqrt(self.independent)
 
     @property
+    def turn(self) -> float:
+        """The radians by which a field's phase has turned at this lag. It is 0 for power."""
+        product = self.source.correlation[round(self.lag / self.source.stride)]
+        return float(np.angle(product)) if np.iscomplexobj(product) else 0.0
+
+    @property
     def lag_error(self) -> float:
         """One standard deviation. A drive whose speed wanders lowers the peak as it widens it."""
         mismatch = math.sqrt(max(1 - self.correlation**2, 0.0))

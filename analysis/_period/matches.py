@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy.fft import fft, ifft, next_fast_len
 from scipy.special import stdtrit
@@ -24,10 +25,15 @@ _FIRST_TEMPLATES, _MOST_TEMPLATES = 4, 20
 """If none of the first templates has a match, no more are tried."""
 _ENOUGH_MATCHES = 16
 _SHORTEST = 8  # samples in a template
+_NEAREST = 4
+"""Matches lie at least a template over this apart. A revolution may be shorter than a template."""
+_STRETCHES = np.linspace(0.88, 1.12, 25)
 _FALSE_ALARM = 1e-2
 """The chance of one false match for each template. It takes several to give a period."""
 _WORST_MISMATCH = 0.5
 """Of 1 − r². Short stretches resemble each other more than this through a paddle's blades."""
+_CLOSE = 0.03
+"""A match with less 1 − r² than this is as good as any."""
 _SAME_TURN = 0.15
 """The revolutions of an uneven drive differ in length by less than this share."""
 _LEAST_AGREEMENT = 0.8
@@ -78,8 +84,12 @@ class Matches:
             both = fft(np.stack([template, template[::-1].conj()]), len(spectrum)).conj()
             likeness = squared(ifft(spectrum * both)[:, :count]) / (energies * energies[start])
             elsewhere = usable.copy()
-            elsewhere[max(start - size, 0) : start + size] = False
-            candidates.append((start, *_beyond_chance(likeness, elsewhere, size)))
+            elsewhere[max(start - size // _NEAREST, 0) : start + size // _NEAREST] = False
+            found, mismatch = _beyond_chance(likeness, elsewhere, size)
+            # A revolution at another speed must not pass for a blade's poorer repeat.
+            for poor in np.flatnonzero(mismatch > _CLOSE)[-_ENOUGH_MATCHES:]:
+                mismatch[poor] = min(mismatch[poor], _stretched(template, slopes, found[poor]))
+            candidates.append((start, found, mismatch))
             worst = _worst_of_a_revolution(candidates)
             kept = np.concatenate([mismatch[mismatch < worst] for _, _, mismatch in candidates])
         if not len(kept):
@@ -120,7 +130,19 @@ class Matches:
 def _worst_of_a_revolution(candidates: list[_Candidates]) -> float:
     """Return the highest 1 − r² to accept. A match far worse than the best is another blade's."""
     best = [mismatch.min() for _, _, mismatch in candidates if len(mismatch)]
-    return 2.5 * float(np.median(best)) + 0.03 if best else 0.0
+    return 2.5 * float(np.median(best)) + _CLOSE if best else 0.0
+
+
+def _stretched(template: NDArray[Any], slopes: NDArray[Any], place: int) -> float:
+    """Return the least 1 − r² of a template near a place, at any speed within `_STRETCHES`."""
+    size = len(template)
+    edge = math.ceil(size * (_STRETCHES[-1] - 1) / 2)
+    middle = np.arange(edge, size - edge) - size / 2
+    places = (middle * _STRETCHES[:, None] + size / 2 + np.array([[[0]], [[0.5]]])).ravel()
+    shapes = np.interp(places, np.arange(size), template).reshape(-1, len(middle))
+    windows = sliding_window_view(slopes[place : place + size], len(middle))
+    energies = np.outer(squared(windows).sum(axis=1), squared(shapes).sum(axis=1))
+    return 1 - float((squared(windows @ shapes.conj().T) / (energies + 1e-150)).max())
 
 
 def _beyond_chance(
@@ -134,7 +156,7 @@ def _beyond_chance(
     exponent = max(math.log(len(by_chance)) / -math.log(by_chance.min()), 1)
     matched = mismatch < min(by_chance.min() * _FALSE_ALARM ** (1 / exponent), _WORST_MISMATCH)
     places, mismatch = places[matched], mismatch[matched]
-    apart = np.diff(places, prepend=-size) > size / 2
+    apart = np.diff(places, prepend=-size) > size / _NEAREST
     return places[apart], mismatch[apart]
 
 

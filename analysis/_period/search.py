@@ -50,7 +50,7 @@ class Search:
     def whole(self) -> list[Peak]:
         """The repeats that are as good as the best. The others are those of a paddle's blades."""
         least = max(map(_strength, self.peaks), default=0.0) - _SAME_STRENGTH
-        return [peak for peak in self.peaks if peak.fisher(0) >= least]
+        return [peak for peak in self.peaks if peak.fisher(0) >= min(least, _FULL)]
 
     @property
     def partial(self) -> list[Peak]:

@@ -13,8 +13,9 @@ from .._stream.snapshot import Snapshot
 from .band import Band, find_band
 from .combined import NEAR_NYQUIST, CombinedSpectrum
 
-_LEAST_FALL = 4.0
-"""A floor counts as a shelf if the spectrum lies this many times lower further out."""
+_LEAST_FALL, _CLEAR_FALL = 1.6, 4.0
+"""A floor is tested as a shelf if the spectrum lies the first factor lower further out. Coloured
+noise falls as much, so one that cannot be tested is in doubt only from the second factor on."""
 _LEAST_EFFECT = 0.05
 """A shelf that would add less than this share to λ₄ does not matter."""
 _ALIGNED = 0.98
@@ -25,10 +26,13 @@ def past_shelves(
     snapshot: Snapshot, combined: CombinedSpectrum, band: Band, repetition: Repetition
 ) -> Band:
     """Extend the band over each shelf that repeats, and mark one that cannot be tested."""
-    while _is_on_a_shelf(combined, band):
+    while _is_on_a_shelf(combined, band, _LEAST_FALL):
         repeats = _repeats(snapshot, repetition, 1.1 * band.cut, 2.2 * band.cut)
+        if repeats is None and 4.4 * band.cut < NEAR_NYQUIST:  # A wider band has more to compare.
+            repeats = _repeats(snapshot, repetition, 1.1 * band.cut, 4.4 * band.cut) or None
         if not repeats:
-            return replace(band, on_doubtful_shelf=repeats is None)
+            doubtful = repeats is None and _is_on_a_shelf(combined, band, _CLEAR_FALL)
+            return replace(band, on_doubtful_shelf=doubtful)
         wider = find_band(combined, band.dominant, beyond=2 * band.cut)
         if wider.cut <= band.cut:
             return replace(band, on_doubtful_shelf=True)
@@ -36,14 +40,14 @@ def past_shelves(
     return band
 
 
-def _is_on_a_shelf(combined: CombinedSpectrum, band: Band) -> bool:
+def _is_on_a_shelf(combined: CombinedSpectrum, band: Band, fall: float) -> bool:
     if not band.has_floor or 2 * band.cut > NEAR_NYQUIST:
         return False
     lowest = float(combined.mean(0.8 * NEAR_NYQUIST, NEAR_NYQUIST)) + combined.leakage
     fourth = np.maximum(combined.level - lowest, 0) * combined.widths * combined.omega**4
-    beyond = (combined.omega > band.cut) & (combined.level > _LEAST_FALL * lowest)
+    beyond = (combined.omega > band.cut) & (combined.level > fall * lowest)
     matters = fourth[beyond].sum() > _LEAST_EFFECT * fourth[combined.omega < band.cut].sum()
-    return band.floor > _LEAST_FALL * lowest and bool(matters)
+    return band.floor > fall * lowest and bool(matters)
 
 
 def _repeats(snapshot: Snapshot, repetition: Repetition, low: float, high: float) -> bool | None:

@@ -64,7 +64,8 @@ def _sweep(result: Record, outline: Outline | None) -> list[str]:
     warnings = [f"warning ({item['code']}): {item['message']}" for item in result["warnings"]]
     own = [reading for reading in other_readings(result) if reading.key == "power.lambda2"]
     rows, said = [], set()
-    keys = dict.fromkeys(("level_db", *SUMMARY, "correlation_lag"))
+    timed = ["revolution_period"] * (unit == "s")
+    keys = dict.fromkeys(("level_db", *SUMMARY, "correlation_lag", *timed))
     for reading in [*readings(result, keys), *own]:
         note = reading.note
         if reading.value == MISSING and any(
