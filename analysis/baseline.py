@@ -26,6 +26,7 @@ NOTICEABLE = {
 }
 """A smaller difference is given no cause. Those of `IN_PERCENT` are shares of the baseline."""
 _DEVIATIONS = 3.0
+_WHOLE = 0.99  # of a revolution
 _LANDMARKS = 6
 _LANDMARK_TEMPLATES = 1.7
 """A landmark is longer than a template, so that it can be found at another speed."""
@@ -102,7 +103,10 @@ def compare(
             if abs(value) > chance and abs(size) >= least:
                 moved[key] = size
     cause, advice = _cause(moved, same) if now.is_stirred else _NOT_STIRRED
+    doubt = why_incomplete(now, then)
     facts = [_in_words(key, size) for key, size in moved.items()]
+    if now.is_stirred and cause == "noise" and differences["level_db"].value is None:
+        cause, advice = "level", "Either the level has fallen, or the noise has risen."
     if facts:
         message = f"Against the baseline, {', '.join(facts)}. {advice}"
     elif cause:
@@ -110,11 +114,24 @@ def compare(
     elif differences["level_db"].value is None and differences["stir_bandwidth"].value is None:
         message = "There are no figures to compare with the baseline."
     else:
-        message = "The figures are as in the baseline."
+        message = "No difference shows." if doubt else "The figures are as in the baseline."
         message += " The field's pattern is new, so something has moved." * (same is False)
+    message = " ".join(filter(None, [message, doubt]))
     return BaselineDifference(
         saved=then.saved, cause=cause, message=message, same_pattern=same, **differences
     )
+
+
+def why_incomplete(now: State, then: State) -> str | None:
+    """Return why a comparison could miss a plain fault, if it could."""
+    if now.level_unit != then.level_unit:
+        return (
+            f"The level was not compared: it is in {now.level_unit}, and the baseline's in "
+            f"{then.level_unit}."
+        )
+    if now.is_stirred and now.revolutions < _WHOLE <= then.revolutions:
+        return "No whole revolution shows yet, so only large differences can."
+    return None
 
 
 def same_pattern(now: State, then: State) -> bool | None:

@@ -75,7 +75,9 @@ class ChangeDetector:
     def resume(self, finding: Finding, position: int) -> None:
         """Watch the new state from this sample on, with the old scale until the next survey."""
         old, self._watch, self._start = self._watch, None, position
-        if isinstance(old, StirringWatch) and finding.cause == "stopped":
+        if old and old.goes_on:
+            self._watch = old
+        elif isinstance(old, StirringWatch) and finding.cause == "stopped":
             look = min(old.plan.spacing, 4 * self._still_look)
             self._watch = StillWatch(look, position, has_stopped=True)
         elif isinstance(old, StirringWatch):
@@ -84,17 +86,11 @@ class ChangeDetector:
 
     def without_false_blame(self, result: Result) -> Result:
         """Replace the warnings that came with a suspected change, which is their likely cause."""
-        new = [item for item in result.warnings if item.code not in self._known_warnings]
-        if not (new and self._watch and self._watch.is_suspicious()):
-            self._known_warnings = {item.code for item in result.warnings}
-            return result
-        withheld: dict[str, Any] = {
-            key: Estimate(None, reason=_CHANGING.message)
-            for key in FIGURES
-            if any(item.message in (getattr(result, key).reason or "") for item in new)
-        }
-        kept = [item for item in result.warnings if item not in new]
-        return replace(result, warnings=[*kept, _CHANGING], **withheld)
+        codes = {item.code for item in result.warnings}
+        if codes - self._known_warnings and self._watch and self._watch.is_suspicious():
+            return blamed_on(_CHANGING, result, self._known_warnings)
+        self._known_warnings = codes
+        return result
 
     def _after(self, finding: Finding) -> Finding:
         self._has_stopped = finding.cause == "stopped"
@@ -111,6 +107,18 @@ class ChangeDetector:
             outdated = watch.plan.is_outdated_by(plan, repeats=watch.repeats)
             return outdated and not (watch.repeats and watch.is_suspicious())
         return not (watch and watch.is_suspicious())
+
+
+def blamed_on(change: Diagnostic, result: Result, genuine: set[str]) -> Result:
+    """Put a change's warning in place of all whose codes are not `genuine`, in the reasons too."""
+    false = [item for item in result.warnings if item.code not in genuine]
+    withheld: dict[str, Any] = {
+        key: Estimate(None, reason=change.message)
+        for key in FIGURES
+        if any(item.message in (getattr(result, key).reason or "") for item in false)
+    }
+    kept = [item for item in result.warnings if item not in false]
+    return replace(result, warnings=[change, *kept], **withheld)
 
 
 def changed_warning(changes: Sequence[Change], axis_unit: str) -> Diagnostic:

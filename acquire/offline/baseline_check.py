@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ...analysis.baseline import NOTICEABLE, State, compare, same_pattern
+from ...analysis.baseline import NOTICEABLE, State, compare, same_pattern, why_incomplete
 from ..baseline_file import Baseline
 from .measurement import MeasurementAnalysis
 from .options import Options
@@ -37,14 +37,14 @@ class BaselineCheck:
                 return MeasurementAnalysis(analysis.file, error=_NO_STREAM, bad_input=True)
             same = same_pattern(now, then)
             difference = compare(now, then, same, noticeable=self._noticeable, streams=count)
-            is_unsure = result.level_db.value is None or bool(result.changes)
-            self.failures += bool(difference.cause) or is_unsure
+            is_unsure = result.level_db.value is None or result.changes or why_incomplete(now, then)
+            self.failures += bool(difference.cause or is_unsure)
             results.append(replace(result, baseline=difference))
         return replace(analysis, results=results)
 
     def save(self) -> None:
-        """Write the baseline that was asked for, if any."""
+        """Write the baseline that was asked for, if any, unless the check has failed."""
         if self._has_changed:
             raise ValueError("the record holds a change: choose a part with --start and --end")
-        if self._target:
+        if self._target and not self.failures:
             Baseline(1).with_states(self._states).write(self._target)

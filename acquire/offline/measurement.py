@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from ...analysis import StirEstimator
 from ...analysis.baseline import State
-from ...analysis.changes import changed_warning
+from ...analysis.changes import blamed_on, changed_warning
 from ...analysis.immunity import with_fastest_stirrer, with_level_unit
 from ...analysis.result import Change, Diagnostic, Result
 from ...analysis.stepped.curves import SteppedCurves
@@ -260,7 +260,9 @@ class _SavedStream(StreamAnalysis):
         result = self._turn_result() if self._turn and self._turn_length else self._whole_result()
         if self.changes:
             changed = changed_warning(self.changes, self.stream.axis_unit)
-            result = replace(result, warnings=[changed, *result.warnings])
+            # A mix of states looks like many faults. The last state alone shows the real ones.
+            genuine = {item.code for item in self._averages.estimator.result().warnings}
+            result = blamed_on(changed, result, genuine)
         if self._steady == (None, None):
             return result
         run_up = run_up_warning(*self._steady, self.stream.axis_unit)

@@ -76,6 +76,11 @@ class Plan:
         """A look's expected `motion`, over its `power`."""
         return min(self.bandwidth * self.grid.cell, 1) ** 2 / (2 + 2 * self.k_factor)
 
+    @property
+    def depth(self) -> float:
+        """A look's expected `variance`, over its `power`. Rayleigh fading gives 1 − π/4."""
+        return (1 - math.pi / 4) / (1 + self.k_factor)
+
     def is_outdated_by(self, newer: "Plan", *, repeats: bool) -> bool:
         """Tell whether a newer plan is worth starting again for."""
         if newer.period and not (self.period and 0.6 < newer.period / self.period < 1.6):

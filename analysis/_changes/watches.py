@@ -63,10 +63,12 @@ _GROSS_POWER, _GROSS_SPEED = 6 / DECIBELS, math.log(1.8)
 
 
 class Watch(ABC):
-    """Looks at a stream until it finds a change. After that it is of no further use."""
+    """Looks at a stream until it finds a change."""
 
     def __init__(self, grid: Grid, position: int) -> None:
         self._looker = Looker(grid, position)
+        self.goes_on = False
+        """Whether it is still of use after the change that it has just found."""
 
     @property
     def position(self) -> int:
@@ -79,6 +81,7 @@ class Watch(ABC):
 
     def feed(self, samples: NDArray[Any]) -> Finding | None:
         """Take samples up to their end, or to the look that confirms a change."""
+        self.goes_on = False
         return next(filter(None, map(self._judge, self._looker.feed(samples))), None)
 
     @abstractmethod
@@ -171,12 +174,7 @@ class StirringWatch(Watch):
 
     def _judge(self, look: Look) -> Finding | None:
         self._record(look)
-        stands = (
-            self._beyond_noise(look.motion, look) < _STILL_MOTION * self.plan.motion * look.power
-        )
-        # Stirring must be able to show above the noise, or its absence says nothing.
-        visible = look.noise / self._looker.grid.averaged < 0.2 * self.plan.motion * look.power
-        self._still = (self._still + 1) * (stands and visible and not _is_only_noise(look))
+        self._still = (self._still + 1) * self._stands(look)
         if self._still >= _STILL_LOOKS:
             return self._finding("stopped", -math.inf, len(self._spans) - self._still)
         if finding := self._find_step():
@@ -188,6 +186,18 @@ class StirringWatch(Watch):
         if spacing > 2 * (length := look.end - look.first) and self._count % 4 == 0:
             self._looker.pause(round(4 * (spacing - length)))
         return None
+
+    def _stands(self, look: Look) -> bool:
+        """Tell whether stirring is absent although it could show above the noise.
+
+        The motion shows a crawl too. The variance still shows a stop in a fade, near the noise.
+        """
+        noise = look.noise / self._looker.grid.averaged
+        return not _is_only_noise(look) and any(
+            noise < 0.2 * usual * look.power
+            and self._beyond_noise(spread, look) < _STILL_MOTION * usual * look.power
+            for spread, usual in ((look.motion, self.plan.motion), (look.variance, self.plan.depth))
+        )
 
     def _record(self, look: Look) -> None:
         noise = look.noise / self._looker.grid.averaged
@@ -220,10 +230,12 @@ class StirringWatch(Watch):
             place = steps["mismatch"].place
             before, after = (np.nanmedian(x) for x in np.split(np.exp(self._readings[2]), [place]))
             return self._explained(place, after - before) if after > before + 0.04 else None
-        plain = [steps[name] for name in ("power", "speed", "depth", "noise") if name in steps]
+        is_missing = self._follower.is_straying and self._follower.misses > 3
+        # While the pattern is found, its matches name a cause better than these statistics do.
+        names = ["noise"] if self.repeats and not is_missing else _Reading._fields[3:]
+        plain = [steps[name] for name in names if name in steps]
         if not plain:
             return None
-        is_missing = self._follower.is_straying and self._follower.misses > 3
         return self._explained(max(plain, key=lambda step: step.certainty).place, float(is_missing))
 
     def _of_matches(self, steps: dict[str, Step]) -> Finding | None:
@@ -243,7 +255,17 @@ class StirringWatch(Watch):
             return self._explained(step.place, math.exp(best) - math.exp(usual))
         # The templates that lay across the change were not found.
         begun = max(self._last_match(step.place) + 1, step.place - 3)
+        if cause == "level":
+            self._adopt_level(step, begun)
         return self._finding(cause, step.size, step.place, begun)
+
+    def _adopt_level(self, step: Step, begun: int) -> None:
+        """Move the earlier readings to a new level, so that the next step shows at once."""
+        mismatch, noise = (step_at(self._readings[row], step.place).size for row in (2, 6))
+        shifts = _Reading(step.size, 0, mismatch, step.size, 0, 0, noise)
+        self._readings[:, : step.place] += np.array(shifts)[:, None]
+        self._readings[:, begun : step.place] = np.nan
+        self.goes_on = True
 
     def _explained(self, place: int, pattern_changed: float) -> Finding | None:
         """Name the cause of a change from the looks' own statistics."""
@@ -264,7 +286,7 @@ class StirringWatch(Watch):
 
         level_weight, speed_weight = weight(power, _LEAST.power), weight(speed, _LEAST.speed)
         is_drowned = _is_only_noise(self._looks[-1]) or abs(power.size) > 3 * abs(depth.size) + 1
-        if level_weight and is_drowned:
+        if level_weight and (is_drowned or abs(power.size) > _GROSS_POWER):
             return self._finding("level", power.size, place)
         if weight(depth, _LEAST.depth) > speed_weight:
             return self._finding("stirring", -math.expm1(-abs(depth.size)), place)

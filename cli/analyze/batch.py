@@ -77,6 +77,8 @@ def run_batch(
         check.save()
     except ValueError as error:
         fail(f"--save-baseline: {error}")
+    if check.failures and options.save_baseline:
+        note("No baseline was saved, because the check failed. To accept it, leave out --baseline.")
     return FAILURE if check.failures else 0
 
 

@@ -113,3 +113,24 @@ def test_a_damaged_baseline_stops_the_start(tmp_path, good):
         Daemon(settings_for(baseline={"path": path}), source=Feeder()),
     ):
         pass
+
+
+def test_an_incomplete_check_does_not_pass(tmp_path, good):
+    short = invoke("analyze", *saved(tmp_path / "a.npy", field(seconds=0.6)), "--baseline", good)
+    assert (short.exit_code, "No whole revolution" in short.output) == (1, True)
+    (other := tmp_path / "dbm.json").write_text(good.read_text().replace('"dB"', '"dBm"'))
+    unlike = invoke("analyze", *saved(tmp_path / "b.npy", field()), "--baseline", other)
+    assert (unlike.exit_code, "level was not compared" in unlike.output) == (1, True)
+
+
+def test_a_failed_check_keeps_the_good_baseline(tmp_path, good):
+    (kept := tmp_path / "kept.json").write_bytes(good.read_bytes())
+    record = saved(tmp_path / "today.npy", field(**QUIETER))
+    assert invoke("analyze", *record, "--baseline", kept, "--save-baseline", kept).exit_code == 1
+    assert kept.read_bytes() == good.read_bytes()
+
+
+def test_a_change_in_a_record_blames_no_hardware(tmp_path):
+    np.save(tmp_path / "a.npy", np.append(field(), field(5, amplitude=0.003, snr_db=30)))
+    [result] = analyze(tmp_path / "a.npy", rate=RATE)
+    assert {warning.code for warning in result.warnings} - {"run_up"} == {"changed"}

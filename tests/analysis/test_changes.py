@@ -121,3 +121,18 @@ def test_a_stretch_is_found_with_its_level_and_speed(gain, speed):
 def test_a_stretch_from_elsewhere_is_not_found():
     pattern = Pattern(wave(np.arange(1000)), 100)
     assert pattern.find(wave(5000 + np.arange(200)), SAME_SPEED) is None
+
+
+def test_a_level_that_dips_and_returns_is_told_twice():
+    rig = rig_of(9).turn(6).change("level", -3).turn(1).change("level", 3).turn(2)
+    assert [change.cause for change in rig.changes] == ["level", "level"]
+    assert [change.size for change in rig.changes] == pytest.approx([-3, 3], abs=0.2)
+
+
+@pytest.mark.parametrize("input", ["field", "power"])
+def test_a_stop_in_a_fade_is_no_fall_of_the_level(input):
+    rig = rig_of(10, input, snr_db=25)
+    clean = rig_of(10, snr_db=math.inf).chamber.power(5 * PERIOD, 1 / rig.rate, PERIOD * rig.rate)
+    fade = np.abs(10 * np.log10(clean / clean.mean()) + 14).argmin()
+    rig.turn(5).run(fade / rig.rate).change("stopped").turn(2).change("restarted").turn(2)
+    assert [change.cause for change in rig.changes] == ["stopped", "restarted"]
