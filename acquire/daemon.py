@@ -45,7 +45,7 @@ _SHORTEST_REPLAY_SECONDS = 0.6
 _BACKLOG_SECONDS = 0.7
 _SOURCE_STOP_SECONDS = 1.3
 _LINGER_SECONDS = 0.2
-_FATAL_NOTICES = ("replay_failed", "stirrer_stop_failed")
+_FATAL_NOTICES = ("replay_failed", "source_failed", "stirrer_stop_failed")
 
 
 class DaemonError(RuntimeError):

@@ -12,12 +12,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..analysis.baseline import State, compare, same_pattern
-from ..analysis.result import Change, Result
+from ..analysis.result import Change, Diagnostic, Result
 from ..config.settings import Settings
 from ..config.stream_key import StreamKey
 from ..drivers.clock import SampleClock
 from ..drivers.source import Block, Notice, Stream
 from .baseline_file import Baseline
+from .correlations import Correlations
 from .crashes import describe_crash
 from .schedule import Schedule
 from .stream_analysis import HELD_SAMPLES, StreamAnalysis
@@ -138,6 +139,9 @@ class Pipeline:
         self._clock = SampleClock()
         self._monitors: dict[StreamKey, _Monitor] = {}
         """The one that was fed longest ago comes first."""
+        self._correlations = Correlations()
+        self._wrong_rate: list[Diagnostic] = []
+        """The warning for every result, while the source's rate disagrees with the clock."""
         self._overloads: dict[StreamKey, set[StreamKey]] = {}
         """For each reported overload, the streams that have had a block since."""
         self._results = _Topic(settings.publish.result_interval, self._publish_result)
@@ -168,6 +172,7 @@ class Pipeline:
             monitor.analysis.set_period(self.period, self.period_error)
             for change in monitor.analysis.feed(block, timing):
                 self._announce(monitor, change)
+            self._correlations.feed(key, block)
             monitor.sample_time = timing.end
             monitor.longest_block = max(monitor.longest_block, block.length)
             valid = _count_finite(block)
@@ -185,7 +190,7 @@ class Pipeline:
         return valid > 0
 
     def see_notice(self, notice: Notice) -> None:
-        """React to a change of carrier or an overload that the source reports."""
+        """React to a change of carrier, an overload, a loss or a wrong rate at the source."""
         if notice.code == "tuned":
             self.tuning, self._carriers = False, 1
             for key, monitor in list(self._monitors.items()):
@@ -195,6 +200,11 @@ class Pipeline:
             self.tuning = False
         elif notice.code == "overload":
             self._see_overload(notice)
+        elif notice.code == "overrun":
+            self._correlations.skip()
+        elif notice.code == "sample_rate" and "mismatch" in notice.details:
+            text = f"{notice.message[:1].upper()}{notice.message[1:]}."
+            self._wrong_rate = [Diagnostic("wrong_rate", text)] * bool(notice.details["mismatch"])
 
     def reset(self) -> None:
         """Forget all averages."""
@@ -337,6 +347,7 @@ class Pipeline:
         self._forget(monitor.key)
 
     def _forget(self, key: StreamKey) -> None:
+        self._correlations.forget(key)
         if monitor := self._monitors.pop(key, None):
             for topic in self._topics:
                 topic.pending.pop(monitor, None)
@@ -355,6 +366,7 @@ class Pipeline:
         key = monitor.key
         with self._surviving_faults(key):
             result = monitor.compared(monitor.analysis.result(), self._baseline)
+            result = replace(result, warnings=[*self._wrong_rate, *result.warnings])
             previous = monitor.judge.judgement.verdict
             judgement = monitor.judge.update(result, monitor.sample_time)
             self._publisher.send(
@@ -365,6 +377,7 @@ class Pipeline:
                 memory=monitor.analysis.estimator.memory,
                 verdict=judgement.verdict,
                 verdict_reasons=judgement.reasons,
+                channel_correlations=self._correlations.estimates(key, result),
             )
             if judgement.verdict != previous and max(self._carriers, len(self._monitors)) > 1:
                 self._publisher.event(verdict_change(previous, judgement, key, self._label(key)))

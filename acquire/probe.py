@@ -5,7 +5,10 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ..analysis.result import Result
 from ..config.daemon import AnalysisSettings
@@ -24,6 +27,7 @@ _SWEEP_TIMES = (1.0, 20.0)
 """Seconds. Shorter sweeps lose too much time between them, and longer ones delay the results."""
 _SAMPLES_WITHOUT_PERIOD = 50_000
 _ENOUGH_SAMPLES = 2**23
+_FEWEST_FOR_LAYOUT = 256
 _MOST_TROUBLES = 4
 _HARMLESS = (
     "disconnected",
@@ -52,6 +56,8 @@ class Trial:
     blocks: int = 0
     pauses: list[float] = field(default_factory=list)
     """The gaps between sweeps in axis units, where the source tells them."""
+    newest: NDArray[Any] = field(default_factory=lambda: np.empty(0))
+    """The samples of the latest block."""
     _clock: SampleClock = field(default_factory=SampleClock)
 
     @property
@@ -63,6 +69,12 @@ class Trial:
     def connection(self) -> Mapping[str, str | float]:
         """The identity and the driver, as the source last reported them."""
         return next((n.details for n in reversed(self.notices) if n.code == "connected"), {})
+
+    @property
+    def has_wrong_rate(self) -> bool:
+        """Whether the source last reported that the clock contradicts its sample rate."""
+        told = [n.details["mismatch"] for n in self.notices if "mismatch" in n.details]
+        return bool(told and told[-1])
 
     @property
     def stream(self) -> Stream | None:
@@ -98,7 +110,7 @@ class Trial:
                 self.sweeps += 1
                 if timing.pause is not None:
                     self.pauses.append(timing.pause)
-            self.blocks += 1
+            self.blocks, self.newest = self.blocks + 1, block.samples
         analysis.feed(block, timing)
 
 
@@ -107,10 +119,15 @@ def try_source(
     seconds: float,
     stop: threading.Event,
     observe: Callable[[Block | Notice], None] | None = None,
+    *,
+    by_clock: bool = False,
 ) -> Trial:
-    """Read `seconds` of samples, in at least two blocks. Give up where the daemon would retry."""
+    """Read `seconds` of samples, in at least two blocks. Give up where the daemon would retry.
+
+    With `by_clock`, so many seconds must also pass, for a source whose stated rate may be wrong.
+    """
     trial, done = Trial(), threading.Event()
-    troubles = 0
+    troubles, began = 0, math.inf
     watcher = threading.Thread(target=_relay, args=(stop.is_set, done), daemon=True)
     watcher.start()
     try:
@@ -128,7 +145,10 @@ def try_source(
                     done.set()
             elif not done.is_set():
                 trial.add(item)
-                long_enough = trial.samples >= min(seconds / item.stream.step, _ENOUGH_SAMPLES)
+                began = min(began, time.monotonic())
+                long_enough = trial.samples >= seconds / item.stream.step or trial.has_wrong_rate
+                long_enough &= not by_clock or time.monotonic() - began >= seconds
+                long_enough |= trial.samples >= _ENOUGH_SAMPLES
                 is_last_channel = item.stream.channel == list(trial.channels)[-1]
                 if long_enough and trial.blocks > 1 and is_last_channel:
                     done.set()
@@ -172,6 +192,16 @@ def suitability(result: Result) -> Suitability:
     if product > SUITABLE_STEPS[1]:
         return "too_low"
     return "too_high" if product < SUITABLE_STEPS[0] else "suits"
+
+
+def fits_other_layout(samples: NDArray[Any], layout: str) -> bool:
+    """Tell whether complex samples look as a smooth field does when `layout` is the wrong one."""
+    if len(samples := samples[np.isfinite(samples)].astype(complex)) < _FEWEST_FOR_LAYOUT:
+        return False
+    if layout == "split":  # Real and imaginary parts take turns, so every second sample is alike.
+        return bool(np.var(samples[2:] - samples[:-2]) < 0.25 * np.var(np.diff(samples)))
+    # Both parts are neighbours in one series, so they are nearly equal.
+    return bool(np.mean((samples.real - samples.imag) ** 2) < 0.02 * np.var(samples))
 
 
 class Suggestion(NamedTuple):

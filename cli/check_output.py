@@ -8,13 +8,23 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import NoReturn
 
-from ..acquire.probe import SUITABLE_STEPS, Trial, suggest, suitability, try_source, try_stirrer
+from ..acquire.probe import (
+    SUITABLE_STEPS,
+    Suggestion,
+    Trial,
+    fits_other_layout,
+    suggest,
+    suitability,
+    try_source,
+    try_stirrer,
+)
 from ..acquire.readers import open_source
 from ..analysis.result import Result
 from ..config import Settings
 from ..config.instrument import InstrumentSettings
 from ..config.stirrer import StirrerSettings
 from ..drivers import Notice, Stream
+from ..drivers.instruments.driver import USUAL_SWEEP_TIME
 from ..drivers.registry import load_driver
 from ..drivers.visa.transcript import Transcript, is_transcript
 from .errors import BAD_INPUT, FAILURE, fail, say
@@ -86,14 +96,17 @@ def _check_source(
     changes = {"realtime": False, "frequency": (carrier,) if carrier else instrument.frequency}
     source = open_source(instrument.model_copy(update=changes))
     _say("Trying", instrument.resource + (f" at {_hertz(carrier)}" if carrier else ""))
-    trial = try_source(source, seconds, stop, transcript.add_item if transcript else None)
+    observe = transcript.add_item if transcript else None
+    trial = try_source(source, seconds, stop, observe, by_clock=instrument.source_name == "zmq")
     if found := trial.connection:
         _say("Instrument", found.get("identity", "unknown"))
         _say("Driver", found.get("driver", instrument.source_name))
     if trial.stream and not trial.failure:
         for label, text in _describe(trial, trial.stream, instrument):
             _say(label, text)
-        for channel, analysis in trial.channels.items():
+        if doubt := _doubt(trial, instrument):
+            _say("Rate and stir", f"cannot tell whether the rate suits the stirrer: {doubt}")
+        for channel, analysis in () if doubt else trial.channels.items():
             result, prefix = analysis.result(), f"{channel}: " * (len(trial.channels) > 1)
             _say("Rate and stir", prefix + _advice(result))
             for warning in result.warnings:
@@ -104,10 +117,34 @@ def _check_source(
     return trial
 
 
+def _doubt(trial: Trial, instrument: InstrumentSettings) -> str:
+    """Return why the settings make the analysis of a trial worthless, or "" if they do not."""
+    if trial.has_wrong_rate:
+        return "the stated sample rate disagrees with the clock"
+    scpi = instrument.scpi
+    if scpi and scpi.input == "field" and fits_other_layout(trial.newest, scpi.layout):
+        other = "interleaved" if scpi.layout == "split" else "split"
+        return (
+            "the real and imaginary parts seem to be mixed up; "
+            f'try layout = "{other}" in [instrument.scpi]'
+        )
+    return ""
+
+
+def _is_cut_anyway(trial: Trial, instrument: InstrumentSettings, best: Suggestion) -> bool:
+    """Tell whether the instrument cut its sweeps to a limit that a new `sweep_time` meets too."""
+    seconds, length = instrument.sweep_time or USUAL_SWEEP_TIME, trial.samples / trial.sweeps
+    rate = min(instrument.sample_rate or 0, best.sample_rate)
+    return length < 0.95 * rate * min(seconds, best.sweep_time)
+
+
 def _suggest_settings(
     trials: list[Trial], instrument: InstrumentSettings, period: float | None
 ) -> None:
     """Print the settings that suit the chamber, as lines of TOML."""
+    if any(_doubt(trial, instrument) for trial in trials):
+        _say("Suggestion", "none until that mistake is mended")
+        return
     results = [analysis.result() for trial in trials for analysis in trial.channels.values()]
     if (best := suggest(results, period)) is None:
         _say("Suggestion", "none yet; check again while the stirrer turns, or with more --duration")
@@ -121,7 +158,10 @@ def _suggest_settings(
         rate = 1 / results[0].step
         if "if_bandwidth" in family.options:
             lines["if_bandwidth"] = _hertz((streaming or family).bandwidth_for(best.sample_rate))
-        if not streaming:
+        if not streaming and _is_cut_anyway(trials[0], instrument, best):
+            length = trials[0].samples // trials[0].sweeps
+            _say("Note", f"sweeps are limited to {length} samples, so more sweep_time cannot help")
+        elif not streaming:
             lines["sweep_time"] = f"{best.sweep_time:g} s"
         if (
             rate < 0.8 * min(instrument.sample_rate or 0, best.sample_rate)

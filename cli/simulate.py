@@ -147,7 +147,12 @@ def _play_back(
                 if device in saved.exchanges
             ]
         print(*(simulator.resource for simulator in served), sep="\n", flush=True)
-        note("It answers only what was recorded, so use these settings. Ctrl-C ends the playback.")
+        seconds = saved.header.get("duration")
+        seconds = seconds if isinstance(seconds, int | float) else 0
+        note(
+            f"It answers only what was recorded, so use `stirscope check FILE --duration "
+            f"{seconds:g}` with these settings. Ctrl-C ends the playback."
+        )
         note(playback_settings(saved.header.get("instrument"), served[0].resource))
         wait_for(stop, duration)
 

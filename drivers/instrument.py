@@ -6,11 +6,12 @@ import threading
 import time
 from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 
 from ..config.instrument import InstrumentSettings
 from .instruments.driver import Driver, Plan
 from .instruments.reader import BlockReader
-from .registry import check_driver_name, choose_driver, load_driver
+from .registry import check_driver_name, choose_driver, load_driver, other_driver_hint
 from .source import Block, Notice
 from .visa.backoff import Backoff
 from .visa.faults import Fault, Interrupted, LinkFault, MissingOption, SetupFault, excerpt
@@ -25,6 +26,8 @@ _log = logging.getLogger(__name__)
 _SLOW_RESTORE = 2.0
 """Seconds after which the user is told why the program has not ended yet."""
 _STILL_RESTORING = "Putting the instrument's settings back. Another Ctrl-C skips that."
+_LOWEST_CARRIER = 1e5
+"""Hz. A carrier below this is probably a number of MHz or GHz that lacks its unit."""
 _OPTIONS = {"power", "if_bandwidth", "parameter", "reference_level", "gap_free"}
 
 
@@ -42,6 +45,8 @@ class Instrument:
         self._link: Link | None = None
         self._driver: Driver | None = None
         self._name = ""
+        self._ignored: list[Notice] = []
+        """The notices, yet to be given, of settings that the driver does not use."""
         self._connected = False
         self._prepared = False
         self._reader = BlockReader(settings)
@@ -102,6 +107,9 @@ class Instrument:
                 driver, notices = self._connect()
                 yield from notices
                 plan = yield from self._configure(driver)
+                # Only now is it known that no other driver takes over.
+                yield from self._ignored
+                self._ignored = []
                 for item in self._dwell(driver, plan):
                     if isinstance(item, Block):
                         backoff.reset()
@@ -114,10 +122,19 @@ class Instrument:
                     yield from self._fall_back(driver, fault)
                     continue
                 self._prepared = False
-                yield fault.notice(self._reader.abandon())
+                yield self._explained(fault.notice(self._reader.abandon()))
                 if isinstance(fault, LinkFault) or not self._connected:
                     yield from self._disconnect()
                 backoff.wait(self._stop)
+
+    def _explained(self, notice: Notice) -> Notice:
+        """Add any likely mistake in the settings to the notice of a failed set-up."""
+        if notice.code != "setup_failed" or not self._driver:
+            return notice
+        hint = other_driver_hint(self._name, self._driver.model)
+        if (lowest := min(self._frequencies, default=_LOWEST_CARRIER)) < _LOWEST_CARRIER:
+            hint += f'. instrument.frequency is {lowest:g} Hz; give its unit, as in "2.45 GHz"'
+        return replace(notice, message=notice.message + hint)
 
     def _connect(self) -> tuple[Driver, list[Notice]]:
         if self._driver and self._connected:
@@ -125,32 +142,30 @@ class Instrument:
         scpi = self._open(self._stop.is_set)
         identity = scpi.identify(self._driver.model if self._driver else "")
         driver = self._driver
-        ignored: list[Notice] = []
         if driver is None or identity != driver.model:
-            driver, ignored = self._new_driver(*choose_driver(self._settings, identity), identity)
+            driver = self._new_driver(*choose_driver(self._settings, identity), identity)
         driver.attach(scpi)
         self._connected = True
-        return driver, [*ignored, self._connected_notice(identity)]
+        return driver, [self._connected_notice(identity)]
 
     def _connected_notice(self, identity: str) -> Notice:
         shown = "".join(filter(str.isprintable, identity[:200]))
         details = {"identity": shown, "driver": self._name}
         return Notice("connected", f"connected to {shown} as {self._name}", "info", details=details)
 
-    def _new_driver(
-        self, name: str, family: type[Driver], identity: str
-    ) -> tuple[Driver, list[Notice]]:
+    def _new_driver(self, name: str, family: type[Driver], identity: str) -> Driver:
         streaming = family.gap_free if self._settings.gap_free else None
         self._driver = (streaming or family)(self._settings, self._pause)
         self._name, self._driver.model = name, identity
-        return self._driver, list(self._ignored_settings(name, family))
+        self._ignored = list(self._ignored_settings(name, family))
+        return self._driver
 
     def _fall_back(self, old: Driver, missing: MissingOption) -> Iterator[Notice]:
         """Change to the driver that needs no option. It takes over the user's saved settings."""
-        new, ignored = self._new_driver(missing.fallback, load_driver(missing.fallback), old.model)
+        new = self._new_driver(missing.fallback, load_driver(missing.fallback), old.model)
         new.setup = old.setup
         yield Notice("driver_changed", f"{missing.cause}, so {missing.fallback} is used", "info")
-        yield from [*ignored, self._connected_notice(old.model)]
+        yield self._connected_notice(old.model)
 
     def _open(self, interrupted: Callable[[], bool]) -> Scpi:
         self._link = Link(self._resource, interrupted)

@@ -6,6 +6,7 @@ from typing import Any
 
 from ..config.base import SettingsError
 from ..config.instrument import InstrumentSettings
+from .foreign import ForeignSource
 from .instruments.driver import Driver
 from .instruments.families.anritsu import Anritsu
 from .instruments.families.copper_mountain import CopperMountain
@@ -88,7 +89,7 @@ def open_named_source(name: str, settings: InstrumentSettings) -> Source:
         raise SettingsError(f"instrument.source: {name!r} cannot be opened: {error!r}") from error
     if not all(callable(getattr(source, method, None)) for method in ("read", "tune")):
         raise SettingsError(f"instrument.source: {name!r} lacks the method read or tune")
-    return source
+    return ForeignSource(name, source)
 
 
 def _load_offered(kind: str, group: str, name: str, names: list[str]) -> Any:
@@ -114,7 +115,7 @@ def choose_driver(settings: InstrumentSettings, identity: str) -> tuple[str, typ
     """Return the driver that the settings name, or else the first that matches `identity`."""
     if name := "scpi" if settings.scpi else settings.driver:
         return name, load_driver(name)
-    fields = ",".join(field.strip() for field in identity.split(","))
+    fields = _without_blanks(identity)
     broken = ""
     for name in driver_names():
         try:
@@ -126,6 +127,25 @@ def choose_driver(settings: InstrumentSettings, identity: str) -> tuple[str, typ
             return name, family
     message = f"no driver knows {excerpt(identity, 200)}. {_advice(fields)}{broken}"
     raise SetupFault("setup_failed", message)
+
+
+def other_driver_hint(name: str, identity: str) -> str:
+    """Return which built-in driver `identity` calls for, unless `name` is right too; else ""."""
+    fields = _without_blanks(identity)
+    matching = [
+        known
+        for known, family in BUILT_IN.items()
+        if family.identity and re.search(family.identity, fields, re.IGNORECASE)
+    ]
+    if not matching or name == "scpi" or name not in BUILT_IN:
+        return ""
+    if any(name.startswith(known) for known in matching):
+        return ""
+    return f'. Its *IDN? matches driver = "{matching[0]}", not "{name}"'
+
+
+def _without_blanks(identity: str) -> str:
+    return ",".join(field.strip() for field in identity.split(","))
 
 
 def _advice(identity: str) -> str:

@@ -22,6 +22,10 @@ _LARGEST_MESSAGE = 2**24
 _RATE_CHECK_TIME = 3.0
 """Seconds over which the rate of arrival is measured."""
 _RATE_TOLERANCE = 0.05
+_SHORTEST_RATE_CHECK, _GROSS_RATE_ERROR = 1.0, 0.3
+"""A rate that is off by this share is told after so many seconds already."""
+_LONGEST_RATE_CHECK = 60.0
+"""Seconds after which the counting starts again."""
 _TAG_HEADER = struct.Struct("<3sQQ")
 """With "Pass Tags" on: a magic word, the index of the first sample, and the number of tags."""
 _TAG_MAGIC = b"\xf0\x5f\x01"
@@ -77,13 +81,13 @@ class ZeromqSource:
     def _receive(
         self, socket: zmq.Socket[bytes], monitor: zmq.Socket[bytes], stop: threading.Event
     ) -> Iterator[Block | Notice]:
-        run, heard = None, time.monotonic()
+        run, heard, mismatch = None, time.monotonic(), False
         while not stop.is_set():
             messages = _collect(socket)
             if messages:
                 heard = time.monotonic()
                 if run is None:
-                    run = _Run(self._stream)
+                    run = _Run(self._stream, mismatch)
                     details = {"identity": f"ZeroMQ at {self._address}", "driver": "zmq"}
                     yield Notice("connected", f"receiving from {self._address}", "info", 0, details)
                 yield from run.take(messages)
@@ -91,7 +95,7 @@ class ZeromqSource:
             # A sender that restarts at once leaves no silence, but its connection is a new one.
             closed = not socket.poll(0) and bool(_collect(monitor, 0))
             if run and (silent or closed):
-                run = None
+                run, mismatch = None, run.mismatch
                 yield Notice("disconnected", f"the samples from {self._address} have stopped")
             elif silent:
                 heard = time.monotonic()
@@ -113,7 +117,7 @@ def _collect(socket: zmq.Socket[bytes], seconds: float = _BLOCK_TIME) -> list[by
 class _Run:
     """The samples of one connection. The pause between two runs is unknown."""
 
-    def __init__(self, stream: Stream) -> None:
+    def __init__(self, stream: Stream, mismatch: bool = False) -> None:
         self._stream = stream
         self._next: int | None = None
         """The index of the sample that would continue the last block, or None after a fault."""
@@ -121,7 +125,8 @@ class _Run:
         self._counted = 0
         self._counting_since: float | None = None
         self._last_arrival = self._longest_wait = 0.0
-        self._warned = False
+        self.mismatch = mismatch
+        """Whether the rate was last found to be wrong, in this run or an earlier one."""
 
     def take(self, messages: list[bytes]) -> Iterator[Block | Notice]:
         """Yield the samples in some messages, in as few blocks as their gaps allow."""
@@ -158,23 +163,33 @@ class _Run:
         pending.clear()
 
     def _check_rate(self) -> Iterator[Notice]:
-        """Warn if samples do not arrive at the stated rate, on which every figure depends."""
+        """Tell when samples cease to arrive at the stated rate, and when they do so again."""
         now = time.monotonic()
         if self._counting_since is None:  # These samples were measured before the counting began.
             self._counted, self._counting_since, self._last_arrival = 0, now, now
         self._longest_wait = max(self._longest_wait, now - self._last_arrival)
         self._last_arrival, elapsed = now, now - self._counting_since
+        if elapsed <= max(_SHORTEST_RATE_CHECK, 4 * self._longest_wait):
+            return
+        rate, stated = self._counted / elapsed, 1 / self._stream.step
         # Samples come in bursts, so the count may be off by those of the longest wait.
-        if elapsed > max(_RATE_CHECK_TIME, 4 * self._longest_wait):
-            ratio = self._counted * self._stream.step / elapsed
-            if abs(ratio - 1) > _RATE_TOLERANCE + self._longest_wait / elapsed and not self._warned:
-                self._warned = True
-                yield Notice(
-                    "sample_rate",
-                    f"samples arrive at {self._counted / elapsed:.3g} Hz, but sample_rate says "
-                    f"{1 / self._stream.step:.6g} Hz. Unless the sender plays back a file, either "
-                    "the setting is wrong or samples are being lost, and the figures are wrong too",
-                )
+        excess = abs(rate / stated - 1) - self._longest_wait / elapsed
+        is_early = elapsed < _RATE_CHECK_TIME
+        if not self.mismatch and excess > (_GROSS_RATE_ERROR if is_early else _RATE_TOLERANCE):
+            self.mismatch = True
+            message = (
+                f"samples arrive at {rate:.3g} Hz, but sample_rate says {stated:.6g} Hz. Unless "
+                "the sender plays back a file, either the setting is wrong or samples are being "
+                "lost, and the figures are wrong too"
+            )
+            yield Notice("sample_rate", message, details={"mismatch": 1})
+        elif self.mismatch and not is_early and abs(rate / stated - 1) < _RATE_TOLERANCE:
+            self.mismatch = False
+            message = "samples now arrive at the rate that sample_rate says"
+            yield Notice("sample_rate", message, "info", details={"mismatch": 0})
+        if elapsed > max(_LONGEST_RATE_CHECK, 100 * self._longest_wait):
+            # A long past must not hide a new mismatch.
+            self._counted, self._counting_since, self._longest_wait = 0, now, 0.0
 
 
 def _decode(message: bytes) -> tuple[int | None, NDArray[Any] | None]:

@@ -209,13 +209,25 @@ def details(result: Plain) -> list[FigureText]:
     ]
 
 
+def channel_correlations(result: Plain) -> list[FigureText]:
+    """Return the correlation of a result's stirred field with that of each other channel."""
+    return [
+        replace(
+            _format_estimate("channel_correlations", item, result, {}), label=f"|ρ| with {name}"
+        )
+        for name, item in (result.get("channel_correlations") or {}).items()
+        if is_estimate(item)
+    ]
+
+
 def other_readings(result: Plain) -> list[FigureText]:
-    """Return the power's own moments, the raw κ, the distribution and the interference lines."""
+    """Return the power's moments, channel correlations, raw κ, distribution and interference."""
     axis_unit, found = result["axis_unit"], []
     power = result["power"] or {}
     for key in (key for key in power if is_estimate(power[key])):
         own = _format_estimate(key, power[key], result, {})
         found.append(FigureText(f"power.{key}", f"{own.label} of the power", own.value, own.note))
+    found += channel_correlations(result)
     if (raw := result["raw"].get("kappa")) is not None:
         note = "From finite differences, noise included"
         found.append(FigureText("raw.kappa", "Raw κ", _minus(f"{raw:.3g}"), note))

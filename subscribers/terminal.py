@@ -27,6 +27,7 @@ from .readings import (
     averaging_text,
     baseline_differences,
     baseline_remark,
+    channel_correlations,
     event_text,
     for_console,
     limit_text,
@@ -131,9 +132,17 @@ def _line(result: Plain, truth: Plain | None) -> str:
         + (f" (true {reading.truth.split()[0]})" if reading.truth else "")
         for reading in readings(result, SUMMARY, truth)
     ]
+    values += _correlation_texts(result)
     codes = [f"[{warning['code']}]" for warning in result["warnings"]]
     head = [result["time"][11:19], result["source"], stream_text(result)]
     return for_console("  ".join(filter(None, [*head, result["verdict"], *values, *codes])))
+
+
+def _correlation_texts(result: Plain) -> list[str]:
+    return [
+        f"{reading.label} {reading.value}" + f" ({reading.note})" * (reading.value != MISSING)
+        for reading in channel_correlations(result)
+    ]
 
 
 @contextmanager
@@ -171,6 +180,10 @@ def _chamber(feed: Feed, truth: Plain | None) -> Iterator[RenderableType]:
         table = _stream_table(newest, truth, feed.limits) if alone else _overview_table(feed)
         table.row_styles = [] if condition.live else ["dim"]
         yield table
+        # Among the rows of a list of carriers there is room only for the newest.
+        for result in feed.ordered_results():
+            if result["frequency"] == newest["frequency"] and (texts := _correlation_texts(result)):
+                yield _text(f"{stream_text(result)}: {', '.join(texts)}", *table.row_styles)
     else:
         yield heading
     if alert := feed.log_alert():

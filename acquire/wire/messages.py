@@ -12,7 +12,7 @@ from pydantic import AwareDatetime, Field, PlainSerializer, TypeAdapter, Validat
 from pydantic_core import PydanticSerializationError, from_json, to_json
 
 from ...analysis.figures import FIGURES
-from ...analysis.result import Result, Spectrum, to_plain
+from ...analysis.result import Estimate, Result, Spectrum, to_plain
 from ...config.stream_key import StreamKey
 
 VERSION = 1
@@ -100,6 +100,8 @@ class ResultMessage(StreamEnvelope, Result):
     """How far back the averages reach, in axis units; None for everything."""
     verdict: Verdict = "unknown"
     verdict_reasons: list[str] = field(default_factory=list)
+    channel_correlations: dict[str, Estimate] = field(default_factory=dict)
+    """|ρ| between this stirred field and that of each other channel of the same sweeps."""
 
     def to_dict(self) -> dict[str, Any]:
         known = Result.to_dict(self) | {"time": format_time(self.time)}

@@ -20,7 +20,8 @@ from .tracked_settings import SLOWEST_SETTING, TrackedSettings
 
 _BANDWIDTH_PER_RATE = 1.5
 """A point takes a little over 1/bandwidth. With this margin, the sweep time decides the rate."""
-_SWEEP_TIME = 2.0
+USUAL_SWEEP_TIME = 2.0
+"""Seconds, where the settings give no `sweep_time`."""
 _USUAL_POINTS = (256, 2**20)
 """Limits on a sweep's length where the settings give no `sweep_time`."""
 _POINTS = (32, 2**24)
@@ -151,7 +152,7 @@ class Driver(ABC):
     def wanted_points(self, most: int) -> int:
         """Return the sweep length that the settings ask for, up to the instrument's `most`."""
         least, usual_most = _POINTS if self.settings.sweep_time else _USUAL_POINTS
-        points = round(self.rate * (self.settings.sweep_time or _SWEEP_TIME))
+        points = round(self.rate * (self.settings.sweep_time or USUAL_SWEEP_TIME))
         return min(max(points, least), usual_most, most)
 
     def start(self, frequency: float) -> Plan:

@@ -1,5 +1,6 @@
 """A source that interleaves the blocks of two channels."""
 
+import re
 from contextlib import closing
 from dataclasses import replace
 
@@ -13,6 +14,7 @@ from stirscope.analysis import StirEstimator
 from stirscope.config.record import RecordSettings
 from stirscope.drivers.source import Block, Notice
 from stirscope.simulators import Chamber
+from stirscope.subscribers.terminal import _line
 from tests.support.daemons import STREAM, replay, running, wait_until
 from tests.support.files import validated
 
@@ -119,3 +121,17 @@ def test_an_alarm_saves_the_seconds_before_it_of_each_channel(tmp_path):
         wait_until(lambda: recorder.recorded_samples >= 40_000)
     results = analyze(next(tmp_path.iterdir()))
     assert [(r.channel, r.samples, r.gaps) for r in results] == [(c, 20_000, 0) for c in K_FACTORS]
+
+
+def test_the_correlation_between_channels_is_published_and_shown():
+    chamber = Chamber(period=1, bandwidth=2000, channel_correlation=0.5)
+    with running(**SETTINGS) as run:
+        for start in range(2):
+            for number, name in enumerate(K_FACTORS):
+                samples = chamber.field(start, 1e-4, 10_000, channel=number)
+                run.feeder.put_samples(samples, replace(STREAM, channel=name), start=start)
+        result = run.listener.result(lambda one: (one.channel, one.samples) == ("S31", 20_000))
+    ((name, estimate),) = result.channel_correlations.items()
+    assert name == "S21"
+    assert 0.2 < estimate.low < 0.5 < estimate.high < 0.8
+    assert re.search(r"with S21 0\.\d+ \(0\.\d+ to 0\.\d+\)", _line(result.to_dict(), None))

@@ -223,3 +223,15 @@ def test_a_source_that_hangs_does_not_hold_up_the_end(monkeypatch):
     finally:
         release.set()
     assert published[-1].message.code == "stopped"
+
+
+def test_results_warn_for_as_long_as_the_rate_is_wrong():
+    with running(**KNOWN_PERIOD) as run:
+        for count, mismatch in enumerate([1, 0], start=1):
+            run.feeder.put(
+                Notice("sample_rate", f"it is {mismatch}", details={"mismatch": mismatch})
+            )
+            run.feeder.put_samples(turns(2))
+            result = run.listener.result(lambda one, n=count: one.samples == 2 * n * REVOLUTION)
+            assert ("wrong_rate" in codes(result)) == bool(mismatch)
+            assert (result.verdict == "pass") != bool(mismatch)

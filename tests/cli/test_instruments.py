@@ -3,13 +3,16 @@
 import re
 import shlex
 import signal
+import threading
+import time
 import tomllib
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from stirscope.acquire.probe import Trial
+from stirscope.acquire.probe import Trial, fits_other_layout, try_source
 from stirscope.config import load_settings
 from stirscope.config.instrument import InstrumentSettings, ScpiSettings
 from stirscope.config.stirrer import StirrerSettings
@@ -205,3 +208,64 @@ def test_check_tries_every_channel(tmp_path):
 
 def test_a_plain_name_that_is_no_file_may_be_an_alias(tmp_path):
     assert "alias" in check(tmp_path, "ChamberVNA").stderr
+
+
+def check_described(tmp_path, old, new, realtime):
+    with simulate("scpi", realtime=realtime) as digitiser:
+        text = invoke("init", "scpi", "-o", "-", "--resource", digitiser.resource).stdout
+        text = text.replace(old, new).replace("[instrument]", "[instrument]\nsweep_time = 0.3")
+        (path := tmp_path / "a.toml").write_text(text)
+        return invoke("check", path)
+
+
+@pytest.mark.parametrize("key", ["rate_query", "sweep_time_query"])
+def test_check_names_a_timing_query_that_the_clock_contradicts(tmp_path, key):
+    result = check_described(tmp_path, "interval_query =", f"{key} =", realtime=True)
+    assert any(f'{key} = "ACQ:INT?"' in text for text in field(result, "Warning"))
+    assert "cannot tell" in field(result, "Rate and stir")[0]
+    assert "sample_rate =" not in result.stdout
+
+
+def test_check_points_to_a_wrong_layout(tmp_path):
+    result = check_described(tmp_path, '# layout = "interleaved"', 'layout = "split"', False)
+    assert 'try layout = "interleaved"' in result.stdout
+    assert "ground loops" not in result.stdout
+    assert "sample_rate =" not in result.stdout
+    right = Chamber().field(0, 1e-4, 5000)
+    split_as_pairs = np.concatenate([right.real, right.imag]).view(right.dtype)
+    assert fits_other_layout(split_as_pairs, "interleaved")
+    assert not any(fits_other_layout(right, layout) for layout in ("split", "interleaved"))
+
+
+def test_a_trial_by_the_clock_outlasts_samples_that_come_too_quickly():
+    def read(stop):
+        while not stop.wait(0.01):
+            yield Block(np.ones(100), Stream("power", 1.0), True)
+
+    began = time.monotonic()
+    try_source(SimpleNamespace(read=read), 0.3, threading.Event(), by_clock=True)
+    assert time.monotonic() - began >= 0.3
+
+
+def test_check_suggests_no_sweep_time_beyond_the_instruments_limit(tmp_path):
+    with simulate("keysight-u2000x", realtime=False) as sensor:
+        result = check(tmp_path, sensor.resource, 2, instrument={"sweep_time": 5})
+    assert "limited to 200 samples" in result.stdout
+    assert "sample_rate =" in result.stdout
+    assert "sweep_time =" not in result.stdout
+
+
+@pytest.mark.parametrize(
+    ("mistake", "words"),
+    [({"driver": "rs-znb"}, 'matches driver = "keysight-pna"'), ({"frequency": 2.45}, "its unit")],
+)
+def test_a_failed_set_up_names_the_likely_mistake(tmp_path, mistake, words):
+    with simulate("keysight-pna", realtime=False) as pna:
+        assert words in check(tmp_path, pna.resource, instrument=mistake).stderr
+
+
+def test_a_setting_that_the_fallback_uses_is_not_called_ignored(tmp_path):
+    with simulate("rs-fsw-zero-span", realtime=False) as fsv:
+        result = check(tmp_path, fsv.resource, instrument={"if_bandwidth": 3e4})
+    assert "IF bandwidth 30000 Hz" in result.stdout
+    assert "no effect" not in result.stdout

@@ -155,3 +155,15 @@ def test_settings_that_cannot_work(change, words):
         open_instrument(
             InstrumentSettings(**{"resource": "tcp://127.0.0.1:1", "sample_rate": 1} | change)
         )
+
+
+def test_a_mismatch_is_told_after_a_long_good_run_and_withdrawn_when_it_ends(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr(zeromq, "time", type("Clock", (), {"monotonic": lambda: now[0]}))
+    run, told = zeromq._Run(zeromq.Stream("field", 1e-3)), []
+    for true_rate, messages in [(1e3, 5000), (500, 50), (1e3, 700)]:
+        for _ in range(messages):
+            now[0] += 200 / true_rate
+            items = run.take([SAMPLES[:200].tobytes()])
+            told += [item.details["mismatch"] for item in items if not isinstance(item, Block)]
+    assert told == [1, 0]
