@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..analysis import StirEstimator
-from ..analysis.changes import ChangeDetector, Finding, describe
+from ..analysis.changes import ChangeDetector, Detection, describe
 from ..analysis.estimator import LARGEST
 from ..analysis.immunity import with_fastest_stirrer, with_level_unit
 from ..analysis.result import Change, Diagnostic, Estimate, Result
@@ -21,7 +21,7 @@ from .tape import Piece, Tape
 _log = logging.getLogger(__name__)
 HELD_SAMPLES = 1 << 20
 _HELD_REVOLUTIONS = 4
-_FIRST_SURVEY = 1024
+_FIRST_CHECKPOINT = 1024
 _OVERLOAD = Diagnostic(
     "overload",
     "The receiver was overloaded within the averaging time, so the strongest fields are missing "
@@ -113,9 +113,9 @@ class StreamAnalysis:
         self._averages = Averages(stream, settings, 0)
         self._period: float | None = None
         self._period_error = 0.0
-        self._next_survey: float = _FIRST_SURVEY
-        self._surveyed = 0
-        """The latest sample at which a survey was made."""
+        self._next_checkpoint: float = _FIRST_CHECKPOINT
+        self._last_checkpoint = 0
+        """A checkpoint is a sample at which a result is made for the analysis's own use."""
         self._earlier_samples = self._earlier_gaps = 0
         """Those before the present averages."""
         self._last_change: Change | None = None
@@ -150,18 +150,18 @@ class StreamAnalysis:
         tape.add(block.samples, timing.after_gap and tape.end > 0, timing.pause)
         while True:
             averages, watched = self._averages, self.detector.position
-            due, finding = min(self._next_survey, averages.next_search), None
+            due, detection = min(self._next_checkpoint, averages.next_search), None
             if watched is not None and watched < averages.end:
                 piece = next(tape.pieces(watched, averages.end))
-                finding = self.detector.feed(piece.samples, after_gap=piece.after_gap)
+                detection = self.detector.feed(piece.samples, after_gap=piece.after_gap)
             elif averages.end >= due:
-                finding = self._survey()
+                detection = self._checkpoint()
             elif averages.end < tape.end:
                 averages.feed(next(tape.pieces(averages.end, int(min(due, tape.end)))))
             else:
                 break
-            if finding:
-                changes.append(self._start_afresh(finding))
+            if detection:
+                changes.append(self._start_afresh(detection))
         tape.forget(self._oldest(tape.end))
         return changes
 
@@ -200,31 +200,35 @@ class StreamAnalysis:
         held = min(_HELD_REVOLUTIONS * (self.detector.period or math.inf), self._most_held)
         return max(now - int(held), self._averages.start, self._tape.start)
 
-    def _survey(self) -> Finding | None:
+    def _checkpoint(self) -> Detection | None:
         """Show a result to the memory's policy, the scatter and the detector."""
         averages = self._averages
         result, now = self._own_result(averages), averages.end
-        oldest, self._surveyed = self._oldest(now), max(self._surveyed, now)
+        oldest, self._last_checkpoint = self._oldest(now), max(self._last_checkpoint, now)
         if now >= averages.next_search:
             averages.see_search(result)
         averages.scatter.note(result)
-        finding = self.detector.survey(result, oldest, now)
-        # A survey costs as much as 10⁵ samples, so they come ever more seldom.
+        detection = self.detector.learn_scale(result, oldest, now)
+        # A checkpoint costs as much as 10⁵ samples, so they come ever more seldom.
         gathering = result.revolution_period.value and not averages.scatter.is_known
         wait = (now - averages.start) * (0.25 if gathering else 1)
         longest = (averages.estimator.memory or math.inf) / self.stream.step
-        self._next_survey = now + math.ceil(wait if self.detector.period else min(wait, longest))
-        return finding
+        self._next_checkpoint = now + math.ceil(
+            wait if self.detector.period else min(wait, longest)
+        )
+        return detection
 
-    def _start_afresh(self, finding: Finding) -> Change:
-        noticed = max(finding.noticed, self._surveyed)
-        start = max(finding.clear, min(self._oldest(noticed), finding.noticed), self._tape.start)
+    def _start_afresh(self, detection: Detection) -> Change:
+        noticed = max(detection.noticed, self._last_checkpoint)
+        start = max(
+            detection.clear, min(self._oldest(noticed), detection.noticed), self._tape.start
+        )
         self._count_what_is_dropped(start)
         self._averages = Averages(self.stream, self._settings, start)
         self._averages.set_period(self._period)
-        self._next_survey = start + _FIRST_SURVEY
-        self.detector.resume(finding, start)
-        self._last_change = describe(finding, *map(self._tape.on_axis, (finding.at, noticed)))
+        self._next_checkpoint = start + _FIRST_CHECKPOINT
+        self.detector.resume(detection, start)
+        self._last_change = describe(detection, *map(self._tape.on_axis, (detection.at, noticed)))
         return self._last_change
 
     def _count_what_is_dropped(self, start: int) -> None:

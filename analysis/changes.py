@@ -8,9 +8,9 @@ from typing import Any
 from numpy.typing import NDArray
 
 from ._changes.pattern import Pattern
-from ._changes.plan import Plan
+from ._changes.plan import WatchPlan
 from ._changes.watches import DECIBELS, StillWatch, StirringWatch, Watch
-from ._changes.watches import Finding as Finding
+from ._changes.watches import Detection as Detection
 from .figures import DURATION, FIGURES, Estimate
 from .result import Change, Diagnostic, Result
 
@@ -52,36 +52,36 @@ class ChangeDetector:
         """What has been learnt of the amplitude's course over the stirrer's angle."""
         return self._watch.pattern if isinstance(self._watch, StirringWatch) else None
 
-    def survey(self, result: Result, oldest: int, now: int) -> Finding | None:
+    def learn_scale(self, result: Result, oldest: int, now: int) -> Detection | None:
         """Learn the stirring's scale from a result. A new watch starts at sample `oldest`."""
-        plan, watch = Plan.of(result), self._watch
+        plan, watch = WatchPlan.of(result), self._watch
         if plan is None:
             if watch is None and any(item.code == "not_stirred" for item in result.warnings):
                 self._watch = StillWatch(self._still_look, oldest, has_stopped=False)
         elif self._has_stopped:  # The stop was too short for its watch to learn what is still.
-            return self._after(Finding("restarted", math.inf, now, now, now))
+            return self._after(Detection("restarted", math.inf, now, now, now))
         elif self._may_replace(watch, plan):
             self._watch = StirringWatch(plan, oldest, self._caution, self._thinning)
         return None
 
-    def feed(self, samples: NDArray[Any], *, after_gap: bool) -> Finding | None:
+    def feed(self, samples: NDArray[Any], *, after_gap: bool) -> Detection | None:
         """Take the samples from `position` on, and return the first change among them."""
         assert self._watch
         if after_gap:
             self._watch.gap()
-        finding = self._watch.feed(samples)
-        return finding and self._after(finding)
+        detection = self._watch.feed(samples)
+        return detection and self._after(detection)
 
-    def resume(self, finding: Finding, position: int) -> None:
-        """Watch the new state from this sample on, with the old scale until the next survey."""
+    def resume(self, detection: Detection, position: int) -> None:
+        """Watch the new state from this sample on, with the old scale until the next checkpoint."""
         old, self._watch, self._start = self._watch, None, position
         if old and old.goes_on:
             self._watch = old
-        elif isinstance(old, StirringWatch) and finding.cause == "stopped":
+        elif isinstance(old, StirringWatch) and detection.cause == "stopped":
             look = min(old.plan.spacing, 4 * self._still_look)
             self._watch = StillWatch(look, position, has_stopped=True)
         elif isinstance(old, StirringWatch):
-            plan = old.plan.at_speed(math.exp(finding.size) if finding.cause == "speed" else 1)
+            plan = old.plan.at_speed(math.exp(detection.size) if detection.cause == "speed" else 1)
             self._watch = StirringWatch(plan, position, self._caution, self._thinning)
 
     def without_false_blame(self, result: Result) -> Result:
@@ -92,16 +92,16 @@ class ChangeDetector:
         self._known_warnings = codes
         return result
 
-    def _after(self, finding: Finding) -> Finding:
-        self._has_stopped = finding.cause == "stopped"
+    def _after(self, detection: Detection) -> Detection:
+        self._has_stopped = detection.cause == "stopped"
         if isinstance(watch := self._watch, StirringWatch):
             # A stirrer whose statistics vary with its angle must get the time to show its period.
-            soon = finding.at - self._start < _SOON * watch.plan.spacing
+            soon = detection.at - self._start < _SOON * watch.plan.spacing
             self._caution = 2 * self._caution if soon and not watch.repeats else 1.0
-        return finding
+        return detection
 
     @staticmethod
-    def _may_replace(watch: Watch | None, plan: Plan) -> bool:
+    def _may_replace(watch: Watch | None, plan: WatchPlan) -> bool:
         """Tell whether a plan calls for a new watch. One that is confirming a change goes on."""
         if isinstance(watch, StirringWatch):
             outdated = watch.plan.is_outdated_by(plan, repeats=watch.repeats)
@@ -131,12 +131,12 @@ def changed_warning(changes: Sequence[Change], axis_unit: str) -> Diagnostic:
     return Diagnostic("changed", " ".join(["The chamber changed.", *told, advice]))
 
 
-def describe(finding: Finding, at: float, noticed: float) -> Change:
-    """Put a finding into words. `at` and `noticed` are its places on the axis."""
-    cause, rose = finding.cause, finding.size > 0
-    size, unit = 100 * math.expm1(finding.size), "%"
+def describe(detection: Detection, at: float, noticed: float) -> Change:
+    """Put a detection into words. `at` and `noticed` are its places on the axis."""
+    cause, rose = detection.cause, detection.size > 0
+    size, unit = 100 * math.expm1(detection.size), "%"
     if cause in ("level", "noise"):
-        size, unit = DECIBELS * finding.size, "dB"
+        size, unit = DECIBELS * detection.size, "dB"
         message = f"The {cause} {'rose' if rose else 'fell'} by {abs(size):.1f} dB."
     elif cause == "speed":
         message = f"The stirrer's speed {'rose' if rose else 'fell'} by {abs(size):.1f} %."
@@ -145,7 +145,7 @@ def describe(finding: Finding, at: float, noticed: float) -> Change:
     elif cause == "restarted":
         size, message = 100.0, "The stirrer turns again."
     else:
-        size = 100 * finding.size
+        size = 100 * detection.size
         message = (
             f"The stirring changed by about {size:.0f} %. A door, the load, an antenna or the "
             "paddle may have moved."

@@ -19,7 +19,7 @@ _TINY = 1e-200
 
 
 @dataclass(frozen=True)
-class Grid:
+class LookGrid:
     """Which samples are looked at."""
 
     skip: int
@@ -30,7 +30,7 @@ class Grid:
     """How many cells make a look."""
 
     @classmethod
-    def of(cls, cell: float, look: float) -> "Grid":
+    def of(cls, cell: float, look: float) -> "LookGrid":
         """Return a grid whose cells and looks are about so many input samples long."""
         skip = math.ceil(cell / MOST_AVERAGED)
         averaged = max(round(cell / skip), 1)
@@ -63,7 +63,7 @@ class Look:
 class Looker:
     """Takes samples in blocks of any length, and gives the same looks whatever their length."""
 
-    def __init__(self, grid: Grid, position: int) -> None:
+    def __init__(self, grid: LookGrid, position: int) -> None:
         self.grid = grid
         self.position = self._first = position
         """The number of the next input sample."""

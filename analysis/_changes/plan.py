@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 from ..result import Result
-from .looks import Grid
+from .looks import LookGrid
 from .pattern import MARGIN
 
 # Lengths in radians are those of √λ₂ times a stretch of the axis.
@@ -22,7 +22,7 @@ _SHORTEST_SECONDS = 0.025
 
 
 @dataclass(frozen=True)
-class Plan:
+class WatchPlan:
     """The scale of the stirring. Lengths are in input samples."""
 
     bandwidth: float
@@ -35,7 +35,7 @@ class Plan:
     least_spacing: float
 
     @classmethod
-    def of(cls, result: Result) -> "Plan | None":
+    def of(cls, result: Result) -> "WatchPlan | None":
         """Return the plan for a record like this one, or None if it shows no stirring."""
         lambda2, lag = result.lambda2.value, result.correlation_lag.value
         # A carrier offset withholds λ₂, but the power's lag is about its inverse root.
@@ -60,9 +60,9 @@ class Plan:
         return max(wanted, shortest, self.least_spacing)
 
     @property
-    def grid(self) -> Grid:
+    def grid(self) -> LookGrid:
         cell = max(_CELL_RADIANS / self.bandwidth, 1)
-        return Grid.of(cell, min(self.spacing, _LONGEST_LOOK * cell))
+        return LookGrid.of(cell, min(self.spacing, _LONGEST_LOOK * cell))
 
     @property
     def template(self) -> int:
@@ -81,7 +81,7 @@ class Plan:
         """A look's expected `variance`, over its `power`. Rayleigh fading gives 1 − π/4."""
         return (1 - math.pi / 4) / (1 + self.k_factor)
 
-    def is_outdated_by(self, newer: "Plan", *, repeats: bool) -> bool:
+    def is_outdated_by(self, newer: "WatchPlan", *, repeats: bool) -> bool:
         """Tell whether a newer plan is worth starting again for."""
         if newer.period and not (self.period and 0.6 < newer.period / self.period < 1.6):
             return True
@@ -91,7 +91,7 @@ class Plan:
             return True
         return not 0.6 < newer.bandwidth / self.bandwidth < 1.6
 
-    def at_speed(self, factor: float) -> "Plan":
+    def at_speed(self, factor: float) -> "WatchPlan":
         """Return the plan for a stirrer that turns so many times as fast."""
         period = self.period and self.period / factor
         return replace(self, bandwidth=self.bandwidth * factor, period=period)

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from .._stream.periodogram import Floats
 from ..result import Cause
 from .follower import Follower
-from .looks import Grid, Look, Looker
+from .looks import Look, Looker, LookGrid
 from .pattern import Match, Pattern
-from .plan import Plan
+from .plan import WatchPlan
 from .steps import Step, lasting_step, latest_step, step_at
 
 DECIBELS = 10 / math.log(10)
@@ -29,7 +29,7 @@ _STILL_MOTION = 0.01
 """Of the usual motion, which is a tenth of the speed."""
 
 
-class Finding(NamedTuple):
+class Detection(NamedTuple):
     """A change. Places count input samples."""
 
     cause: Cause
@@ -41,7 +41,7 @@ class Finding(NamedTuple):
     noticed: int
 
 
-class _Reading(NamedTuple):
+class _LookFigures(NamedTuple):
     """What a look shows, in natural logarithms. The first three need a match with the pattern."""
 
     matched_power: float
@@ -54,9 +54,9 @@ class _Reading(NamedTuple):
     noise: float
 
 
-_LEAST = _Reading(0.5 / DECIBELS, 0.015, 0.7, 0.7 / DECIBELS, 0.06, 0.3, 2 / DECIBELS)
+_LEAST = _LookFigures(0.5 / DECIBELS, 0.015, 0.7, 0.7 / DECIBELS, 0.06, 0.3, 2 / DECIBELS)
 """The smallest steps that are told."""
-_FEWEST = _Reading(3, 3, 6, 6, 6, 6, 6)
+_FEWEST = _LookFigures(3, 3, 6, 6, 6, 6, 6)
 """The looks that confirm a step. A match names the cause best, so it may speak first."""
 _GROSS_POWER, _GROSS_SPEED = 6 / DECIBELS, math.log(1.8)
 """Beyond these, a step explains why the pattern was lost."""
@@ -65,7 +65,7 @@ _GROSS_POWER, _GROSS_SPEED = 6 / DECIBELS, math.log(1.8)
 class Watch(ABC):
     """Looks at a stream until it finds a change."""
 
-    def __init__(self, grid: Grid, position: int) -> None:
+    def __init__(self, grid: LookGrid, position: int) -> None:
         self._looker = Looker(grid, position)
         self.goes_on = False
         """Whether it is still of use after the change that it has just found."""
@@ -79,7 +79,7 @@ class Watch(ABC):
         """Say that the next sample does not continue the last."""
         self._looker.gap()
 
-    def feed(self, samples: NDArray[Any]) -> Finding | None:
+    def feed(self, samples: NDArray[Any]) -> Detection | None:
         """Take samples up to their end, or to the look that confirms a change."""
         self.goes_on = False
         return next(filter(None, map(self._judge, self._looker.feed(samples))), None)
@@ -89,7 +89,7 @@ class Watch(ABC):
         """Tell whether the latest samples differ in a way that may prove to be a change."""
 
     @abstractmethod
-    def _judge(self, look: Look) -> Finding | None: ...
+    def _judge(self, look: Look) -> Detection | None: ...
 
     def _beyond_noise(self, spread: float, look: Look) -> float:
         """Return a look's variance or motion, less a generous allowance for its noise."""
@@ -100,7 +100,7 @@ class StillWatch(Watch):
     """Waits for a field that stands still to move again."""
 
     def __init__(self, look: float, position: int, *, has_stopped: bool) -> None:
-        super().__init__(Grid.of(max(look / 64, 1), look), position)
+        super().__init__(LookGrid.of(max(look / 64, 1), look), position)
         self._looks: deque[Look] = deque(maxlen=32)
         self._moving: list[Look] = []
         # A very slow stirrer can seem to stand for a moment.
@@ -111,7 +111,7 @@ class StillWatch(Watch):
             (np.nanmax(look.amplitude) ** 2 for look in self._looks), default=math.inf
         )
 
-    def _judge(self, look: Look) -> Finding | None:
+    def _judge(self, look: Look) -> Detection | None:
         moves = len(self._looks) >= self._fewest and self._beyond_noise(look.variance, look) > max(
             10 * np.median([still.variance for still in self._looks]), 1e-3 * look.power
         )
@@ -126,14 +126,14 @@ class StillWatch(Watch):
         places = (first.first + first.end) // 2, first.end, look.end
         if _is_only_noise(last_still):
             power = float(np.mean([moving.power for moving in self._moving[1:]]))
-            return Finding("level", math.log(power / last_still.power), *places)
-        return Finding("restarted", math.inf, *places)
+            return Detection("level", math.log(power / last_still.power), *places)
+        return Detection("restarted", math.inf, *places)
 
 
 class StirringWatch(Watch):
     """Watches a stirred field. Where it repeats, small changes show against its pattern."""
 
-    def __init__(self, plan: Plan, position: int, caution: float, thinning: float) -> None:
+    def __init__(self, plan: WatchPlan, position: int, caution: float, thinning: float) -> None:
         """`caution` widens the smallest steps that are told without the pattern.
 
         Looks lie at least `thinning` times the length so far apart.
@@ -172,13 +172,13 @@ class StirringWatch(Watch):
             self.plan.template, self.plan.period and self.plan.period / self.plan.grid.cell
         )
 
-    def _judge(self, look: Look) -> Finding | None:
+    def _judge(self, look: Look) -> Detection | None:
         self._record(look)
         self._still = (self._still + 1) * self._stands(look)
         if self._still >= _STILL_LOOKS:
-            return self._finding("stopped", -math.inf, len(self._spans) - self._still)
-        if finding := self._find_step():
-            return finding
+            return self._detection("stopped", -math.inf, len(self._spans) - self._still)
+        if detection := self._find_step():
+            return detection
         if self._count % (_HISTORY // 2) == 0 and self._has_drifted() and not self.is_suspicious():
             self._learn_again()
         spacing = max(self.plan.spacing, self._thinning * (look.end - self._start))
@@ -202,7 +202,7 @@ class StirringWatch(Watch):
     def _record(self, look: Look) -> None:
         noise = look.noise / self._looker.grid.averaged
         motion = max(look.motion - noise, look.motion / 4) / look.variance
-        reading = _Reading(
+        reading = _LookFigures(
             *_matched(self._follower.follow(look.amplitude)),
             power=math.log(look.power),
             speed=math.log(motion) / 2 + _SATURATION * min(motion, 1),
@@ -215,15 +215,15 @@ class StirringWatch(Watch):
         self._peak = max(self._peak, float(np.nanmax(look.amplitude)))
         self._count += 1
 
-    def _find_step(self) -> Finding | None:
-        rows = zip(_Reading._fields, self._readings, self._least, _FEWEST, strict=True)
+    def _find_step(self) -> Detection | None:
+        rows = zip(_LookFigures._fields, self._readings, self._least, _FEWEST, strict=True)
         steps = {
             name: step
             for name, series, least, fewest in rows
             if (step := latest_step(series, least, int(fewest))) and step.certainty >= 1
         }
-        if self.repeats and (finding := self._of_matches(steps)):
-            return finding
+        if self.repeats and (detection := self._of_matches(steps)):
+            return detection
         if self._follower.is_lost:
             return self._explained(self._last_match() + 1, pattern_changed=1.0)
         if self.repeats and "mismatch" in steps:
@@ -232,13 +232,13 @@ class StirringWatch(Watch):
             return self._explained(place, after - before) if after > before + 0.04 else None
         is_missing = self._follower.is_straying and self._follower.misses > 3
         # While the pattern is found, its matches name a cause better than these statistics do.
-        names = ["noise"] if self.repeats and not is_missing else _Reading._fields[3:]
+        names = ["noise"] if self.repeats and not is_missing else _LookFigures._fields[3:]
         plain = [steps[name] for name in names if name in steps]
         if not plain:
             return None
         return self._explained(max(plain, key=lambda step: step.certainty).place, float(is_missing))
 
-    def _of_matches(self, steps: dict[str, Step]) -> Finding | None:
+    def _of_matches(self, steps: dict[str, Step]) -> Detection | None:
         """Return a change of level or speed, if the pattern still fits as well as it did."""
         told: list[tuple[float, Cause, Step]] = []
         if step := steps.get("matched_power"):
@@ -257,29 +257,29 @@ class StirringWatch(Watch):
         begun = max(self._last_match(step.place) + 1, step.place - 3)
         if cause == "level":
             self._adopt_level(step, begun)
-        return self._finding(cause, step.size, step.place, begun)
+        return self._detection(cause, step.size, step.place, begun)
 
     def _adopt_level(self, step: Step, begun: int) -> None:
         """Move the earlier readings to a new level, so that the next step shows at once."""
         mismatch, noise = (step_at(self._readings[row], step.place).size for row in (2, 6))
-        shifts = _Reading(step.size, 0, mismatch, step.size, 0, 0, noise)
+        shifts = _LookFigures(step.size, 0, mismatch, step.size, 0, 0, noise)
         self._readings[:, : step.place] += np.array(shifts)[:, None]
         self._readings[:, begun : step.place] = np.nan
         self.goes_on = True
 
-    def _explained(self, place: int, pattern_changed: float) -> Finding | None:
+    def _explained(self, place: int, pattern_changed: float) -> Detection | None:
         """Name the cause of a change from the looks' own statistics."""
         power, speed, depth, noise = (step_at(series, place) for series in self._readings[3:])
         if pattern_changed:
             look = self._looks[-1]
             is_noisy = look.noise / self._looker.grid.averaged > 0.1 * look.motion
             if abs(power.size) > _GROSS_POWER or (is_noisy and power.size < -_GROSS_POWER / 3):
-                return self._finding("level", power.size, place)
+                return self._detection("level", power.size, place)
             if abs(speed.size) > _GROSS_SPEED:
-                return self._finding("speed", speed.size, place)
+                return self._detection("speed", speed.size, place)
             if noise.size > 2 * _LEAST.noise + max(power.size, 0) and noise.certainty > 0.5:
-                return self._finding("noise", noise.size, place)
-            return self._finding("stirring", pattern_changed, place)
+                return self._detection("noise", noise.size, place)
+            return self._detection("stirring", pattern_changed, place)
 
         def weight(step: Step, least: float) -> float:
             return step.certainty * (abs(step.size) >= least and step.certainty > 0.5)
@@ -287,23 +287,25 @@ class StirringWatch(Watch):
         level_weight, speed_weight = weight(power, _LEAST.power), weight(speed, _LEAST.speed)
         is_drowned = _is_only_noise(self._looks[-1]) or abs(power.size) > 3 * abs(depth.size) + 1
         if level_weight and (is_drowned or abs(power.size) > _GROSS_POWER):
-            return self._finding("level", power.size, place)
+            return self._detection("level", power.size, place)
         if weight(depth, _LEAST.depth) > speed_weight:
-            return self._finding("stirring", -math.expm1(-abs(depth.size)), place)
+            return self._detection("stirring", -math.expm1(-abs(depth.size)), place)
         if level_weight > speed_weight:
-            return self._finding("level", power.size, place)
+            return self._detection("level", power.size, place)
         # Where the sampling is coarse, faster stirring also reads as more noise.
         if speed_weight and abs(noise.size) < 8 * abs(speed.size):
-            return self._finding("speed", speed.size, place)
-        return self._finding("noise", noise.size, place) if weight(noise, _LEAST.noise) else None
+            return self._detection("speed", speed.size, place)
+        return self._detection("noise", noise.size, place) if weight(noise, _LEAST.noise) else None
 
     def _last_match(self, before: int | None = None) -> int:
         return int(np.flatnonzero(np.isfinite(self._readings[0, :before])).max(initial=0))
 
-    def _finding(self, cause: Cause, size: float, place: int, begun: int | None = None) -> Finding:
+    def _detection(
+        self, cause: Cause, size: float, place: int, begun: int | None = None
+    ) -> Detection:
         """Describe a change that the look at `place` shows in full."""
         first, _ = self._spans[place if begun is None else begun]
-        return Finding(cause, size, first, self._spans[place][1], self.position)
+        return Detection(cause, size, first, self._spans[place][1], self.position)
 
     def _has_drifted(self) -> bool:
         _, speed, mismatch = (row[np.isfinite(row)] for row in self._readings[:3, -_RELEARNT:])
