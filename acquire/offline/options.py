@@ -28,8 +28,9 @@ class Options(BaseModel):
     """In Hz."""
     angle_step: float | None = None
     """In degrees."""
-    frequency: float | None = None
-    """In Hz."""
+    frequency: float | tuple[float, float] | None = None
+    """In Hz: the carrier, or the first and the last frequency of a sweep."""
+    frequency_unit: str | None = None
     column: str | None = None
     unit: str | None = None
     phase_unit: Literal["deg", "rad"] | None = None
@@ -106,11 +107,32 @@ class Options(BaseModel):
     @property
     def for_readers(self) -> ReadOptions:
         """The options that say how a file is read."""
-        shared = {field.name: getattr(self, field.name) for field in fields(ReadOptions)}
+        names = {field.name for field in fields(ReadOptions)} - {"frequency_span"}
+        shared = {name: getattr(self, name) for name in names}
+        if isinstance(self.frequency, tuple):
+            shared["frequency_span"] = shared.pop("frequency")
         shared["decimal"] = _DECIMAL_MARKS[self.decimal]
         return ReadOptions(**shared)
 
-    @field_validator("rate", "frequency", "if_bandwidth", mode="before")
+    @field_validator("frequency", mode="before")
+    @classmethod
+    def _carrier_or_span(cls, given: object) -> object:
+        ends = given if isinstance(given, list | tuple) else str(given).split(":")
+        if len(ends) != 2:
+            return _quantity(given, "Hz")
+        first, last = (_quantity(end, "Hz") or 0.0 for end in ends)
+        if not last / 1e6 < first < last:
+            raise ValueError("give the lower frequency first, each with its unit: 2GHz:2.04GHz")
+        return first, last
+
+    @field_validator("frequency_unit")
+    @classmethod
+    def _known_unit(cls, given: str | None) -> str | None:
+        if given is not None and given.lower() not in ("hz", "khz", "mhz", "ghz"):
+            raise ValueError("give Hz, kHz, MHz or GHz")
+        return given and given.lower()
+
+    @field_validator("rate", "if_bandwidth", mode="before")
     @classmethod
     def _hertz(cls, given: object) -> float | None:
         return _quantity(given, "Hz")

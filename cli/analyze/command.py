@@ -53,9 +53,16 @@ def analyze(
         str | None, _signal("UNIT", "Its unit: dBm, dB, W, mW, V/m, power or magnitude.")
     ] = None,
     phase_unit: Annotated[_PhaseUnit | None, _signal(None, "The unit of its phase.")] = None,
-    frequency: Annotated[str | None, _signal("HZ", "Its carrier, to label the result.")] = None,
+    frequency: Annotated[
+        str | None,
+        _signal("HZ", "Its carrier; or the span of sweeps that lack frequencies, as 2GHz:3GHz."),
+    ] = None,
+    frequency_unit: Annotated[
+        str | None, _signal("UNIT", "That of frequencies which state none: Hz, kHz, MHz or GHz.")
+    ] = None,
     start: Annotated[
-        str | None, _axes("X", "Leave out what comes before this time, angle or sample.")
+        str | None,
+        _axes("X", "Leave out what comes before this: in s, degrees or samples, or 50ms."),
     ] = None,
     end: Annotated[str | None, _axes("X", "Leave out what comes from there on.")] = None,
     rate: Annotated[str | None, _axes("HZ", "The sample rate, such as 6750 or '6.75 kHz'.")] = None,

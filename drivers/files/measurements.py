@@ -15,7 +15,7 @@ from .assembly.arrays import interpret_arrays
 from .assembly.cutting import cut_record, cut_revolutions
 from .assembly.grid import Axis, Grid, Quantity
 from .assembly.names import marked_axes
-from .assembly.revolutions import Revolutions, sort_into_revolutions
+from .assembly.revolutions import Revolutions, checked_revolutions, sort_into_revolutions
 from .assembly.series import join_files
 from .assembly.stepped_tables import single_sweep_error
 from .assembly.tables import interpret_table
@@ -66,7 +66,8 @@ def read_measurement(
             return _with_file_errors(cut_record(contents, context))
     if context.options.ensemble:
         context.note("--ensemble is not used: a stepped measurement is not averaged.")
-    return cut_revolutions(sort_into_revolutions(grids, context), context)
+    kept = cut_revolutions(sort_into_revolutions(grids, context), context)
+    return checked_revolutions(kept, context)
 
 
 def content_of(path: Path, options: ReadOptions) -> Content | None:

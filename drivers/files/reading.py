@@ -28,6 +28,8 @@ MAX_STREAMS = 256
 """The limit for the channels of a measurement, and for the carriers or set-ups of a record."""
 BLOCK_SAMPLES = 1 << 17
 PREVIEW_ROWS = 1_000
+LOWEST_CARRIER = 1e6
+"""In Hz. Frequencies without a unit that do not exceed this are likelier to be in MHz or GHz."""
 
 Array = NDArray[Any]
 
@@ -72,6 +74,9 @@ class ReadOptions:
     gap_at_empty_rows: bool | None = None
     start: Limit | None = None
     end: Limit | None = None
+    frequency_unit: str | None = None
+    frequency_span: tuple[float, float] | None = None
+    """The first and the last frequency in Hz, if --frequency gives two."""
 
     @property
     def column_names(self) -> list[str]:
@@ -110,6 +115,8 @@ class ReadContext:
     """Where the first sample of each stream lies on the axis that --start and --end refer to."""
     empty_line: int | None = None
     """The number of the first empty line that was skipped between two rows of a text table."""
+    bare_frequencies: set[str] = field(default_factory=set)
+    """The names of the frequencies that have no unit, and are too low to be likely in Hz."""
 
     def note(self, message: str) -> None:
         if message not in self.notes:

@@ -11,7 +11,7 @@ from ..reading import MAX_STREAMS, Array, FileError, ReadContext, require_at_mos
 from ..text.columns import describe
 from .axes import likeliest_stirrers
 from .grid import AxisRole, axis_role
-from .stirring import closes_on_itself
+from .stirring import are_rows_alike, closes_on_itself
 
 _MOST_CHANNELS = 16
 """An axis without a name is taken for channels only up to this length."""
@@ -62,7 +62,12 @@ def name_axes(
     the axis that --column marks as that of the samples, and "*" for those that it marks as sweeps.
     """
     if given:
-        return _as_given(name, values.shape, vectors, given)
+        named = _as_given(name, values.shape, vectors, given)
+        if not (has_rate or any(each.vector for each in named if each.role in _MAIN_ROLES)):
+            others = [i for i, each in enumerate(named) if each.role in ("frequency", "channel")]
+            if standstill := _standstill(name, values, others):
+                context.warnings["stirrer_stood"] = f"Check --axes: {standstill}."
+        return named
     found = _matched(values.ndim, _without_rivals(vectors, context), picks)
     roles = {each.role for each in found if each}
     pending = [v for v in vectors if v.role in _MAIN_ROLES and v.role not in roles and v.fits]
@@ -82,7 +87,8 @@ def name_axes(
         found[axis] = Dimension("time", "time")
         if ":" not in picks:
             closing = _closing_axes(values, unknown)
-            if closing and axis not in closing and not has_rate:
+            is_repeated = not options.angle_step and _standstill(name, values, unknown)
+            if (is_repeated or (closing and axis not in closing)) and not has_rate:
                 found[axis] = None
                 raise _doubt(name, values, found, pending, context, has_rate)
             sweeps = ("column", "row")[axis] if values.ndim == 2 else "line along its longest axis"
@@ -226,6 +232,17 @@ def _closing_axes(values: Array, axes: list[int]) -> list[int]:
     return [axis for axis in axes if closes_on_itself(_rows_along(values, axis))]
 
 
+def _standstill(name: str, values: Array, axes: list[int]) -> str | None:
+    """Describe the first of `axes` along which the values only repeat, if there is one."""
+    for axis in (axis for axis in axes if are_rows_alike(_rows_along(values, axis))):
+        parts = ("rows", "columns")[axis] if values.ndim == 2 else f"slices along axis {axis + 1}"
+        return (
+            f"the {values.shape[axis]} {parts} of {name!r} are the same, apart from noise. "
+            "If they are positions, the stirrer stood"
+        )
+    return None
+
+
 def _holds_parts(values: Array, unknown: list[int], context: ReadContext) -> int | None:
     """Return an axis of length 2 along which real values look like real and imaginary parts."""
     if np.iscomplexobj(values) or context.options.unit:
@@ -259,6 +276,8 @@ def _doubt(
         unknown.remove(parts)
     reason = "If the names that follow fit"
     if not {"position", "time"} & set(words):
+        if not has_rate and (standstill := _standstill(name, values, unknown)):
+            return FileError(f"{standstill}. If not, the axes need names. {_WORDS}")
         long = [axis for axis in unknown if shape[axis] >= _FEWEST_POSITIONS]
         closing = _closing_axes(values, long)
         if len(closing) == 1 and not has_rate:

@@ -47,7 +47,7 @@ def interpret_arrays(variables: Variables, context: ReadContext) -> Iterator[Blo
         raise FileError("it holds no array of numbers")
     wanted, _, index = (options.column or "").partition("[")
     name = _chosen(numeric, wanted, is_required=bool(index))
-    shape, settings = numeric[name]().shape, _settings(variables)
+    shape, settings = numeric[name]().shape, _settings(variables, context)
     if len(shape) == 1:
         _require_unflattened(name, numeric)
         columns = {key: fetch for key, fetch in arrays.items() if fetch().shape == shape}
@@ -97,11 +97,12 @@ def interpret_arrays(variables: Variables, context: ReadContext) -> Iterator[Blo
     return read_with_axes(signals, dimensions, settings, context)
 
 
-def _settings(variables: Variables) -> Settings:
+def _settings(variables: Variables, context: ReadContext) -> Settings:
     """Return the settings from scalars such as `fc` and `dt_ms`."""
     step = _scalar(variables, _STEP)
     rate = _scalar(variables, _RATE) or (1 / step if step else None)
-    return {"frequency": _scalar(variables, _CARRIER), "rate": rate}
+    carrier = context.options.frequency or _scalar(variables, _CARRIER, context)
+    return {"frequency": carrier, "rate": rate}
 
 
 def _swept_frequencies(variables: Variables, count: int) -> Arrays:
@@ -112,13 +113,19 @@ def _swept_frequencies(variables: Variables, count: int) -> Arrays:
     return {"frequency (Hz)": np.linspace(start, stop, count).view}
 
 
-def _scalar(variables: Variables, pattern: str) -> float | None:
-    """Return the first positive scalar whose name fits, in seconds or hertz."""
+def _scalar(variables: Variables, pattern: str, context: ReadContext | None = None) -> float | None:
+    """Return the first positive scalar whose name fits, in seconds or hertz.
+
+    With a `context` it is a carrier, to which --frequency-unit applies.
+    """
     for name, fetch in variables.arrays.items():
         found = re.fullmatch(pattern, re.sub(r" \((.*)\)", r"_\1", leaf_name(name).lower()))
         is_number = found and fetch().size == 1 and fetch().dtype.kind != "U"
         if found and is_number and (value := positive(float(fetch().real.item()))):
-            return value * describe(found["unit"] or "").scale
+            unit = replace(describe(found["unit"] or ""), name=name)
+            return float(
+                in_hertz(unit, np.array(value), context) if context else value * unit.scale
+            )
     return None
 
 

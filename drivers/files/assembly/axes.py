@@ -7,7 +7,7 @@ from typing import Literal, TypeVar
 
 import numpy as np
 
-from ..reading import Array, FileError, ReadContext, Table, finite, listing
+from ..reading import LOWEST_CARRIER, Array, FileError, ReadContext, Table, finite, listing
 from ..text.columns import Column, describe
 from .roles import are_whole
 from .signals import find_columns
@@ -101,8 +101,11 @@ def axis_column(index: int, column: Column, values: Array, context: ReadContext)
 
 def in_hertz(column: Column, values: Array, context: ReadContext) -> Array:
     """Return the values of a column of frequencies in Hz."""
-    if not column.unit and not np.any(values > 1e6):
-        context.note(f"{column.name!r} has no unit and was read in Hz; see --header.")
+    if not column.unit and context.options.frequency_unit:
+        return values * describe(context.options.frequency_unit).scale
+    if not column.unit and not np.any(values > LOWEST_CARRIER):
+        context.bare_frequencies.add(column.name)
+        context.note(f"{column.name!r} has no unit and was read in Hz; see --frequency-unit.")
     return values * column.scale
 
 

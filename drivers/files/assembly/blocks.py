@@ -200,13 +200,30 @@ def _gap_column(columns: list[Column], signal: Signal) -> int | None:
 def _suggest_axis(
     table: Table, columns: list[Column], signal: Signal, context: ReadContext
 ) -> None:
-    """Add a note for each unused column that rises as an axis would."""
+    """Add a note for each unused column that rises as an axis would.
+
+    Raises FileError if one may hold the frequencies of a sweep, in a unit that it does not state.
+    """
     for index, (column, values) in enumerate(zip(columns, table.preview, strict=True)):
         if column.role is None and index not in signal.indices and mostly_rises(values):
+            if _may_be_swept(finite(values)) and not context.is_one_of_series:
+                raise FileError(
+                    f"{column.name!r} rises evenly from {finite(values)[0]:g}. If it is the "
+                    "frequency, this is a single frequency sweep, not a stir sweep: give a folder "
+                    "with one such file for each stirrer position. If it is time or angle, name "
+                    "it with --axis and give its --axis-unit. If it is neither, give --rate"
+                )
             context.note(
                 f"{column.name!r} rises steadily but was not used. If it is time or angle, give "
                 "--axis and --axis-unit. If it is frequency, this is not a stir sweep."
             )
+
+
+def _may_be_swept(values: Array) -> bool:
+    """Whether values rise evenly from well above 0, as frequencies in kHz, MHz or GHz do."""
+    steps = np.diff(values)
+    step = np.median(steps)
+    return bool(np.all(np.abs(steps - step) < 0.6 * step) and 1.5 * step < values[0] < 1e8)
 
 
 def _report_missing(signal: Signal, missing: int, rows: int, context: ReadContext) -> None:

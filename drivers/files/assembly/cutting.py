@@ -26,6 +26,7 @@ def cut_record(blocks: Iterable[Block], context: ReadContext) -> Iterator[Block]
     clock = SampleClock()
     ends: dict[StreamKey, float] = {}
     low, unit, has_kept = math.inf, "", False
+    step = 0.0
     for block in blocks:
         key, step = block.stream.key(), block.stream.step
         origin = (block.start or 0.0) if context.has_own_axis else 0.0
@@ -44,6 +45,8 @@ def cut_record(blocks: Iterable[Block], context: ReadContext) -> Iterator[Block]
             yield Block(block.samples[first:last], block.stream, block.continues, shifted)
     if ends and not has_kept:
         raise _outside(low, max(ends.values()), unit)
+    if ends:
+        _note_idle_limits(low, max(ends.values()), step, unit, context)
 
 
 def cut_revolutions(series: list[Revolutions], context: ReadContext) -> list[Revolutions]:
@@ -60,7 +63,22 @@ def cut_revolutions(series: list[Revolutions], context: ReadContext) -> list[Rev
             kept.append(replace(each, first_angle=float(each.angles[rows[0]]), **arrays))
     if not kept:
         raise _outside(series[0].angles[0], series[0].angles[-1], "°")
+    low = min(each.first_angle for each in series)
+    high = max(each.angles[-1] + each.step for each in series)
+    _note_idle_limits(low, high, series[0].step, "°", context)
     return kept
+
+
+def _note_idle_limits(
+    low: float, high: float, step: float, unit: str, context: ReadContext
+) -> None:
+    """Note a limit that lies more than a step outside the measurement, as in a wrong unit."""
+    for flag, limit in (("--start", context.options.start), ("--end", context.options.end)):
+        if limit and not low - step <= limit.value <= high + step:
+            context.note(
+                f"{flag} cuts nothing: it is at {limit.value:.10g}{unit}, and the measurement "
+                f"runs from {low:.6g} to {high:.6g}{unit}."
+            )
 
 
 def _limits(context: ReadContext, unit: str) -> tuple[float, float]:

@@ -33,6 +33,12 @@ _FEWEST_IN_SERIES = 3
 _Mark = Literal["angle", "position", "frequency", "channel"]
 
 
+class StrayNamesError(FileError):
+    """A few names, `strays`, do not belong to the series that the others form."""
+
+    strays: Sequence[str] = ()
+
+
 @dataclass(frozen=True, eq=False)
 class _Field:
     """A number that stands at the same place in all names of one form, and varies."""
@@ -127,9 +133,11 @@ def _are_series(forms: dict[str, list[int]], names: Sequence[str]) -> bool:
     least = max(_FEWEST_IN_SERIES, longest / 10)
     strays = [names[i] for members in forms.values() if len(members) < least for i in members]
     if 0 < 2 * len(strays) < len(names):
-        raise FileError(
+        error = StrayNamesError(
             f"these are not named like the other positions, so move them: {listing(strays)}"
         )
+        error.strays = strays
+        raise error
     return not strays
 
 

@@ -1,16 +1,18 @@
 """Sorts the values of grids into whole revolutions, for each channel and frequency."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..reading import (
+    LOWEST_CARRIER,
     MAX_STREAMS,
     Array,
     FileError,
     ReadContext,
+    finite,
     listing,
     natural_key,
     require_at_most,
@@ -62,8 +64,8 @@ class Revolutions:
         return {name: array for name in _ARRAYS if (array := getattr(self, name)) is not None}
 
 
-def sort_into_revolutions(grids: Iterable[Grid], context: ReadContext) -> list[Revolutions]:
-    """Return the revolutions in grids that have an axis of positions, and check them.
+def sort_into_revolutions(grids: list[Grid], context: ReadContext) -> list[Revolutions]:
+    """Return the revolutions in grids that have an axis of positions.
 
     A channel gives one item, or several if its frequencies were measured at different angles.
     """
@@ -86,15 +88,62 @@ def sort_into_revolutions(grids: Iterable[Grid], context: ReadContext) -> list[R
             "most frequencies have only one stirrer position. Every row needs its frequency, "
             "and that must be the same at each position"
         )
+    _require_frequency_unit(finite(np.concatenate([each.frequencies for each in found])), context)
+    if unplaced := sum(map(_count_unplaced, grids)):
+        context.warnings["missing_values"] = (
+            f"Readings that are left out because they have no frequency or position: {unplaced}."
+        )
+    return found
+
+
+def checked_revolutions(found: list[Revolutions], context: ReadContext) -> list[Revolutions]:
+    """Warn of missing readings and faults in the stirring, and return what was stirred."""
     if missing := sum(int(np.isnan(each.values).sum()) for each in found):
-        context.warnings["missing_values"] = f"Readings that are missing or invalid: {missing}."
+        earlier = context.warnings.get("missing_values", "")
+        message = f"Readings that are missing or invalid: {missing}. {earlier}"
+        context.warnings["missing_values"] = message.strip()
     return _stirred(found, context)
+
+
+def _require_frequency_unit(hertz: Array, context: ReadContext) -> None:
+    """Raise FileError if frequencies without a unit would be no radio frequencies in Hz."""
+    if context.bare_frequencies and len(hertz) and hertz.max() <= LOWEST_CARRIER:
+        unit, other = ("GHz", "MHz") if hertz.max() < 100 else ("MHz", "GHz")
+        raise FileError(
+            f"{min(context.bare_frequencies)!r} has no unit, and {hertz.max():g} Hz is too low for "
+            f"a chamber. If it is in {unit}, give --frequency-unit {unit}; the flag also takes "
+            f"{other}, kHz and Hz"
+        )
+
+
+def _count_unplaced(grid: Grid) -> int:
+    """Count the readings that have a value, but no frequency or no position."""
+    is_unplaced = np.zeros((), bool)
+    for axis in filter(None, (grid.axis("position"), grid.axis("frequency"))):
+        is_unplaced = is_unplaced | ~np.isfinite(axis.labels)
+    return int(np.count_nonzero(is_unplaced & np.isfinite(grid.values)))
+
+
+def _frequency_axis(grid: Grid, context: ReadContext) -> Axis | None:
+    """Return the axis of frequencies. One that only counts them takes the span of --frequency."""
+    axis, span = grid.axis("frequency"), context.options.frequency_span
+    if axis and not axis.unit and axis.labels.size > 1:
+        if span:
+            return Axis("frequency", np.interp(axis.labels, [0, axis.labels.max()], span), "Hz")
+        if context.options.frequency:
+            context.note(
+                f"--frequency is not used, because there are {axis.labels.size:,} frequencies. "
+                "Give the first and the last, as --frequency FIRST:LAST."
+            )
+    elif span:
+        context.note("--frequency is not used: a span needs frequencies that the file only counts.")
+    return axis
 
 
 def _pieces(grid: Grid, context: ReadContext) -> Iterator[Revolutions]:
     """Yield the readings of each channel, in groups of frequencies that have the same positions."""
     require_stepped_size(grid.values.size)
-    position, frequency = grid.axis("position"), grid.axis("frequency")
+    position, frequency = grid.axis("position"), _frequency_axis(grid, context)
     assert position
 
     def flat(array: Array) -> Array:

@@ -17,7 +17,7 @@ from .grid import Quantity
 from .names import marked_axes, name_form
 from .roles import mostly_rises
 
-_FORWARD = r"\b(fwd|forward)\b"
+_FORWARD = r"\b(p?fwd|forward|incident|p ?inc)\b|^input$"
 _SIGNAL_ROLES = ("complex", "real", "imaginary", "phase", *AMPLITUDE_ROLES)
 _INSTRUMENT_NAN = 9e37
 """SCPI instruments write 9.91E37 for an invalid value, and 9.9E37 for infinity."""
@@ -190,13 +190,14 @@ def _candidates(table: Table, columns: list[Column], context: ReadContext) -> li
     if all(_is_auxiliary(columns[i]) for i in known):
         return known + alternatives
     is_chosen = context.options.column
-    if (
-        alternatives
-        and len(known) == 1
-        and columns[known[0]].role in AMPLITUDE_ROLES
-        and not is_chosen
-    ):
-        names = listing(columns[i].name for i in alternatives)
+    # A column that takes only a few values holds a setting, and may turn out to be an axis.
+    rivals = [
+        i
+        for i in alternatives
+        if len(np.unique(table.preview[i])) > min(16, len(table.preview[i]) / 4)
+    ]
+    if rivals and len(known) == 1 and columns[known[0]].role in AMPLITUDE_ROLES and not is_chosen:
+        names = listing(columns[i].name for i in rivals)
         context.note(f"{columns[known[0]].name!r} was taken and {names} left out; see --column.")
     return known + [i for i in alternatives if "s21" in columns[i].trace.split()]
 

@@ -1,6 +1,9 @@
 """Reads a long or a wide table of a stepped measurement into a grid."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import replace
+from fnmatch import fnmatchcase
 from functools import reduce
 
 import numpy as np
@@ -12,12 +15,13 @@ from ..reading import (
     ReadContext,
     Table,
     finite,
+    listing,
     require_stepped_size,
 )
 from ..text.columns import Column, first_with_role
 from .axes import AxisColumn, in_hertz
 from .grid import Axis, Grid, Quantity, axis_role, combined, separating
-from .names import axes_in_names, name_form
+from .names import StrayNamesError, axes_in_names, name_form
 from .roles import mostly_rises
 from .signals import Signal, choose_signals, companions
 
@@ -175,7 +179,10 @@ def _axes_of_signals(
     word = context.options.axis_names[-1] if context.options.axes else "position"
     is_numbered = len({name_form(name) for name in names}) < len(names)
     if not has_positions and axis_role(word) == "position" and (is_numbered or len(names) > 9):
-        return axes_in_names(names, context)
+        try:
+            return axes_in_names(names, context)
+        except StrayNamesError as error:
+            raise _stray_columns_error(names, error.strays) from error
     if all(name.replace(".", "").replace("e+", "").isdigit() for name in map(str.lower, names)):
         numbers = np.array(names, float)
         if numbers.min() >= 1e6 or axis_role(word) == "frequency":
@@ -189,6 +196,17 @@ def _axes_of_signals(
     if all(channels) and len(set(channels)) == len(channels) and not is_numbered:
         return [Axis.further("", np.array(channels))]
     return axes_in_names(names, context, has_positions=False)
+
+
+def _stray_columns_error(names: list[str], strays: Sequence[str]) -> FileError:
+    """Return the refusal of columns that are no positions, with a pattern that leaves them out."""
+    kept = [name for name in names if name not in strays]
+    pattern = re.sub(r"\d.*", "[0-9]*", kept[0])
+    fits = [name for name in names if fnmatchcase(name.lower(), pattern.lower())] == kept
+    advice = f"--column '{pattern}'" if fits else "--column a pattern that only the positions match"
+    return FileError(
+        f"these columns are not named like the positions: {listing(strays)}. Give {advice}"
+    )
 
 
 def _with_unit(hertz: float) -> str:

@@ -59,6 +59,21 @@ def closes_on_itself(values: Array) -> bool:
     return bool(is_telling and typical < 0.5 and steps[-1] < min(3 * typical, 0.6))
 
 
+def are_rows_alike(values: Array) -> bool:
+    """Whether the rows are one curve that is repeated, apart from noise and drift."""
+    if len(values) < _FEWEST_POSITIONS or values.shape[1] < _FEWEST_FREQUENCIES:
+        return False
+    with warnings.catch_warnings(action="ignore"):
+        magnitudes = _magnitudes(_thinned(values))
+        curve = np.nanmean(magnitudes, axis=0)
+        if not np.nanmean((magnitudes - curve) ** 2) < 0.1 * np.var(curve):
+            return False
+        try:
+            return bool(_standing(magnitudes))
+        except StandingStirrerError:
+            return True
+
+
 def _thinned(values: Array) -> Array:
     values = values[:, :: -(-values.shape[1] // _MOST_FREQUENCIES)]
     return values[:, np.isfinite(values).any(axis=0)]
@@ -135,10 +150,12 @@ def _dropouts(values: Array, angles: Array) -> Iterator[tuple[str, str]]:
     power = np.abs(values) ** 2 if np.iscomplexobj(values) else values
     counts = np.sum(power < _DROPOUT_RATIO * np.nanmedian(power, axis=0), axis=1)
     if bad := [f"{angle:.5g}°" for angle in angles[counts > max(4, values.shape[1] / 2)]]:
+        more = f" and {len(bad) - 8} more angles up to {bad[-1]}" if len(bad) > 9 else ""
         yield (
             "bad_position",
-            f"The power at {', '.join(bad[:8])} is far below the rest at most frequencies. That is "
-            "a bad reading, not a fade, and it distorts the results: delete it or measure again.",
+            f"The power at {', '.join(bad[:8] if more else bad)}{more} is far below the rest at "
+            "most frequencies. That is a bad reading, not a fade, and it distorts the results: "
+            "delete it or measure again.",
         )
 
 

@@ -59,6 +59,13 @@ def record_blocks(
 ) -> Iterator[Block]:
     """Return the blocks of a table whose rows follow one another in time or angle."""
     context.has_own_axis = bool(axis and not _is_clock(table, axis))
+    limits = (context.options.start, context.options.end)
+    if axis and axis.scale != 1 and any(each and each.value and not each.unit for each in limits):
+        unit = "seconds" if axis.unit == "s" else "degrees"
+        context.note(
+            f"A plain number for --start or --end is in {unit}, not in the unit of {axis.name!r}."
+            + (" For milliseconds, write ms after it." if axis.unit == "s" else "")
+        )
     signals = _with_channels(choose_signals(table, columns, context), columns, context)
     return (
         block for signal in signals for block in cut_blocks(table, columns, axis, signal, context)

@@ -7,6 +7,8 @@ from .cells import COMMENT, is_timestamp, is_value, split, tidy
 from .columns import AMPLITUDE_ROLES, describe
 from .metadata import stated_setting
 
+_AXIS_ROLES = ("time", "frequency", "angle", "stirrer")
+
 
 def find_names(above: list[str], row: list[str], delimiter: str | None, width: int) -> list[str]:
     """Return the names of a table that starts with `row`; empty strings if it has none."""
@@ -18,7 +20,16 @@ def is_numeric_header(cells: list[str]) -> bool:
     """Whether a row is a header such as `freq_hz,0,15,30`, whose other names are numbers."""
     names = takewhile(lambda cell: not is_value(cell), cells[:4] if len(cells) > 3 else [])
     roles = [describe(name).role for name in names]
-    return bool(roles) and roles[-1] in ("time", "frequency", "angle", "stirrer")
+    return bool(roles) and roles[-1] in _AXIS_ROLES
+
+
+def axis_name_places(cells: list[str]) -> list[int]:
+    """Return where a row of numbers, such as `0,15,30,freq_hz`, has the name of an axis."""
+    names = {place: cell for place, cell in enumerate(cells) if not is_value(cell)}
+    if 4 * len(names) > len(cells):
+        return []
+    columns = {place: describe(name) for place, name in names.items()}
+    return [p for p, c in columns.items() if c.role in _AXIS_ROLES and not c.is_only_unit]
 
 
 def _header(above: list[str], delimiter: str | None, width: int) -> list[str]:
@@ -39,7 +50,8 @@ def _header(above: list[str], delimiter: str | None, width: int) -> list[str]:
         names = _split_names(
             COMMENT.sub("", line, count=1) if line[0] != '"' else line, delimiter, width
         )
-        if 2 * sum(map(is_value, names)) < len(names) or is_numeric_header(names):
+        is_numeric = is_numeric_header(names) or (len(names) == width and axis_name_places(names))
+        if 2 * sum(map(is_value, names)) < len(names) or is_numeric:
             known = sum(describe(name).role is not None for name in names)
             is_comment = bool(COMMENT.match(line))
             if not is_comment or (known and len(names) == width):

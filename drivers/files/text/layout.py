@@ -21,7 +21,7 @@ from .cells import (
     split_number,
 )
 from .columns import describe
-from .header import find_names, is_numeric_header
+from .header import axis_name_places, find_names, is_numeric_header
 
 _SAMPLE_ROWS = 200
 _SAMPLE_CELLS = 20_000
@@ -146,6 +146,8 @@ def _first_row(rows: dict[int, list[str]], pattern: tuple[bool, ...]) -> int:
     def is_data(cells: list[str]) -> bool:
         # In a header, a name stands where the rows have their first number.
         if is_numeric_header(cells) and not any(map(is_value, cells[: pattern.index(True) + 1])):
+            return False
+        if len(cells) == len(pattern) and any(pattern[i] for i in axis_name_places(cells)):
             return False
         wanted = [cell for cell, is_number in zip(cells, pattern, strict=False) if is_number]
         values = sum(map(is_value, wanted))
