@@ -10,7 +10,7 @@ import numpy as np
 from ...analysis.immunity import with_level_unit
 from ...analysis.result import Result
 from ...analysis.stepped.bands import PooledBand
-from ...analysis.stepped.chamber import NO_REFERENCE, chamber_figures
+from ...analysis.stepped.chamber import NO_REFERENCE, chamber_figures, doubts
 from ...analysis.stepped.curves import ChannelCurves, SteppedCurves, stir_map
 from ...analysis.stepped.revolution import analyze_turns
 from ...analysis.stepped.sweep import Band, BandWidth, Sweep, default_width, in_bands
@@ -19,13 +19,14 @@ from ...analysis.stepped.uniformity import Probe, UniformityCurve
 from ...drivers.files.assembly.revolutions import Revolutions
 from ...drivers.files.folders import find_measurements
 from ...drivers.files.measurements import read_measurement
-from ...drivers.files.reading import FileError, ReadContext, positive
+from ...drivers.files.reading import FileError, ReadContext, listing, positive
 from .options import Options
 
 _REFLECTION = re.compile(r"S(\d)\1\b", re.IGNORECASE)
 _BASELINE_BAND = BandWidth(0.1, is_relative=True)
 _LEAST_COVERED = 0.9
 """The share of a band that the reference must cover."""
+_UNUSED_REFERENCE = "A band has no loading from --reference. "
 
 Channels = dict[str | None, list[Revolutions]]
 
@@ -57,7 +58,7 @@ def analyze_stepped(
     has_carriers = all(np.isfinite(each.frequencies).all() for each in series)
     if options.asks_for_bands and not has_carriers:
         context.note("There are no bands, because the frequencies are not known; see --frequency.")
-    uniformity = UniformityCurve.of(list(_probes(series))) if has_carriers else None
+    uniformity = _uniformity(series, context) if has_carriers else None
     found.curves.uniformity = uniformity
     is_several = any(
         sum(len(each.frequencies) for each in parts) > 1 for parts in channels.values()
@@ -78,11 +79,15 @@ def analyze_stepped(
             labels["stepped"] = trend if sum(band.band.frequencies for band in bands) > 1 else None
             for band in bands if is_shown or not has_frequencies else ():
                 empty = _same_band(band, reference.get(channel), options)
-                figures = vars(chamber_figures(band, options.volume, empty))
+                figures = chamber_figures(band, options.volume, empty)
+                for doubt in doubts(figures):
+                    context.note(doubt)
+                if isinstance(empty, str) and options.reference is not None:
+                    context.note(_UNUSED_REFERENCE + empty)
                 place = {"band": band.band, "frequency": band.band.centre}
                 place["uniformity_db"] = uniformity and uniformity.within(band.band)
                 result = with_level_unit(band.result, unit)
-                found.bands.append(Labelled(result, labels | figures | place))
+                found.bands.append(Labelled(result, labels | vars(figures) | place))
                 done += band.band.frequencies * (not has_frequencies)
                 context.progress(done / total)
             if is_shown:
@@ -118,9 +123,30 @@ def _sweep(each: Revolutions) -> Sweep:
 
 
 def _mean_forward_power(each: Revolutions) -> Any:
-    if each.forward_power is None:
+    # A lone "input power" is that of the receiver, and is the signal itself.
+    if each.forward_power is None or np.array_equal(each.forward_power, each.values, True):
         return None
     return np.ma.masked_invalid(each.forward_power).mean(axis=0).filled(np.nan)
+
+
+def _uniformity(series: list[Revolutions], context: ReadContext) -> UniformityCurve | None:
+    """Compare the probe's places, and say what was assumed or left out."""
+    probes = list(_probes(series))
+    if not (curve := UniformityCurve.of(probes)):
+        return None
+    if any(probe.sweep.reference_power is None for probe in probes):
+        context.note(
+            "No forward power was found, so the uniformity takes it to be the same at every "
+            "place. Name its column p_fwd_w or p_fwd_dbm."
+        )
+    if curve.left_out:
+        names = listing(curve.left_out)
+        message = (
+            f"The uniformity leaves out {names} where the readings are stuck, missing or too "
+            "few, or have no forward power. Measure there again."
+        )
+        context.warnings["left_out"] = f"{context.warnings.get('left_out', '')} {message}".strip()
+    return curve
 
 
 def _probes(series: list[Revolutions]) -> Iterator[Probe]:

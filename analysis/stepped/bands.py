@@ -9,7 +9,15 @@ from .._uncertain import missing
 from ..result import Estimate, Result
 from .decay import Decay, find_decay
 from .pool import Pool, gain_trend, independent_frequencies, variance_of_mean
-from .revolution import as_power, as_readings, batches, is_arc, result_fields, scaled
+from .revolution import (
+    FEWEST_POSITIONS,
+    as_power,
+    as_readings,
+    batches,
+    is_arc,
+    result_fields,
+    scaled,
+)
 from .row import Row
 from .rows import Rows
 from .sums import MOST_MISSING, Array, Sums, row_means
@@ -34,19 +42,25 @@ class PooledBand:
     @cached_property
     def decay(self) -> Decay:
         """The power delay profile and its decay time."""
-        rows = self.row.rows
         if spoilt := [w for w in self.result.warnings if w.code == "not_stirred"]:
             return Decay(missing(spoilt[0].message))
+        return self._decay
+
+    @cached_property
+    def _decay(self) -> Decay:
+        row = self._plain_row
+        rows = row.rows
         # Noise is white over the stirrer's angle too, so the top of the stir spectrum limits it.
         floor, error = (
             float(each[0]) * rows.count / max(float(rows.sums.variance[0]), 1e-30)
             for each in (rows.spectra.floor, rows.spectra.floor_error)
         )
-        most = 1.0 if self.row.is_buried else min(floor + 2 * error, 1.0)
-        noise = min(floor, most) * self.row.has_floor, most
+        most = 1.0 if row.is_buried else min(floor + 2 * error, 1.0)
+        noise = 1.0 if row.is_buried else min(floor, most) * row.has_floor, most
+        harmonics = float(min(rows.harmonics[0], row.valid - 1))
         trend = np.interp(self.sweep.frequencies, self._frequencies, self._trend)
         values = scaled(as_readings(self.sweep.values), trend)
-        return find_decay(self.sweep.frequencies, values, self._harmonics, noise)
+        return find_decay(self.sweep.frequencies, values, harmonics, noise)
 
     @cached_property
     def stirred_power(self) -> Estimate:
@@ -64,6 +78,15 @@ class PooledBand:
 
     @cached_property
     def row(self) -> Row:
+        """The pooled sums. Where the stir spectrum cannot tell the noise, the delay profile may."""
+        row = self._plain_row
+        is_open = row.valid >= FEWEST_POSITIONS and row.is_buried and not row.is_steady
+        if is_open and (floor := self._decay.floor):
+            return Row(row.rows.with_floor(floor), 0)
+        return row
+
+    @cached_property
+    def _plain_row(self) -> Row:
         """The mean of all frequencies' sums, once the smooth trend of the gain is divided out."""
         options = self.sweep.options(self.threshold)
         readings = scaled(self._readings, self._trend)
@@ -94,11 +117,6 @@ class PooledBand:
         )
         scale = np.array([np.mean(self._trend * share(level))])
         return Row(Rows(sums, scale, is_field, options, pool=pool), 0)
-
-    @property
-    def _harmonics(self) -> float:
-        """How many independent values the positions of one frequency are worth."""
-        return float(min(self.row.rows.spectra.independent[0], self.row.valid - 1))
 
     @cached_property
     def _is_used(self) -> Array:

@@ -1,6 +1,7 @@
 """The chamber's figures in one band: losses, Q, field strength, and the effect of a load."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +20,7 @@ _NO_GAIN = missing("It needs S21, or the received power with the forward power."
 _NO_REFLECTIONS = missing("It needs complex S11 and S22 beside S21.")
 _MOST_REFLECTED = 0.95
 """Beyond this share of the power, an error of the calibration decides the correction."""
+_MOST_Q_RATIO = 2.0
 
 
 def chamber_figures(
@@ -53,6 +55,34 @@ def chamber_figures(
         q_from_gain=mapped(best, lambda g: 16 * math.pi**2 * volume * wavenumber**3 * g),
         modal_overlap=mapped(decay, lambda t: 4 * volume * wavenumber**2 / (SPEED_OF_LIGHT * t)),
     )
+
+
+def doubts(figures: ChamberFigures) -> Iterator[str]:
+    """Yield the likely cause of each figure that no chamber can have."""
+    if _least(figures.insertion_loss_db, sign=-1) > 0 or _least(figures.corrected_gain_db) > 0:
+        yield (
+            "The gain is above 0 dB, which no chamber gives. Look for an amplifier that was not "
+            "calibrated out, and check the unit of the readings."
+        )
+    rises = _least(mapped(figures.loading, lambda ratio: -_decibels(ratio))) > 0
+    if rises or _least(figures.absorption_cross_section, sign=-1) > 0:
+        yield (
+            "The chamber loses less than its reference, which no load can cause. The two may be "
+            "swapped: --reference names the empty chamber."
+        )
+    if _least(figures.q_from_gain) > _MOST_Q_RATIO * (figures.q_factor.high or math.inf):
+        yield (
+            "Q from the gain is far above Q from the decay, though losses can only lower it. Check "
+            "that --volume is in cubic metres, and that any amplifier was calibrated out."
+        )
+
+
+def _least(estimate: Estimate, sign: int = 1) -> float:
+    """Return the least of `sign` times a figure, allowing twice its interval for many bands."""
+    if estimate.value is None:
+        return -math.inf
+    value, *limits = (sign * each for each in estimate.limits())
+    return 2 * min(limits) - value
 
 
 def _decibels(ratio: float) -> float:
@@ -125,7 +155,12 @@ def _loading(band: PooledBand, reference: PooledBand | str) -> Estimate:
     loaded, empty = _as_gain(band), _as_gain(reference)
     if not (loaded and empty):
         loaded, empty = band, reference
-    return combine(lambda before, after: before / after, _level(empty), _level(loaded))
+    # A direct path is no part of the chamber's gain. Power shows a weak one too vaguely to remove.
+    is_split = all(each.row.rows.is_field for each in (loaded, empty)) or any(
+        each.result.k_factor.low for each in (loaded, empty)
+    )
+    powers = map(_stirred_power if is_split else _level, (empty, loaded))
+    return combine(lambda before, after: before / after, *powers)
 
 
 def _absorption(band: PooledBand, reference: PooledBand | str, volume: float | None) -> Estimate:

@@ -7,7 +7,7 @@ from .._checks.problem import FROM_MOMENTS, Problem
 from .._checks.signal import HIGHEST_STIRRED_K, LOW_SNR_DB, ONLY_LINES
 from .._figures.k_factor import variance_scatter
 from .._figures.stirring import NOT_LINEAR
-from .row import Row
+from .row import DROWNED, Row
 from .rows import FEWEST_FOR_SPECTRUM
 from .sums import MOST_MISSING
 
@@ -20,8 +20,6 @@ _FEWEST_STEPS = {True: 1.2, False: 3.0}
 _AMPLE_STEPS = 4
 _FEWEST_LAGS, _FEW_LAGS = 5.0, 8.0
 """Correlation lags in the record, below which there are no moments, and there is a warning."""
-_STEADY = 20.0
-"""Unstirred over varying power, above which uncorrelated positions show noise and no stirring."""
 _MOST_EXCESS = 0.3
 """Of ln(var(U)/⟨U⟩²) over that of a Gaussian field."""
 _MOST_JUMPS = 0.25
@@ -43,15 +41,18 @@ def _sampling(row: Row) -> Iterator[Problem]:
         )
         yield Problem("too_short", message, highest_order=0, spoils=("snr_db", "noise_floor"))
         return
-    if row.is_buried and lag < 2 and (row.k_factor.value or 0) > _STEADY:
+    if row.is_steady:
         message = "Nothing but noise changes with the position. Check that the stirrer turns."
         yield Problem("not_stirred", message, highest_order=0)
         return
     if rows.count < FEWEST_FOR_SPECTRUM and lag >= _AMPLE_STEPS:
         message = f"{rows.count} positions are too few for a spectrum. Take more."
         yield Problem("too_short", message, highest_order=0)
+    elif rows.is_drowned[index]:
+        yield Problem(None, DROWNED, highest_order=0)
     elif row.is_buried:
-        yield Problem("undersampled", _too_coarse(row), highest_order=0)
+        doubt = "" if rows.delay_noise else " Any noise looks the same, and counts as signal."
+        yield Problem("undersampled", _too_coarse(row) + doubt, highest_order=0)
     elif rows.spectra.folded[index, 4] > _MOST_FOLDED or lag < _FEWEST_STEPS[rows.is_field]:
         yield Problem("undersampled", _too_coarse(row), highest_order=2)
     elif rows.spectra.folded[index, 6] > _MOST_FOLDED:

@@ -22,6 +22,16 @@ _LEAST_FALL = 1.2
 _WIDEST = 0.15
 """The largest relative standard deviation that is reported."""
 _STEPS_PER_DECAY = 10
+_EARLY = 4.0
+"""So many decay times at the start, or 17 dB, are also fitted alone, and must agree."""
+_CLEAR = 4.0
+"""The standard deviations from which a floor, or a decay above it, counts."""
+_LEAST_NOISE = 0.005
+"""A smaller share of the profile does not matter."""
+_MOST_NOISE, _CLEAR_DEVIATION = 0.85, 0.3
+"""A higher floor, or one under a less certain decay, may be a decay that has folded flat."""
+_FLAT = 0.25
+"""A profile whose mean is above this share of its peak is not that of a fast decay."""
 
 
 @dataclass(frozen=True)
@@ -36,11 +46,36 @@ class DelayProfile:
 
 
 @dataclass(frozen=True)
+class Floor:
+    """The part of the readings' variance that is the same at every delay."""
+
+    share: float
+    error: float
+    is_clear: bool
+    """Whether a clear decay stands on it, so that it is noise whatever the stir spectrum shows."""
+
+
+@dataclass(frozen=True)
 class Decay:
     """The decay time in seconds, and the profile where there is one."""
 
     time: Estimate
     profile: DelayProfile | None = None
+    floor: Floor | None = None
+
+
+@dataclass(frozen=True)
+class _Fitted:
+    """A decay on a floor."""
+
+    bins: float
+    """The decay time."""
+    deviation: float
+    """Its relative standard deviation, with what the profile's bends add."""
+    fall: float
+    """How many decay times of it show."""
+    curve: Array
+    floor: Floor | None
 
 
 def find_decay(
@@ -64,15 +99,16 @@ def find_decay(
     if not power.any():
         return Decay(missing("Nothing changes with the stirrer's position."))
     power /= running_mean(power[None], np.array([count // 200]))[0].max()
-    bins, deviation, fall, fitted = _fitted(
-        power + _LEAKAGE, harmonics, *np.multiply(noise, power.mean())
-    )
-    seconds = bins / (count * step)
-    if reason := _why_not(bins, deviation, fall, count, step, noise[1]):
-        return Decay(missing(reason), DelayProfile(1 / (count * step), power, fitted * np.nan))
-    factor = math.exp(1.1 * Z95 * deviation)
-    estimate = interval(seconds, seconds / factor, seconds * factor)
-    return Decay(estimate, DelayProfile(1 / (count * step), power, fitted - _LEAKAGE))
+    found = _fitted(power + _LEAKAGE, harmonics, *np.multiply(noise, power.mean()))
+    # A spike on a flat profile is chance, or a direct path. The decay itself has folded flat.
+    is_flat = not (found.floor and found.floor.is_clear) and found.fall < 3 and power.mean() > _FLAT
+    bins = math.inf if is_flat and count > 4 * found.bins else found.bins
+    if reason := _why_not(bins, found.deviation, found.fall, count, step, noise[1]):
+        profile = DelayProfile(1 / (count * step), power, found.curve * np.nan)
+        return Decay(missing(reason), profile, found.floor)
+    seconds, factor = bins / (count * step), math.exp(1.1 * Z95 * found.deviation)
+    profile = DelayProfile(1 / (count * step), power, found.curve - _LEAKAGE)
+    return Decay(interval(seconds, seconds / factor, seconds * factor), profile, found.floor)
 
 
 def _profile(values: Array) -> Array:
@@ -83,14 +119,8 @@ def _profile(values: Array) -> Array:
     return power
 
 
-def _fitted(
-    power: Array, harmonics: float, seen: float, noise: float
-) -> tuple[float, float, float, Array]:
-    """Fit a decay on a floor.
-
-    Return the decay time in bins, its relative deviation, how many decay times of it show, and
-    the curve. The profile is cyclic, since a cable delays it and long delays fold back.
-    """
+def _fitted(power: Array, harmonics: float, seen: float, noise: float) -> _Fitted:
+    """Fit a decay on a floor. The profile is cyclic, since long delays fold back."""
     count = len(power)
     reach = max(count // 40, 1)
     ahead = np.convolve(np.append(power, power[: reach - 1]), np.ones(reach) / reach, "valid")
@@ -125,7 +155,33 @@ def _fitted(
     bins = math.exp(-min(max(rate, -30), 30))
     above_noise = height - math.log(max(floor, _LEAKAGE))
     curve = np.roll(np.where(looks[0] > 0, found.expected[0], np.nan), rise)
-    return bins, math.sqrt(variance + bend), min(count / bins, above_noise), curve
+    used = looks[0] > 0
+    early = used & (delays[0] < max(_EARLY * min(rough, bins), 2 * _GUARD))
+    if early.sum() < used.sum():
+        part = power[early], looks[0, early], delays[0, early]
+        bend = max(bend, _early_bend(*part, found.parameters[0]))
+
+    mean, error = float(power.mean()), math.sqrt(found.covariance[0, 2, 2])
+    at_end = float(found.expected[0, last - 1]) - floor
+    has_floor = floor > max(_CLEAR * error, 2 * at_end) and bins > _FEWEST_BINS
+    share = None
+    if ahead.min() < _LEAST_NOISE * mean:
+        share = Floor(0.0, 0.0, is_clear=True)
+    elif has_floor and bins < count / 3 and floor < mean - _CLEAR * error:
+        is_decay = bins > _GUARD / 2 and variance < _CLEAR_DEVIATION**2
+        share = Floor(float(floor / mean), error / mean, is_decay and floor < _MOST_NOISE * mean)
+    return _Fitted(bins, math.sqrt(variance + bend), min(count / bins, above_noise), curve, share)
+
+
+def _early_bend(power: Array, looks: Array, delays: Array, whole: Array) -> float:
+    """Return the square of how far the start's own ln τ is from that of the whole, less chance."""
+
+    def model(parameters: Array) -> tuple[Array, Array]:
+        decay, slopes = exponential(parameters, delays[None])
+        return decay + max(whole[2], _LEAKAGE / 10), slopes
+
+    found = fit(power[None], looks[None], model, whole[None, :2], np.eye(2) / 3.0**2)
+    return float(max((found.parameters[0, 1] - whole[1]) ** 2 - 2 * found.covariance[0, 1, 1], 0))
 
 
 def _why_not(
@@ -136,7 +192,7 @@ def _why_not(
             "The decay is too fast for so narrow a band. Use a band of "
             f"{_hertz(count * step * 8 / max(bins, 0.5))} or more."
         )
-    if fall >= _LEAST_FALL and deviation <= _WIDEST:
+    if min(fall, count / bins) >= _LEAST_FALL and deviation <= _WIDEST:
         return ""
     finer = _hertz(step * min(max(count / bins, 0.2), 1) / _STEPS_PER_DECAY)
     if count / bins > 4 and fall >= 3:

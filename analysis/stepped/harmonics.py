@@ -165,6 +165,10 @@ class StirSpectra:
     flatness: Array
     independent: Array
     """The effective number of independent harmonics in one revolution."""
+    independent_with_floor: Array
+    """The same if the floor is stirring too."""
+    top: Array
+    """The mean of the highest harmonics, which no white noise can exceed."""
     lines: Array
     """The power of interference lines, laid out as `Sides.power`."""
     is_tones: Array
@@ -219,7 +223,7 @@ def stir_spectra(
     stirred += ((1 - tail.trust) * tail.direct)[:, None]
     sizes = np.maximum(np.abs(moments), 1e-300)
     total = 2 * sides.folded @ sides.shares + chance
-    scales = width**ORDERS
+    scales, squares = width**ORDERS, sides.squares.sum(axis=1) @ sides.shares + chance**2
     return StirSpectra(
         moments=_without_taper(moments * scales, taper),
         errors=_roots(covariance) * scales[..., None],
@@ -231,8 +235,9 @@ def stir_spectra(
         hidden=hidden / sizes,
         folded=folded / sizes,
         flatness=sides.flatness,
-        independent=np.clip(moments[:, 0], 0.1 * total, None) ** 2
-        / (sides.squares.sum(axis=1) @ sides.shares + chance**2),
+        independent=np.clip(moments[:, 0], 0.1 * total, None) ** 2 / squares,
+        independent_with_floor=total**2 / squares,
+        top=sides.top,
         lines=lines,
         is_tones=is_tones,
         stirred=stirred * sides.shares,

@@ -36,6 +36,9 @@ _AMPLE_POOL = 4
 """From so many independent frequencies to twice as many, it sets in whatever the step."""
 _POWER_SCATTER = 1.25
 """The power is not Gaussian, so its moments scatter this much more than harmonics suggest."""
+_STEADY = 20.0
+"""Unstirred over varying power, above which uncorrelated positions show noise and no stirring."""
+DROWNED = "The noise covers the stirring. Raise the source power, or narrow the IF bandwidth."
 _NO_PHASE = "Power has no phase."
 _ONE_REVOLUTION = "It takes more than one revolution."
 
@@ -113,6 +116,14 @@ class Row:
         """Whether what looks like a floor may be stirring that was sampled too coarsely."""
         return bool(self.rows.is_buried[self.index])
 
+    @property
+    def is_steady(self) -> bool:
+        """Whether nothing but noise changes with the position."""
+        if self.rows.sums.variance[self.index] < 1e-24:
+            return True
+        is_white = self.is_buried and (self.lag.value or math.inf) < 2
+        return is_white and (self.k_factor.value or 0) > _STEADY
+
     @cached_property
     def has_floor(self) -> bool:
         """Whether the noise can be told from the stirring."""
@@ -186,10 +197,14 @@ class Row:
         rows, index, pool = self.rows, self.index, self.rows.pool
         if self._level <= 0 or self.power_ratio is None:
             return missing(NOT_LINEAR)
-        variance = rows.mean_variance[index] / self._level**2 / pool.independent
+        variance = rows.mean_variance[index] / self._level**2 / rows.frequencies[index]
         variance = max(variance, pool.level_variance) + self._beat_variance / self._level**2
         noise = self._detected[1] if self._detected else rows.noise[index]
-        value = DECIBELS * math.log(max(self._level - noise, self._level / 100) * rows.scale[index])
+        signal = max(self._level - noise, self._level / 100)
+        if pool.is_band:
+            of_noise = noise * self._noise_error / self._level
+            variance = (variance + of_noise**2) * (self._level / signal) ** 2
+        value = DECIBELS * math.log(signal * rows.scale[index])
         reach = self.z * DECIBELS * math.sqrt(variance)
         return interval(value, value - reach, value + reach)
 
@@ -255,9 +270,13 @@ class Row:
     @cached_property
     def _floor_error(self) -> float:
         """The relative error of the floor over the stirred power."""
-        spectra = self.rows.spectra
-        relative = spectra.floor_error[self.index] / spectra.floor[self.index]
-        return math.hypot(relative, self.stirred.relative, 1 - self.valid / self.rows.count)
+        absent = 1 - self.valid / self.rows.count
+        return math.hypot(self._noise_error, self.stirred.relative, absent)
+
+    @property
+    def _noise_error(self) -> float:
+        """The relative error of the noise."""
+        return float(self.rows.noise_error[self.index] / (self.rows.noise[self.index] or 1))
 
     def _noise_floor(self) -> Estimate:
         if self.snr_db.value is None:
@@ -277,16 +296,21 @@ class Row:
         threshold, plain = rows.options.threshold, float(rows.conventional_lag[index])
         if not rows.sums.power_covariance[index, 0] > 1e-24:
             return missing("The power does not change from one position to the next.")
+        if pool.is_band and rows.is_lag_drowned[index]:
+            return missing(DROWNED)
         lag, steepness = (float(each[index]) for each in rows.ensemble_lag)
         if math.isnan(plain) or math.isnan(lag):
             return missing("The power stays correlated all the way round.")
-        lags = self.valid / max(lag, 1) * pool.independent
+        lags = self.valid / max(lag, 1) * float(rows.frequencies[index])
         lag *= math.exp(min(_LAG_BIAS / lags, 0.4))
         trust = lags / (lags + _LAGS_FOR_STEEPNESS)
         steepness = trust * max(steepness, 0.1) - (1 - trust) * 1.5 * threshold * math.log(
             threshold
         )
         at_dc = (1 - threshold) * rows.mean_variance_error[index] / rows.power_variance[index]
+        if pool.is_band:
+            noisy = rows.power_covariance[index, 0] / rows.power_variance[index] - 1
+            at_dc = math.hypot(at_dc, (1 - threshold) * noisy * self._noise_error)
         heavy_tails = min(max(self.power_ratio or 1, 1), 4)
         deviation = math.sqrt(_LAG_SCATTER**2 * heavy_tails / lags + at_dc**2) / steepness
         deviation /= math.sqrt(1 + 3 * deviation**2)  # Large errors grow less than in proportion.

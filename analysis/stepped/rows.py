@@ -8,6 +8,7 @@ import numpy as np
 
 from .._figures.misfit import MISFIT_LAGS
 from .._options import Options
+from .decay import Floor
 from .harmonics import LEAST_CENTRE_VARIANCE, ORDERS, Sides, StirSpectra, stir_spectra
 from .pool import Pool
 from .sums import Array, Sums
@@ -20,6 +21,11 @@ _MOST_FOLDED = 0.15
 """The share of λ₂ beyond Nyquist, above which no floor can be seen."""
 _BURIED_WIDTH, _BURIED_NOISE = 0.3, 0.25
 """Heavy aliasing leaves a hump this wide, in rad per step, on a floor with this share of it."""
+_SAME_FLOOR = 0.85
+"""Noise that makes up this share of the stir spectrum's floor leaves no room for aliasing."""
+_AMPLE_FREQUENCIES = 8
+_MOST_POWER_NOISE = {False: 0.5, True: 0.8}
+"""The share of the power's variance that can be taken off as noise, without and with so many."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +43,19 @@ class Rows:
     pool: Pool = field(default_factory=Pool)
     is_conventional: bool = False
     """Whether the lag and the count of single frequencies keep their conventional values."""
+    delay_noise: tuple[float, float] | None = None
+    """The noise's share of a band's variance and its error, if the delay profile tells them."""
+
+    def with_floor(self, floor: Floor) -> "Rows":
+        """Return the same band with the floor of its delay profile as noise, if that can be."""
+        white = float(self.spectra.top[0] * (self.count - 1) / self.sums.variance[0])
+        # Noise is as white over the angle as over the delay, and leaves the same signal in both.
+        agrees = self.spectra.has_floor[0] and 0.5 < (1 - white) / (1 - floor.share) < 2
+        if floor.share > 1.5 * white or not (floor.is_clear or agrees):
+            return self
+        rows = replace(self, delay_noise=(floor.share, floor.error))
+        vars(rows)["spectra"] = self.spectra  # They do not depend on it, and are slow to fit.
+        return rows
 
     @property
     def count(self) -> int:
@@ -80,35 +99,75 @@ class Rows:
         """Whether what looks like a floor may be stirring that was sampled too coarsely."""
         spectra, count = self.spectra, self.count
         power, second = spectra.moments[:, 0], spectra.moments[:, 2] * (math.tau / count) ** 2
-        is_hump = (second > _BURIED_WIDTH**2 * power) & (
-            spectra.floor * count > _BURIED_NOISE * power
+        # In a wide band the highest frequencies fold first, and they are only a part of it.
+        fastest = self.pool.speeds.max() ** 2 / np.mean(self.pool.speeds**2)
+        is_hump = (second * fastest > _BURIED_WIDTH**2 * power) & (
+            spectra.floor * count * fastest > _BURIED_NOISE * power
         )
+        is_hump &= self._delay_noise[0] < _SAME_FLOOR * spectra.floor * count
         is_unclear = (spectra.flatness > 0.5) | (power <= 0) | (count < FEWEST_FOR_SPECTRUM)
         return np.asarray(is_hump | is_unclear | (spectra.folded[:, 2] > _MOST_FOLDED))
 
     @cached_property
     def has_floor(self) -> Array:
         """Whether the noise can be told from the stirring."""
-        return np.asarray(self.spectra.has_floor & ~self.is_buried)
+        return np.where(self.is_buried, self._delay_noise[0] > 0, self.spectra.has_floor)
+
+    @cached_property
+    def _delay_noise(self) -> Array:
+        """The variance of the noise that the delay profile shows, and its error, for each row."""
+        # Taking off a revolution's own mean took one position's worth of the noise with it.
+        variance = self.sums.variance * self.sums.valid / np.maximum(self.sums.valid - 1, 1)
+        return np.outer(self.delay_noise or (0, 0), variance)
+
+    @cached_property
+    def is_drowned(self) -> Array:
+        """Whether it is the noise that buries the stir spectrum, and not the size of the steps."""
+        is_noise = self._delay_noise[0] > _SAME_FLOOR * self.spectra.top * self.count
+        return np.asarray(self.is_buried & is_noise & (self.noise > _BURIED_NOISE * self.stirred))
 
     @cached_property
     def noise(self) -> Array:
         """The variance of the noise on the input, or 0 where it cannot be seen."""
-        return np.asarray(self.has_floor * self.spectra.floor * self.count)
+        of_spectrum = self.has_floor * self.spectra.floor * self.count
+        return np.where(self.is_buried, self._delay_noise[0], of_spectrum)
+
+    @cached_property
+    def noise_error(self) -> Array:
+        """The standard deviation of `noise`."""
+        of_spectrum = self.has_floor * self.spectra.floor_error * self.count
+        return np.where(self.is_buried, self._delay_noise[1], of_spectrum)
+
+    @cached_property
+    def harmonics(self) -> Array:
+        """How many independent values the positions of one frequency are worth."""
+        spectra = self.spectra
+        return np.where(self.is_buried, spectra.independent_with_floor, spectra.independent)
+
+    @cached_property
+    def frequencies(self) -> Array:
+        """How many independent frequencies the signal has. Noise makes them seem to be more."""
+        count = len(self.pool.speeds)
+        noisy = self._whole_power_noise / np.maximum(self.sums.power_covariance[:, 0], 1e-200)
+        overlap = (count / self.pool.independent - 1) / np.maximum(1 - noisy, 0.02)
+        return np.asarray(np.maximum(count / (1 + overlap), 1))
 
     @cached_property
     def stirred(self) -> Array:
         """The input's variance over the ensemble, less the noise where that can be seen."""
-        whole = self.sums.variance + self.spectra.chance
+        whole = self.sums.variance + self.spectra.chance - self.noise
         return np.where(self.is_buried, whole, self.spectra.moments[:, 0])
 
     @cached_property
     def stirred_errors(self) -> Array:
         """Rows by independent sources of error."""
         errors = self.spectra.errors[:, 0].copy()
-        harmonics = np.minimum(self.spectra.independent, self.count) * self._looks
+        harmonics = np.minimum(self.harmonics, self.count) * self._looks
+        of_signal = self.stirred**2 * self.pool.independent / self.frequencies
+        sampling = np.sqrt((of_signal + self.noise * (2 * self.stirred + self.noise)) / harmonics)
+        others = np.hypot(self.noise_error, self.spectra.chance_error)
         errors[self.is_buried] = 0
-        errors[self.is_buried, 0] = (self.stirred / np.sqrt(harmonics))[self.is_buried]
+        errors[self.is_buried, 0] = np.hypot(sampling, others)[self.is_buried]
         return errors
 
     @cached_property
@@ -128,12 +187,24 @@ class Rows:
         return values * unit, errors * unit[:, None]
 
     @cached_property
-    def _power_noise(self) -> Array:
+    def _whole_power_noise(self) -> Array:
         # Noise N beside a field of power P adds 2PN + N² to the variance of the power.
         noise = (
             self.noise * (2 * self.sums.mean_power - self.noise) if self.is_field else self.noise
         )
-        return np.asarray(np.clip(noise, 0, self.sums.power_covariance[:, 0] / 2))
+        return np.asarray(np.maximum(noise, 0))
+
+    @cached_property
+    def _power_noise(self) -> Array:
+        most = _MOST_POWER_NOISE[self.pool.independent >= _AMPLE_FREQUENCIES]
+        return np.asarray(
+            np.minimum(self._whole_power_noise, most * self.sums.power_covariance[:, 0])
+        )
+
+    @cached_property
+    def is_lag_drowned(self) -> Array:
+        """Whether more of the power's variance is noise than can be taken off."""
+        return np.asarray(self._whole_power_noise > self._power_noise)
 
     @cached_property
     def _power_centre(self) -> tuple[Array, Array]:

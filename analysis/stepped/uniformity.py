@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -17,6 +18,8 @@ AXES = ("x", "y", "z")
 FEWEST_PLACES = 3
 _EXCESS_KURTOSIS = 0.8
 """Of the largest of 12 to 100 Rayleigh amplitudes. It makes their spread less certain."""
+_FEWEST_READINGS = 0.6
+"""Of those that the other probes have. The largest of fewer readings is clearly smaller."""
 
 
 @dataclass(frozen=True)
@@ -48,25 +51,34 @@ class UniformityCurve:
     counts: dict[str, Array]
     """How many maxima each spread compares."""
     places: int
+    left_out: tuple[str, ...] = ()
+    """The places and axes that lack a usable revolution at some of that place's frequencies."""
 
     @classmethod
     def of(cls, probes: Sequence[Probe]) -> "UniformityCurve | None":
         """Compare the probes at each frequency. There is no curve for too few places."""
         probes = [probe for probe in probes if probe.axis] or probes
-        series = list(dict.fromkeys((probe.place, probe.axis) for probe in probes))
-        if (places := len({place for place, _ in series})) < FEWEST_PLACES:
+        places = list(dict.fromkeys(probe.place for probe in probes))
+        if len(places) < FEWEST_PLACES:
             return None
+        series = list(product(places, dict.fromkeys(probe.axis for probe in probes)))
         frequencies = np.unique(np.concatenate([probe.sweep.frequencies for probe in probes]))
-        maxima = np.full((len(frequencies), len(series)), np.nan)
+        maxima, readings = np.full((2, len(frequencies), len(series)), np.nan)
+        is_due = np.zeros(maxima.shape, bool)
         for probe in probes:
             rows = np.searchsorted(frequencies, probe.sweep.frequencies)
-            maxima[rows, series.index((probe.place, probe.axis))] = _maxima(probe.sweep)
+            column = series.index((probe.place, probe.axis))
+            maxima[rows, column] = _maxima(probe.sweep)
+            readings[rows, column] = np.isfinite(probe.sweep.values).sum(axis=1)
+            is_due[rows] |= [place == probe.place for place, _ in series]
+        maxima[readings < _FEWEST_READINGS * np.nanmedian(readings, axis=1, keepdims=True)] = np.nan
+        lacking = np.flatnonzero((is_due & np.isnan(maxima)).any(axis=0))
+        left_out = tuple(", ".join(filter(None, series[column])) for column in lacking)
         groups = {axis: maxima[:, [each == axis for _, each in series]] for axis in AXES}
         groups["all"] = maxima
         counts = {name: np.isfinite(group).sum(axis=1) for name, group in groups.items()}
-        return cls(
-            frequencies, {name: _spread(group) for name, group in groups.items()}, counts, places
-        )
+        spreads = {name: _spread(group) for name, group in groups.items()}
+        return cls(frequencies, spreads, counts, len(places), left_out)
 
     def decibels(self, name: str) -> Array:
         """Return σ in dB at each frequency, of an axis or of "all"."""
@@ -102,12 +114,14 @@ def usual_limit_db(frequencies: Array) -> Array:
 
 
 def _maxima(sweep: Sweep) -> Array:
-    """Return the largest field of each revolution for 1 W, or NaN where readings are missing."""
+    """Return the largest field of each revolution for 1 W, or NaN if it has gaps or is stuck."""
     power = as_power(as_readings(sweep.values))[:, : sweep.values.shape[1]]
     is_valid = np.isfinite(power)
     largest = np.where(is_valid, power, 0).max(axis=1)
     forward = 1.0 if sweep.reference_power is None else sweep.reference_power
-    is_whole = (is_valid.mean(axis=1) >= 1 - 2 * MOST_MISSING) & (largest > 0) & (forward > 0)
+    is_alive = largest > np.where(is_valid, power, np.inf).min(axis=1).clip(0)
+    is_alive |= (largest > 0) & (power.shape[1] == 1)
+    is_whole = (is_valid.mean(axis=1) >= 1 - 2 * MOST_MISSING) & is_alive & (forward > 0)
     return np.asarray(np.sqrt(largest / np.where(is_whole, forward, np.nan)))
 
 

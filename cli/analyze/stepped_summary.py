@@ -25,8 +25,11 @@ _MOST_ROWS = 60
 _MOST_CHANNELS = 4
 """More channels than this get a sentence each, and no tables."""
 _WIDEST = 112
-_FROM_COARSE_STEPS = ("undersampled", "too_short", "low_snr")
-"""Warnings that a coarse step raises, which the conclusions already explain."""
+_FROM_COARSE_STEPS = {
+    "field": ("undersampled", "too_short"),
+    "power": ("undersampled", "too_short", "low_snr"),
+}
+"""Warnings that a coarse step raises for each input, which the conclusions already explain."""
 _FROM_FLAGS = ("Give --", "Give the chamber's")
 """The start of the reasons for figures that were not asked for."""
 
@@ -119,7 +122,7 @@ def _hertz(frequency: float | None) -> str:
 
 def _sufficiency(results: list[Record]) -> str:
     trend = results[0]["stepped"]
-    wanted = f"{trend['required_samples']:g} independent samples (--independent)"
+    wanted = f"{trend['required_samples']:g} independent samples (analyze --independent)"
     lowest, highest = _hertz(trend["lowest_frequency"]), _hertz(trend["highest_frequency"])
     if not highest:
         return f"{wanted} cannot be shown: there are fewer positions in a revolution."
@@ -140,7 +143,7 @@ def _sufficiency(results: list[Record]) -> str:
 def _sufficiency_of_many(channels: list[list[Record]]) -> list[str]:
     if not (trends := [results[0]["stepped"] for results in channels if results[0]["stepped"]]):
         return []
-    wanted = f"{trends[0]['required_samples']:g} independent samples (--independent)"
+    wanted = f"{trends[0]['required_samples']:g} independent samples (analyze --independent)"
     lowest = [trend["lowest_frequency"] for trend in trends if trend["lowest_frequency"]]
     if not lowest:
         return [f"{wanted} are shown in none of the {len(trends)} channels."]
@@ -150,7 +153,7 @@ def _sufficiency_of_many(channels: list[list[Record]]) -> list[str]:
 
 def _proportion(results: list[Record]) -> list[str]:
     trend = results[0]["stepped"]
-    if trend["slope"]["value"] is None:
+    if trend["slope"]["value"] is None or not with_values(results, ("lambda2",)):
         return []
     sentence, exponent = (
         f"√λ₂ is {_cells([trend['slope']], 1e-9)[0]} rad/deg per GHz.",
@@ -170,6 +173,8 @@ def _against_limit(curve: UniformityCurve) -> str:
     above = curve.frequencies[worst > usual_limit_db(curve.frequencies)]
     where = f"{len(above):,} of {is_known.sum():,} frequencies"
     verdict = f"is above it at {where}, up to {_hertz(above[-1])}" if len(above) else "is within it"
+    if curve.left_out and not len(above):
+        verdict = "cannot be judged, because readings were left out"
     peak = int(np.nanargmax(worst))
     return (
         f"The usual limit of σ is 4 dB up to 100 MHz and 3 dB from 400 MHz (not checked against "
@@ -209,7 +214,7 @@ def gathered_warnings(results: list[Record]) -> list[str]:
     for result in results:
         is_explained = _is_coarse(result) and channels <= _MOST_CHANNELS
         for warning in result["warnings"]:
-            if not (is_explained and warning["code"] in _FROM_COARSE_STEPS):
+            if not (is_explained and warning["code"] in _FROM_COARSE_STEPS[result["input"]]):
                 raised[warning["code"]].append((result, warning["message"]))
     lines = []
     for code, cases in raised.items():

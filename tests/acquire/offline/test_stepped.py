@@ -59,6 +59,32 @@ def test_a_probe_in_a_weak_corner_breaks_the_usual_limit(tmp_path):
     assert analyze(path, "--json").records[0]["uniformity_db"]["all"]["value"] > 3
 
 
+@pytest.mark.parametrize("fault", ["dead", "short"])
+def test_a_probe_that_is_left_out_is_named_and_nothing_passes(lab, tmp_path, fault):
+    header, *lines = (lab / "calibration.csv").read_text().splitlines()
+    rows = np.loadtxt(lines, delimiter=",")
+    if fault == "dead":
+        rows[rows[:, 0] == 3, 5] = 0
+    else:
+        rows = rows[(rows[:, 0] != 3) | (rows[:, 2] < 40)]
+    np.savetxt(tmp_path / "a.csv", rows, delimiter=",", header=header, comments="")
+    output = analyze(tmp_path / "a.csv").output
+    assert re.search("leaves out .*probe position 3, z", output)
+    assert "is within it" not in output
+
+
+@pytest.mark.parametrize("name", ["input_power_w", "Pinc (W)", "amplifier_w"])
+def test_the_forward_power_is_found_or_said_to_be_assumed(lab, tmp_path, name):
+    path = tmp_path / "a.csv"
+    path.write_text((lab / "calibration.csv").read_text().replace("p_fwd_w", name))
+    assert ("No forward power" in analyze(path).output) == (name == "amplifier_w")
+
+
+def test_a_reference_that_cannot_be_used_is_mentioned(lab):
+    run = analyze(lab / "calibration.csv", "--reference", lab / "empty")
+    assert "no loading from --reference" in run.output
+
+
 def test_a_stepped_baseline_is_kept_in_bands_and_shows_a_load(lab, tmp_path):
     good = tmp_path / "good.json"
     assert analyze(lab / "empty", "--save-baseline", good).status == 0

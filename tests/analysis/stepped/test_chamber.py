@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from stirscope.analysis.stepped.chamber import NO_REFERENCE, chamber_figures
+from stirscope.analysis.stepped.chamber import NO_REFERENCE, chamber_figures, doubts
 from stirscope.analysis.stepped.figures import CHAMBER_FIGURES
 from stirscope.analysis.stepped.sweep import Sweep
 from stirscope.simulators.chambers.wideband import WideBandChamber
@@ -55,6 +55,22 @@ def test_the_unstirred_part_is_no_part_of_the_chambers_gain():
     assert figures.field_for_1w.value == pytest.approx(18.75, rel=0.04)
     assert "S11 and S22" in figures.mismatch_db.reason
     assert "--volume" in figures.q_from_gain.reason
+
+
+def test_a_direct_path_is_no_load(empty):
+    direct = band(False, gain_db=-20 - MISMATCH_DB, k_factor=3, seed=1)
+    assert chamber_figures(direct, None, empty).loading.value == pytest.approx(1, rel=0.1)
+
+
+def test_impossible_figures_get_their_likely_cause(empty):
+    def said(*arguments):
+        return " ".join(doubts(chamber_figures(*arguments)))
+
+    loaded = band(False, gain_db=-23, decay_time=5e-7, seed=1)
+    assert said(loaded, 30, empty) == said(empty, 30, empty) == ""
+    assert "swapped" in said(empty, None, loaded)
+    assert "cubic metres" in said(empty, 30_000, NO_REFERENCE)
+    assert "above 0 dB" in said(band(False, gain_db=10), None, NO_REFERENCE)
 
 
 def test_the_modal_overlap_is_the_count_of_a_boxs_modes_within_one_width(empty):

@@ -45,6 +45,27 @@ def test_the_step_that_is_advised_for_a_coarse_one_gives_the_decay():
     assert decay(advised).value == pytest.approx(1e-6, rel=0.05)
 
 
+def summed(profile, positions=48):
+    """Return the decay time of Gaussian echoes, which have this power in each bin of 16.7 ns."""
+    echoes = np.random.default_rng(0).normal(size=(600, positions, 2)).view(complex)[..., 0]
+    values = np.fft.fft(echoes * np.sqrt(profile)[:, None], axis=0)
+    return bands_of(Sweep(2e9 + 1e5 * np.arange(600), values, 360 / positions))[0].decay.time
+
+
+def test_a_decay_that_is_cut_off_or_has_two_slopes_gives_no_wrong_time():
+    bins = np.arange(600)
+    for profile in np.exp(-bins / 24) * (bins < 168), np.exp(-bins / 12) + np.exp(-bins / 60) / 50:
+        assert "not one exponential" in summed(profile).reason
+    late = summed(np.exp(-bins / 24) * (bins < 240))
+    assert late.low < 4e-7 < late.high
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_profile_that_has_folded_flat_asks_for_a_finer_step(seed):
+    band = pooled(WideBandChamber(seed=seed), np.linspace(1e9, 1.2e9, 81), 8)
+    assert "2.5 MHz is too coarse" in band.decay.time.reason
+
+
 def test_each_other_cause_of_no_decay_time_is_named():
     chamber, hertz = WideBandChamber(), np.geomspace(1e9, 1.2e9, 100)
     uneven = Sweep(hertz, chamber.measure(hertz, angles(36)).T, 10)
