@@ -95,7 +95,7 @@ class ZeromqSource:
             # A sender that restarts at once leaves no silence, but its connection is a new one.
             closed = not socket.poll(0) and bool(_collect(monitor, 0))
             if run and (silent or closed):
-                run, mismatch = None, run.mismatch
+                mismatch, run = run.mismatch, None
                 yield Notice("disconnected", f"the samples from {self._address} have stopped")
             elif silent:
                 heard = time.monotonic()
