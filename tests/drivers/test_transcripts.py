@@ -143,6 +143,7 @@ def test_the_command_plays_back_with_the_settings_that_it_prints(tmp_path):
         (settings := tmp_path / "b.toml").write_text("".join(playback.errors[1:]))
         played = invoke("check", settings, "--duration", 0)
     assert played.exit_code == 0
+    assert "check FILE --duration 0" in playback.errors[0]
     for label in ("Measures", "Sweep ", "Rate and stir"):
         assert (
             len(
