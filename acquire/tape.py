@@ -71,8 +71,8 @@ class Tape:
     def timing_error(self) -> float:
         """How far the timing of a gap may be out. An instrument's own pauses are all alike."""
         pauses = np.diff([total for _, total in self._pauses[-_RECENT_PAUSES:]])
-        if len(pauses) < 2:
-            return 0.0
+        if len(pauses) < 2:  # A single pause cannot show how well it was timed.
+            return len(pauses) * _LONGEST_DELAY / 3
         deviations = np.minimum(np.abs(pauses - np.median(pauses)), _LONGEST_DELAY)
         return float(np.sqrt(deviations @ deviations / (len(pauses) - 1)))
 

@@ -57,17 +57,15 @@ class Follower:
     @property
     def is_lost(self) -> bool:
         """Whether the stream no longer follows the pattern. Unseen angles prove nothing."""
-        if self._doubtful:
-            return False
-        if not self.is_straying:
+        # With gaps, only the period tells whether every angle has been seen.
+        if self._doubtful or not self.is_straying or (self._has_gaps and not self._revolution):
             return False
         share = sum(self._found) / len(self._found)
         if self.misses * share**2 < _FEWEST_LOST + 2 * self._longest_absence():
             return False
         known = np.count_nonzero(np.isfinite(self.pattern.amplitude))
-        fewest = _LEARNT if self._revolution or not self._has_gaps else 2 * _LEARNT
         return bool(
-            0.9 * (self._revolution or 0) <= known < MOST_CELLS and len(self._found) >= fewest
+            0.9 * (self._revolution or 0) <= known < MOST_CELLS and len(self._found) >= _LEARNT
         )
 
     def follow(self, amplitude: Floats) -> Match | None:

@@ -136,3 +136,9 @@ def test_a_stop_in_a_fade_is_no_fall_of_the_level(input):
     fade = np.abs(10 * np.log10(clean / clean.mean()) + 14).argmin()
     rig.turn(5).run(fade / rig.rate).change("stopped").turn(2).change("restarted").turn(2)
     assert [change.cause for change in rig.changes] == ["stopped", "restarted"]
+
+
+@pytest.mark.parametrize("pause", [2.22, 2.244, 2.28])
+def test_angles_that_sweeps_reach_late_are_no_new_pattern(pause):
+    rig = Rig(Chamber(period=4, bandwidth=300), rate=5000, sweep=2, pause=pause, time=3.65)
+    assert rig.run(10).changes == []
