@@ -111,14 +111,16 @@ class Rows:
     @cached_property
     def has_floor(self) -> Array:
         """Whether the noise can be told from the stirring."""
-        return np.where(self.is_buried, self._delay_noise[0] > 0, self.spectra.has_floor)
+        return np.asarray(
+            np.where(self.is_buried, self._delay_noise[0] > 0, self.spectra.has_floor)
+        )
 
     @cached_property
     def _delay_noise(self) -> Array:
         """The variance of the noise that the delay profile shows, and its error, for each row."""
         # Taking off a revolution's own mean took one position's worth of the noise with it.
         variance = self.sums.variance * self.sums.valid / np.maximum(self.sums.valid - 1, 1)
-        return np.outer(self.delay_noise or (0, 0), variance)
+        return np.asarray(np.outer(self.delay_noise or (0, 0), variance))
 
     @cached_property
     def is_drowned(self) -> Array:
@@ -130,13 +132,13 @@ class Rows:
     def noise(self) -> Array:
         """The variance of the noise on the input, or 0 where it cannot be seen."""
         of_spectrum = self.has_floor * self.spectra.floor * self.count
-        return np.where(self.is_buried, self._delay_noise[0], of_spectrum)
+        return np.asarray(np.where(self.is_buried, self._delay_noise[0], of_spectrum))
 
     @cached_property
     def noise_error(self) -> Array:
         """The standard deviation of `noise`."""
         of_spectrum = self.has_floor * self.spectra.floor_error * self.count
-        return np.where(self.is_buried, self._delay_noise[1], of_spectrum)
+        return np.asarray(np.where(self.is_buried, self._delay_noise[1], of_spectrum))
 
     @cached_property
     def harmonics(self) -> Array:
