@@ -95,13 +95,6 @@ class Differences:
     batch_means: NDArray[np.complex128] = field(default_factory=lambda: np.empty(0, complex))
     """About `mean`."""
 
-    @property
-    def mean_scatter(self) -> float:
-        """The variance of `mean`, from the differences between successive batches."""
-        counts = self.batch_counts
-        steps = np.abs(np.diff(self.batch_means)) ** 2 / (1 / counts[1:] + 1 / counts[:-1])
-        return float(steps.sum()) / max(len(steps), 1) / self.count
-
     @classmethod
     def of(cls, sums: list[NDArray[np.complex128]], reference: complex) -> "Differences":
         """Evaluate the sums that `difference_sums` gave."""

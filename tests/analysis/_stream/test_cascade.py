@@ -103,7 +103,6 @@ def test_smoothing_merges_the_harmonics_of_a_period_and_keeps_the_power():
 def test_the_power_ratio_of_a_field_is_that_of_its_samples():
     raw = snapshot_of(noise(2**16, 1.0, 0) + 1).raw
     assert raw.power_ratio == pytest.approx(0.75, rel=0.06)
-    assert raw.mean_scatter == pytest.approx(1 / 2**16, rel=0.6)
 
 
 @given(st.lists(st.integers(1, 100), min_size=1, max_size=400), st.sampled_from([2000, math.inf]))
