@@ -3,7 +3,7 @@ BIN := $(CURDIR)/.venv/bin
 PACKAGES := acquire analysis cli config drivers simulators subscribers
 BENCHMARKS ?= estimator_speed throughput many_subscribers idle_daemon large_files long_log wide_band
 
-.PHONY: install demo test lint types imports coverage api check-install check-lowest bench accuracy mutate soak
+.PHONY: install demo test test-slow lint types imports coverage api check-install check-lowest bench accuracy mutate soak
 
 install: .venv/installed
 
@@ -16,7 +16,10 @@ demo: install
 	$(BIN)/stirscope demo
 
 test: install
-	$(BIN)/python -m pytest -n 3 -q
+	$(BIN)/python -m pytest -n 3 -q -m "not slow"
+
+test-slow: install
+	$(BIN)/python -m pytest -n 3 -q -m slow
 
 lint: install types imports
 	$(BIN)/ruff check .

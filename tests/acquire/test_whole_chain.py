@@ -35,6 +35,7 @@ def test_the_field_gives_the_truth(driver):
 
 
 @pytest.mark.parametrize("k_factor", [0, 0.3, 2])
+@pytest.mark.slow
 def test_the_power_gives_intervals_around_the_truth(k_factor):
     chamber = Chamber(**CHAMBER | {"k_factor": k_factor})
     result, truth = measure("rs-nrp", chamber), chamber.truth(realised=True)
@@ -46,6 +47,7 @@ def test_the_power_gives_intervals_around_the_truth(k_factor):
         assert result.lambda2.value == pytest.approx(truth.lambda2, rel=0.12)
 
 
+@pytest.mark.slow
 def test_a_list_has_an_estimate_for_each_frequency_until_one_is_chosen():
     chamber, frequencies = Chamber(**CHAMBER), [1e9, 2e9, 3e9]
     instrument = {"frequency": frequencies, "dwell": 4, "sweep_time": 4}

@@ -177,6 +177,7 @@ def test_the_demo_shows_the_true_values_beside_the_measured():
     assert line.count("(true ") >= 3
 
 
+@pytest.mark.slow
 def test_the_demo_changes_its_chamber_and_the_daemon_notices():
     quick = ("--chamber", "period=0.5", "--chamber", "bandwidth=400")
     with Command("demo", "--json", "--change", "level", "--duration", 16, *quick) as demo:

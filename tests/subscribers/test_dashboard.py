@@ -42,6 +42,7 @@ def assert_on_first_screen(tab, *slots):
         assert 0 < box["y"] < box["y"] + box["height"] <= 768
 
 
+@pytest.mark.slow
 def test_plots_fill_and_change_and_recover_when_the_daemon_restarts(browser):
     chamber = Chamber(kappa=0.5, period=1.0, bandwidth=600.0, lines=[(3000, -20)])
     truth = chamber.truth(realised=True)
@@ -105,7 +106,7 @@ def test_several_chambers_and_carriers_fit_the_screen_and_text_stays_text(browse
         tab.expect(".events").to_contain_text(MARKUP)
         tab.expect("img").to_have_count(0)
         assert tab.ink("spectrum") > 0
-        assert tab.clipped() == []
+        tab.assert_nothing_is_clipped()
         assert_on_first_screen(tab, "trend-level_db", "trend-snr_db", "spectrum", "spectrogram")
 
         tab.page.click('[data-chamber="1"]')
@@ -118,13 +119,14 @@ def test_several_chambers_and_carriers_fit_the_screen_and_text_stays_text(browse
         tab.expect('[data-slot="spectrum"] b').to_contain_text("PSDF")
         tab.expect('[data-slot="cloud"]').to_be_hidden()
         assert reading(tab, "stir_bandwidth") == 200
-        assert tab.clipped() == []
+        tab.assert_nothing_is_clipped()
 
         other.carriers = {3e9: listed[3e9]}
         tab.expect('[data-slot="versus-kappa"]').to_be_hidden()
         assert reading(tab, "stir_bandwidth") == 300
 
 
+@pytest.mark.slow
 def test_the_axis_switches_a_zoom_stays_and_every_kind_of_silence_shows(browser):
     def scale():
         return tab.model("spectrum", "x", "figure.plot.view.model.x_scale.type")

@@ -66,6 +66,7 @@ def insert(folder, before, text):
     path.write_text(first + text + before + rest, "utf-8")
 
 
+@pytest.mark.slow
 def test_one_row_and_a_computation_reach_every_reader(tmp_path):
     copy = tmp_path / "stirscope"
     for package in PACKAGES:

@@ -70,7 +70,7 @@ def test_a_logs_page_needs_no_other_file_and_shows_what_happened(browser, log, t
         tab.expect(".holes").to_contain_text(re.compile(r"00:03:30.*7 messages", re.DOTALL))
         tab.expect(".health").to_contain_text(re.compile(r"Overrun samples\s*1,234"))
         tab.expect("img").to_have_count(0)
-        assert tab.clipped() == []
+        tab.assert_nothing_is_clipped()
 
 
 def test_a_report_keeps_to_its_time_range(log):

@@ -2,12 +2,12 @@
 
 import os
 import shutil
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.support.daemons import PATIENCE
+from tests.support.daemons import PATIENCE, wait_until
 
 _NAMES = ("chromium", "chromium-browser", "google-chrome", "chrome", "msedge")
 expect.set_options(timeout=1000 * PATIENCE)
@@ -82,6 +82,12 @@ class Tab:
                     || box.getBoundingClientRect().right > innerWidth)
                 .map((box) => box.outerHTML.slice(0, 100))"""
         )
+
+    def assert_nothing_is_clipped(self):
+        """A plot sticks out of its box until it has been laid out, so this waits."""
+        with suppress(AssertionError):
+            wait_until(lambda: not self.clipped())
+        assert self.clipped() == []
 
     def _hear(self, message):
         if message.type in ("error", "warning"):

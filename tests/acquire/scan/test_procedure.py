@@ -24,6 +24,7 @@ def bench(tmp_path):
 
 
 @pytest.mark.parametrize(("analyser", "name"), list(zip(ANALYSERS, itertools.cycle(DIALECTS))))
+@pytest.mark.slow
 def test_every_analyser_from_an_untidy_state_with_the_stirrer_turning(tmp_path, analyser, name):
     with bench_for(tmp_path, analyser, name, speed=1) as bench:
         bench.analyser.leave_untidy()

@@ -190,6 +190,7 @@ def test_jobs_give_identical_results(batch):
     assert analyze(*paths, "--json", "--jobs", 2) == expected
 
 
+@pytest.mark.slow
 def test_a_file_that_crashes_the_matlab_reader_does_not_stop_the_rest(tmp_path, batch):
     path = tmp_path / "a.mat"
     scipy.io.savemat(path, {"p": np.ones(7)})
@@ -278,6 +279,7 @@ def test_a_wrong_flag_is_named(field_csv, flags):
 
 
 @pytest.mark.parametrize("kind", ["sigmf", "npy"])
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_file(tmp_path, monkeypatch, kind):
     monkeypatch.setattr(binary, "_BLOCK_SAMPLES", 8 * len(E))
 

@@ -89,6 +89,7 @@ def is_tried(family, fault):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_survives(family, fault):
     with rig_for(family, timeout=timeout_for(fault)) as rig:
         suffer(rig, fault)
