@@ -71,10 +71,12 @@ class Tape:
     def timing_error(self) -> float:
         """How far the timing of a gap may be out. An instrument's own pauses are all alike."""
         pauses = np.diff([total for _, total in self._pauses[-_RECENT_PAUSES:]])
-        if len(pauses) < 2:  # A single pause cannot show how well it was timed.
-            return len(pauses) * _LONGEST_DELAY / 3
+        if not len(pauses):
+            return 0.0
         deviations = np.minimum(np.abs(pauses - np.median(pauses)), _LONGEST_DELAY)
-        return float(np.sqrt(deviations @ deviations / (len(pauses) - 1)))
+        shown = float(np.sqrt(deviations @ deviations / max(len(pauses) - 1, 1)))
+        # The first few pauses can be alike by chance, however badly they were timed.
+        return max(shown, _LONGEST_DELAY / 2 / len(pauses))
 
     def on_axis(self, place: int) -> float:
         """Return a sample's distance from the first, with the gaps of known length."""

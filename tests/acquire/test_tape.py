@@ -17,3 +17,10 @@ def test_any_part_comes_back_with_its_gaps():
         assert np.concatenate([piece.samples for piece in pieces]).tolist() == [*range(first, end)]
         assert [p.first for p in pieces if p.after_gap] == [g for g in gaps if first <= g < end]
         assert tape.on_axis(first) == pytest.approx(first / 2 + 10 * sum(g <= first for g in gaps))
+
+
+def test_two_pauses_that_happen_to_be_alike_prove_no_exact_timing():
+    tape = Tape(1e-3)
+    for number in range(3):
+        tape.add(np.ones(10), number > 0, 0.1)
+    assert 0.002 < tape.timing_error < 0.02
