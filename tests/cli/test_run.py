@@ -162,6 +162,8 @@ def test_the_demo_finds_the_truth_serves_its_dashboard_and_cleans_up():
             assert b"<html" in page.read()
         log = Path(demo.said(r"Log +(.+)")[1])
         wait_until(lambda: any('"verdict": "pass"' in line for line in demo.output))
+        # The first pass can come from a part of a revolution, whose κ may give no corner.
+        wait_until(lambda: json.loads(demo.output[-1])["kappa"].get("scatter"))
         assert query(log, "SELECT * FROM results")
         assert demo.end(signal.SIGINT) == 0
     result = [json.loads(line) for line in demo.output][-1]
