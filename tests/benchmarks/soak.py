@@ -25,6 +25,7 @@ from pathlib import Path
 import psutil
 
 from stirscope.acquire.log.reader import LogReader
+from stirscope.acquire.stream_analysis import HELD_SAMPLES
 from stirscope.config.address import Address
 from stirscope.simulators import FAULTS, Chamber, simulate
 from tests.support.daemons import (
@@ -56,7 +57,9 @@ class Size:
 
 
 FULL = Size(samples=1e9, faults=220, restarts=18, sweep=2**18, growth=8)
-SHORT = Size(samples=3e6, faults=12, restarts=3, sweep=2**16, growth=30, realtime=True)
+# A short run also ends before the samples that are held for a change have filled their buffer.
+HELD_MB = 16 * HELD_SAMPLES / 1e6
+SHORT = Size(samples=3e6, faults=12, restarts=3, sweep=2**16, growth=30 + HELD_MB, realtime=True)
 
 
 class Rig:
