@@ -8,6 +8,8 @@ from ..visa.faults import Fault, Interrupted, SetupFault
 from .dialects import Controller
 
 _POLL = 0.05
+_START = 0.5
+"""Seconds that a controller may take to begin a move and to raise its flag for motion."""
 _STALL = 5.0
 """Seconds without progress after which a move has failed."""
 _FLICKER = 0.11
@@ -47,6 +49,8 @@ class Positioner:
         if self._stop.is_set():
             raise Interrupted
         self._controller.seek(self._target)
+        if _distance(start, self._target) <= self._tolerance + 1e-9:
+            self._stop.wait(_START)  # The angle is right already, but the last bit is yet to come.
         progressed, standing, travel = time.monotonic(), math.inf, 0.0
         while not self._stop.wait(_POLL):
             self._angle, now = self._read(), time.monotonic()

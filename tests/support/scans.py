@@ -78,6 +78,7 @@ def bench_for(home, analyser="keysight-pna", controller="innco", transport="sock
     with (
         patch("stirscope.drivers.visa.scpi._USUAL_REPLY_TIME", 0.02),
         patch("stirscope.drivers.stirrers.positioner._POLL", 0.01),
+        patch("stirscope.drivers.stirrers.positioner._START", 0.07),
         patch("stirscope.drivers.stirrers.controller._STOP_TIME", 10),
         patch("stirscope.drivers.sweeper._RETRY_PAUSES", (0, 0.1, 0.1)),
         patch("stirscope.simulators.transport.server._REBOOT_TIME", 0.02),

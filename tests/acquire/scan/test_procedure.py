@@ -9,6 +9,7 @@ from stirscope.drivers.stirrers.dialects import DIALECTS
 from stirscope.drivers.visa.faults import Fault, Interrupted
 from stirscope.simulators.devices.settings import ScpiError
 from stirscope.simulators.simulation import INSTRUMENTS
+from tests.support.daemons import wait_until
 from tests.support.instruments import user_settings
 from tests.support.scans import bench_for
 
@@ -44,6 +45,15 @@ def test_every_controller_is_waited_for_and_reaches_fractions_of_a_degree(tmp_pa
         assert bench.controller.device.speed_step == 2
     [warning] = bench.warnings
     assert "error correction is off" in warning
+
+
+@every_controller
+def test_a_stirrer_that_starts_close_to_its_target_is_waited_for(tmp_path, name):
+    with bench_for(tmp_path, controller=name) as bench:
+        bench.controller.device.seek(0.4)
+        wait_until(lambda: bench.controller.device.angle > 0.39)
+        bench.scan(scan={"positions": 4})
+        assert bench.true_angles() == [0, 90, 180, 270]
 
 
 def test_a_controller_that_does_not_tell_whether_it_moves(tmp_path):
