@@ -3,6 +3,9 @@ BIN := $(CURDIR)/.venv/bin
 PACKAGES := acquire analysis cli config drivers simulators subscribers
 BENCHMARKS ?= estimator_speed throughput many_subscribers idle_daemon large_files long_log wide_band
 
+# The tests start hundreds of processes, and each would otherwise compile the source anew.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: install demo test test-slow lint types imports coverage api check-install check-lowest bench accuracy mutate soak
 
 install: .venv/installed
