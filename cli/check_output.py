@@ -21,10 +21,9 @@ from ..acquire.probe import (
 from ..acquire.readers import open_source
 from ..analysis.result import Result
 from ..config import Settings
-from ..config.instrument import InstrumentSettings
+from ..config.instrument import USUAL_SWEEP_TIME, InstrumentSettings
 from ..config.stirrer import StirrerSettings
 from ..drivers import Notice, Stream
-from ..drivers.instruments.driver import USUAL_SWEEP_TIME
 from ..drivers.registry import load_driver
 from ..drivers.visa.transcript import Transcript, is_transcript
 from .errors import BAD_INPUT, FAILURE, fail, say

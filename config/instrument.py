@@ -19,6 +19,8 @@ from .units import Frequency, PositiveDuration, PowerDbm
 
 PLACEHOLDER = re.compile(r"\{([^{}]*)\}")
 PLACEHOLDERS = ("frequency", "sample_rate", "interval", "points", "sweep_time")
+USUAL_SWEEP_TIME = 2.0
+"""Seconds, where the settings give no `sweep_time`."""
 _ALIAS = re.compile(r"[A-Za-z][\w-]*")
 _MOST_PARAMETERS = 16
 

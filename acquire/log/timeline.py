@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from itertools import pairwise
 from typing import Any, Literal, NamedTuple
 
+from ...config.instrument import USUAL_SWEEP_TIME
 from ..wire.messages import Verdict
 from .times import to_seconds
 
@@ -18,7 +19,6 @@ OUTAGE_CODES = ("connected", "disconnected", "stale")
 """Events that interrupt the data: there are none from the result before to the result after."""
 
 LEAST_PAUSE = 5.0
-_USUAL_SWEEP_SECONDS = 2.0
 # A result and the event that announces its verdict are this close, and count as one moment.
 _MOMENT_SECONDS = 0.05
 
@@ -60,7 +60,7 @@ def longest_pause(settings: Mapping[str, Any], spacing: float = 0.0) -> float:
     `settings` are the daemon's, and `spacing` is the usual time between its results.
     """
     for section, name, default in (
-        ("instrument", "sweep_time", _USUAL_SWEEP_SECONDS),
+        ("instrument", "sweep_time", USUAL_SWEEP_TIME),
         ("publish", "result_interval", 0.0),
     ):
         value = table.get(name) if isinstance(table := settings.get(section), dict) else None

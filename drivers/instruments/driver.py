@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...config.instrument import InstrumentSettings
+from ...config.instrument import USUAL_SWEEP_TIME, InstrumentSettings
 from ..source import Notice
 from ..visa.blocks import Numbers, read_numbers
 from ..visa.faults import Fault, SetupFault, SweepFault
@@ -20,8 +20,6 @@ from .tracked_settings import SLOWEST_SETTING, TrackedSettings
 
 _BANDWIDTH_PER_RATE = 1.5
 """A point takes a little over 1/bandwidth. With this margin, the sweep time decides the rate."""
-USUAL_SWEEP_TIME = 2.0
-"""Seconds, where the settings give no `sweep_time`."""
 _USUAL_POINTS = (256, 2**20)
 """Limits on a sweep's length where the settings give no `sweep_time`."""
 _POINTS = (32, 2**24)
