@@ -61,10 +61,13 @@ class Excerpt:
         ]
         self.holes = reader.holes(source, start, end)
         self._gaps: defaultdict[str, list[Record]] = defaultdict(list)
-        """The holes within each run, in the form of events."""
+        """Both ends of the holes within each run, in the form of events."""
         for hole in reader.holes(source):
             if hole["last_sequence"] is not None:
-                self._gaps[hole["run"]].append({"code": "hole", "sequence": hole["first_sequence"]})
+                self._gaps[hole["run"]] += [
+                    hole | {"code": "hole", "sequence": hole[end]}
+                    for end in ("first_sequence", "last_sequence")
+                ]
         times = [
             row[0]
             for table in ("results", "events")
@@ -213,7 +216,7 @@ class Excerpt:
             while waiting and waiting[0] < event["sequence"]:
                 timeline.add_result(beats[heapq.heappop(waiting)])
             if event["code"] == "hole":
-                timeline.add_hole()
+                timeline.add_hole(to_seconds(event["time"]), event["last_sequence"])
             else:
                 timeline.add_event(event)
         for sequence in sorted(waiting):

@@ -12,7 +12,8 @@ from ..wire.messages import EventMessage, Packet, ResultMessage, SpectrumMessage
 from .timeline import LEAST_PAUSE, OUTAGE_CODES, longest_pause
 
 # The results on both sides of these events are kept.
-_TURNING_POINTS = {*OUTAGE_CODES, "change", "verdict", "mark", "reset", "baseline", "log_rotated"}
+_TURNING_POINTS = {*OUTAGE_CODES, "change", "verdict", "mark", "reset", "baseline"}
+_TURNING_POINTS |= {"log_rotated", "log_resumed"}
 _MAX_RUNS = 64
 _MAX_STREAMS = 1024
 

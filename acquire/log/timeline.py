@@ -1,6 +1,7 @@
 """Works out when a chamber had which verdict, and when there were no data. See docs/log.md."""
 
 import heapq
+import math
 from collections.abc import Iterable, Mapping
 from itertools import pairwise
 from typing import Any, Literal, NamedTuple
@@ -100,17 +101,24 @@ class RunTimeline:
         self._unannounced_from = 0
         """The first span for which no announcement has been seen."""
         self._streams: dict[str, tuple[Verdict, str]] = {}
+        self._hole_start, self._hole_last = math.inf, -1
+        """When a hole began since the last result, and the sequence number at which it ends."""
 
     def add_result(self, beat: Beat) -> None:
         """Take the next result."""
+        if beat.sequence <= self._hole_last:
+            return
         previous = self._last_result if beat.pause is None else beat.time - beat.pause
         if beat.time - previous > self.longest_pause:
             self.interrupt("No results came: the daemon was held up, or the clock jumped.")
         self._advance(beat.time)
         if self._outage:
-            since = max(previous, self._last_result) if self._measured else self._last_result
+            # A result's pause may count from one that was lost in a hole.
+            since = min(previous, self._hole_start)
+            since = max(since, self._last_result) if self._measured else self._last_result
             self._blank(self._spans, since, beat.time, self._outage)
         self._outage, self._last_result, self._measured = None, beat.time, True
+        self._hole_start = math.inf
         self._streams[beat.stream] = beat.verdict, beat.reason
 
     def add_event(self, event: Mapping[str, Any]) -> None:
@@ -124,8 +132,9 @@ class RunTimeline:
             self._announced = event["details"]["verdict"], event["message"].partition(". ")[2]
             self._streams.clear()
 
-    def add_hole(self) -> None:
-        """Note that messages are missing here, perhaps with a new verdict among them."""
+    def add_hole(self, time: float, last: int) -> None:
+        """Note that messages are missing up to number `last`, perhaps with a new verdict."""
+        self._hole_start, self._hole_last = min(time, self._hole_start), max(last, self._hole_last)
         self.interrupt("The log has a hole.")
         self._announced, self._unannounced_from = None, len(self._spans)
 

@@ -17,7 +17,7 @@ from stirscope.acquire.log.times import duration_text
 from stirscope.acquire.log.writer import LogWriter
 from stirscope.config.daemon import LogSettings
 from tests.support.daemons import wait_until
-from tests.support.logs import as_version_1, query
+from tests.support.logs import as_version_1, event_packet, query
 from tests.support.stories import START, moment, packets, state_at, story
 from tests.support.views import Run
 
@@ -145,6 +145,32 @@ def test_a_hole_is_time_without_data_and_may_hide_a_new_verdict(tmp_path):
     with closing(LogWriter(LogSettings(path=path), print)) as writer:
         writer.add_hole(lost[0], lost[0].sequence, lost[-1].sequence)
     assert_tells(timeline(path), [("fail", 9), ("away", 3), ("pass", 18)])
+
+
+@pytest.mark.parametrize("interval", [0, 60])
+@pytest.mark.parametrize("stray", [None, 100])
+def test_what_a_full_disk_cost_is_time_without_data(tmp_path, interval, stray):
+    """The result after such a hole has a short pause, and a small row may lie within it."""
+    path, chapters = tmp_path / "log.sqlite", [("pass", 300)]
+    with closing(LogWriter(LogSettings(path=path, result_interval=interval), print)) as writer:
+        queue, lost = writer._queue, []
+
+        def queue_or_lose(entry):
+            message = entry.packet.message
+            if moment(57) <= message.time < moment(200) and message.time != moment(stray or 0):
+                lost.append(message)
+            else:
+                queue(entry)
+
+        writer._queue = queue_or_lose
+        for message in story(chapters):
+            if message.topic == "status" and message.time == moment(199):
+                content = {"run": message.run, "source": message.source, "time": moment(200)}
+                writer.add(event_packet(message.sequence, code="log_resumed", **content))
+            else:
+                writer.add(*packets([message]))
+        writer.add_hole(lost[0], lost[0].sequence, lost[-1].sequence)
+    assert_tells(timeline(path), [("pass", 57), ("away", 143), ("pass", 100)])
 
 
 @pytest.mark.parametrize("interval", [0, 60])
