@@ -5,10 +5,13 @@ import sqlite3
 import time
 from contextlib import suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from .schema import open_log
 
 _LOCK_SECONDS = 0.25
+_ROOT_PAGES = 5
+"""So many of a log's first pages are roots of tables and indexes, and so are never all zeros."""
 
 
 class LogFile:
@@ -27,6 +30,8 @@ class LogFile:
         self._journals = [Path(f"{self._place}-{ending}") for ending in ("wal", "shm")]
         self._identities = {name: _identity(name) for name in (self._place, *self._journals)}
         [(self._page_bytes,)] = self.database.execute("PRAGMA page_size")
+        self._was_whole = False
+        self._raw: BinaryIO | None = None
         self.checkpoint()
 
     def is_gone(self) -> bool:
@@ -40,6 +45,7 @@ class LogFile:
                 [(busy, pages, copied)] = self.database.execute("PRAGMA wal_checkpoint(PASSIVE)")
                 whole = bool(not busy and copied == pages)
                 self.journal_bytes = 0 if whole else pages * self._page_bytes
+                self._was_whole |= whole
                 return whole
         return False
 
@@ -51,6 +57,8 @@ class LogFile:
         """
         emptied, whole = self.is_emptied(), self.checkpoint()
         self.database.close()
+        if self._raw:
+            self._raw.close()
         if not emptied and self._is_same(self._place):
             return None
         with suppress(OSError):
@@ -74,8 +82,19 @@ class LogFile:
     def is_emptied(self) -> bool:
         """Whether the file has been cut to nothing, as rotation by copying does."""
         with suppress(OSError):
-            return self._is_same(self._place) and not self._place.stat().st_size
+            if self._is_same(self._place):
+                status = self._place.stat()
+                sparse = 512 * getattr(status, "st_blocks", status.st_size) < status.st_size
+                return not status.st_size or (sparse and self._was_whole and self._lacks_a_root())
         return False
+
+    def _lacks_a_root(self) -> bool:
+        """A checkpoint that overlaps the cut restores the file's length, but only a few pages."""
+        # It stays open, since closing any handle of a file drops SQLite's locks on it.
+        self._raw = self._raw or self._place.open("rb", buffering=0)
+        self._raw.seek(0)
+        pages = (self._raw.read(self._page_bytes) for _ in range(_ROOT_PAGES))
+        return bytes(self._page_bytes) in pages
 
     def _is_same(self, path: Path) -> bool:
         return _identity(path) == self._identities[path]

@@ -32,6 +32,7 @@ _BATCH = 500
 _LOCK_SECONDS_AT_START = 5.0
 # Rotation by copying empties the file some time after the copy began. This is the longest.
 _COPY_SECONDS = 60.0
+_RECENT_HOLES = 10_000
 _JOURNAL_WARNING_BYTES = 2**23
 # How long `close` waits for a slow disk. A full disk or a locked file fails at once.
 _CLOSE_SECONDS = 7.0
@@ -53,6 +54,8 @@ class _Row(NamedTuple):
     started: str
     ended: str | None
     identity: str | None
+    room: int
+    """What it takes of the queue's room, in bytes."""
 
 
 @dataclass
@@ -71,7 +74,12 @@ class _RecentRows:
         self.dropped = 0
         """How many rows are only in the journal, and found no room here."""
         self._rows: deque[tuple[float, _Row]] = deque()
+        self._holes: deque[tuple[float, _Hole]] = deque(maxlen=_RECENT_HOLES)
         self._bytes = 0
+
+    def add_holes(self, committed: list[_Hole]) -> None:
+        """Add holes, which belong with the rows around them."""
+        self._holes += [(time.monotonic(), hole) for hole in committed]
 
     def update(self, committed: list[_Row], *, in_file: bool) -> None:
         """Add rows. `in_file` says that all so far have gone from the journal into the file."""
@@ -86,10 +94,16 @@ class _RecentRows:
             self.dropped += row.topic != "status"
         if in_file:
             self.dropped = 0
+            while self._holes and now - self._holes[0][0] > _COPY_SECONDS:
+                self._holes.popleft()
 
     def rows(self) -> list[_Row]:
         """Return the rows, oldest first."""
         return [row for _, row in self._rows]
+
+    def holes(self) -> list[_Hole]:
+        """Return the holes, oldest first."""
+        return [hole for _, hole in self._holes]
 
 
 class LogWriter:
@@ -109,6 +123,8 @@ class LogWriter:
         self._lock = threading.Lock()
         self._rows: deque[_Row] = deque()
         self._holes: list[_Hole] = []
+        self._repeated_holes: list[_Hole] = []
+        """They are kept apart so that no later loss is merged into them."""
         self._recent = _RecentRows()
         self._free_bytes = _QUEUE_BYTES
         self._journal_warning = _JOURNAL_WARNING_BYTES
@@ -168,9 +184,9 @@ class LogWriter:
     def _queue(self, entry: Entry) -> None:
         row, message = _row(entry), entry.packet.message
         with self._lock:
-            if fits := len(row.json) <= self._free_bytes:
+            if fits := row.room <= self._free_bytes:
                 self._rows.append(row)
-                self._free_bytes -= len(row.json)
+                self._free_bytes -= row.room
         if not fits and row.topic != "status":
             self.unlogged_messages += 1
             self.add_hole(message, message.sequence, message.sequence)
@@ -200,7 +216,7 @@ class LogWriter:
             self._hand_over(self._file)
         file = self._file = self._file or LogFile(self._path)
         changes = file.database.total_changes
-        while self._rows or self._holes:
+        while self._rows or self._holes or self._repeated_holes:
             self._commit_batch(file.database)
         self._retention.prune(file.database)
         self._summariser.catch_up(file.database)
@@ -211,7 +227,7 @@ class LogWriter:
     def _commit_batch(self, database: sqlite3.Connection) -> None:
         with self._lock:
             rows = list(itertools.islice(self._rows, _BATCH))
-            holes = [vars(hole).copy() for hole in self._holes]
+            holes = [vars(hole).copy() for hole in (*self._repeated_holes, *self._holes)]
         with transaction(database):
             for row in rows:
                 _insert(database, row)
@@ -219,9 +235,11 @@ class LogWriter:
                 "REPLACE INTO holes VALUES (:run, :source, :time, :first, :last)", holes
             )
         with self._lock:
-            self._free_bytes += sum(len(self._rows.popleft().json) for _ in rows)
+            self._free_bytes += sum(self._rows.popleft().room for _ in rows)
             self._holes = [hole for hole in self._holes if vars(hole) not in holes]
+            self._repeated_holes.clear()
         self._recent.update(rows, in_file=False)
+        self._recent.add_holes([_Hole(**hole) for hole in holes])
         for row in rows:
             if row.topic == "result":
                 self._summariser.see_result(row.stream.source, row.time)
@@ -233,8 +251,9 @@ class LogWriter:
         text = f"{self._path} was moved or emptied, so a new log is begun there."
         if emptied:  # The copy that was made before may lack the latest rows.
             with self._lock:
-                self._rows.extendleft(reversed(recent.rows()))
-                self._free_bytes -= sum(len(row.json) for row in recent.rows())
+                # They are in memory already, and must not crowd out new rows.
+                self._rows.extendleft(row._replace(room=0) for row in reversed(recent.rows()))
+                self._repeated_holes += recent.holes()
             self.unlogged_messages += recent.dropped
         if emptied and recent.dropped:
             trouble = f" A reader kept up to {recent.dropped} messages out of both."
@@ -279,6 +298,7 @@ def _row(entry: Entry) -> _Row:
         started=format_time(message.started) if isinstance(message, StatusMessage) else now,
         ended=now if stopped else None,
         identity=getattr(message, "identity", None),
+        room=len(entry.packet.body),
     )
 
 

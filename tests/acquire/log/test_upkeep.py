@@ -12,6 +12,7 @@ import pytest
 
 from stirscope.acquire.log import retention as log_retention
 from stirscope.acquire.log import writer as log_writer
+from stirscope.acquire.log.file import LogFile
 from stirscope.acquire.log.thinning import Thinner
 from stirscope.acquire.log.writer import LogWriter
 from stirscope.acquire.wire.messages import Packet, encode
@@ -126,6 +127,46 @@ def test_rotation_loses_nothing_and_later_rows_go_to_the_new_file(path, rotate):
     assert logged(old) == [0]
     assert logged(path) == ([0, 1] if rotate is copy_and_truncate else [1])
     assert query(path, "PRAGMA integrity_check") == [("ok",)]
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows lets nobody move an open file")
+def test_a_file_that_is_emptied_during_a_checkpoint_is_begun_anew(path, monkeypatch):
+    is_emptied, armed = LogFile.is_emptied, []
+
+    def emptied_just_too_late(file):
+        answer = is_emptied(file)
+        if armed and logged(path) == [0, 1] and in_file(path) == [0]:
+            os.truncate(path, armed.pop())
+        return answer
+
+    monkeypatch.setattr(LogFile, "is_emptied", emptied_just_too_late)
+    with writing(path) as (log, told):
+        log(0)
+        wait_until(lambda: in_file(path) == [0])
+        armed.append(0)
+        log(1)
+        wait_until(lambda: told)
+        log(2)
+    assert (told, logged(path)) == (["log_rotated"], [0, 1, 2])
+    assert query(path, "PRAGMA integrity_check") == [("ok",)]
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows lets nobody move an open file")
+def test_rows_that_are_repeated_after_copying_bring_their_hole_and_crowd_out_nothing(
+    path, monkeypatch
+):
+    monkeypatch.setattr(log_writer, "_QUEUE_BYTES", 3 * len(event_packet(0).body))
+    # The event that tells of a rotation comes while the repeated rows still wait.
+    writer = LogWriter(LogSettings(path=path), lambda *_: writer.add(event_packet(4)))
+    with closing(writer):
+        writer.add_hole(event_packet(1).message, 1, 1)
+        for sequence in (0, 2, 3):
+            writer.add(event_packet(sequence))
+        wait_until(lambda: in_file(path) == [0, 2, 3])
+        os.truncate(path, 0)
+        wait_until(lambda: path.stat().st_size and not writer.waiting)
+    assert logged(path) == [0, 2, 3, 4]
+    assert query(path, "SELECT first_sequence, last_sequence FROM holes") == [(1, 1)]
 
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows lets nobody move an open file")
