@@ -115,7 +115,6 @@ def choose_driver(settings: InstrumentSettings, identity: str) -> tuple[str, typ
     """Return the driver that the settings name, or else the first that matches `identity`."""
     if name := "scpi" if settings.scpi else settings.driver:
         return name, load_driver(name)
-    fields = _without_blanks(identity)
     broken = ""
     for name in driver_names():
         try:
@@ -123,25 +122,25 @@ def choose_driver(settings: InstrumentSettings, identity: str) -> tuple[str, typ
         except SettingsError as error:
             broken += f" Also, {error}."
             continue
-        if family.identity and re.search(family.identity, fields, re.IGNORECASE):
+        if _knows(family, identity):
             return name, family
-    message = f"no driver knows {excerpt(identity, 200)}. {_advice(fields)}{broken}"
-    raise SetupFault("setup_failed", message)
+    advice = _advice(_without_blanks(identity))
+    raise SetupFault("setup_failed", f"no driver knows {excerpt(identity, 200)}. {advice}{broken}")
 
 
 def other_driver_hint(name: str, identity: str) -> str:
     """Return which built-in driver `identity` calls for, unless `name` is right too; else ""."""
-    fields = _without_blanks(identity)
-    matching = [
-        known
-        for known, family in BUILT_IN.items()
-        if family.identity and re.search(family.identity, fields, re.IGNORECASE)
-    ]
+    matching = [known for known, family in BUILT_IN.items() if _knows(family, identity)]
     if not matching or name == "scpi" or name not in BUILT_IN:
         return ""
     if any(name.startswith(known) for known in matching):
         return ""
     return f'. Its *IDN? matches driver = "{matching[0]}", not "{name}"'
+
+
+def _knows(family: type[Driver], identity: str) -> bool:
+    fields = _without_blanks(identity)
+    return bool(family.identity and re.search(family.identity, fields, re.IGNORECASE))
 
 
 def _without_blanks(identity: str) -> str:
