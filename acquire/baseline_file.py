@@ -3,9 +3,10 @@
 import math
 import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from functools import cache
 from pathlib import Path
 from typing import Literal
 
@@ -16,6 +17,8 @@ from .wire.messages import describe_first_error, format_time
 
 _MOST_BYTES = 2**27
 _SAME_CARRIER = 1e-7
+_LARGEST = 1e100
+"""The comparison takes squares and sums of a baseline's numbers, which must not overflow."""
 
 
 @dataclass(frozen=True)
@@ -33,12 +36,16 @@ class Baseline:
         """Read a file. Raises ValueError with the cause."""
         try:
             with path.open("rb") as file:
-                return TypeAdapter(cls).validate_json(file.read(_MOST_BYTES))
+                baseline = _adapter().validate_json(file.read(_MOST_BYTES))
         except OSError as error:
             raise ValueError(f"cannot read the baseline {path}: {error.strerror}") from None
         except ValidationError as error:
-            cause = describe_first_error(error)
-            raise ValueError(f"{path} is not a baseline, or is damaged ({cause})") from None
+            cause = " ".join(describe_first_error(error).split())
+        else:
+            if all(abs(x) < _LARGEST for state in baseline.streams for x in _numbers(state)):
+                return baseline
+            cause = "a number is far too large"
+        raise ValueError(f"{path} is not a baseline, or is damaged ({cause})")
 
     def write(self, path: Path) -> None:
         """Replace a file at one stroke, so that a crash leaves the old one. Raises ValueError."""
@@ -46,7 +53,7 @@ class Baseline:
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             with partial.open("wb") as file:
-                file.write(TypeAdapter(Baseline).dump_json(self))
+                file.write(_adapter().dump_json(self))
                 file.flush()
                 os.fsync(file.fileno())
             partial.replace(path)
@@ -75,6 +82,19 @@ class Baseline:
         fitting = [then for then in self.streams if _fits(now, then)]
         exact = [then for then in fitting if _identity(then) == _identity(now)]
         return (exact or fitting)[0] if exact or len(fitting) == 1 else None
+
+
+@cache
+def _adapter() -> TypeAdapter[Baseline]:
+    return TypeAdapter(Baseline)
+
+
+def _numbers(state: State) -> Iterator[float]:
+    """Yield the numbers that a comparison calculates with."""
+    for figure in state.figures.values():
+        yield from filter(None, (figure.value, figure.low, figure.high, figure.scatter))
+    for landmark in state.pattern:
+        yield from landmark
 
 
 def _identity(state: State) -> tuple[float | None, str | None, str, str]:

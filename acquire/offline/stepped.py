@@ -145,7 +145,7 @@ def _uniformity(series: list[Revolutions], context: ReadContext) -> UniformityCu
             f"The uniformity leaves out {names} where the readings are stuck, missing or too "
             "few, or have no forward power. Measure there again."
         )
-        context.warnings["left_out"] = f"{context.warnings.get('left_out', '')} {message}".strip()
+        context.warn("left_out", message)
     return curve
 
 

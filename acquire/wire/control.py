@@ -112,7 +112,8 @@ class ControlServer:
         except ValueError as error:
             self.bad_requests += 1
             if isinstance(error, ValidationError):
-                raise WireError(describe_first_error(error)) from None
+                # It may quote the request, line breaks and all.
+                raise WireError(" ".join(describe_first_error(error).split())) from None
             raise
 
 

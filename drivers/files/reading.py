@@ -1,6 +1,5 @@
 """The types, errors and size limits that all file readers share."""
 
-import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -30,12 +29,25 @@ BLOCK_SAMPLES = 1 << 17
 PREVIEW_ROWS = 1_000
 LOWEST_CARRIER = 1e6
 """In Hz. Frequencies without a unit that do not exceed this are likelier to be in MHz or GHz."""
+SMALLEST, LARGEST = 1e-30, 1e30
+"""No step or carrier lies outside these, and no number in a measurement is larger."""
+_LONGEST_MESSAGE = 1000
 
 Array = NDArray[Any]
 
 
 class FileError(ValueError):
     """A file cannot be analysed. The text names the cause, and the flag that helps."""
+
+    def __init__(self, message: str) -> None:
+        # What it quotes from the file may be of any length. The cause and the advice stay.
+        if len(message) > _LONGEST_MESSAGE:
+            message = f"{message[:200]} … {message[-400:]}"
+        super().__init__(message.replace("\n", " "))
+
+
+class DamageError(FileError):
+    """A file breaks a rule of its format. `expecting` adds the format's name to the text."""
 
 
 class FrequencySweepError(FileError):
@@ -122,6 +134,11 @@ class ReadContext:
         if message not in self.notes:
             self.notes.append(message)
 
+    def warn(self, code: str, message: str) -> None:
+        """Add a sentence to a warning that may have several causes."""
+        if message not in (earlier := self.warnings.get(code, "")):
+            self.warnings[code] = f"{earlier} {message}".lstrip()
+
     def stream(
         self, kind: Literal["field", "power"], rate: float | None, frequency: float | None
     ) -> Stream:
@@ -199,8 +216,17 @@ def natural_key(name: object) -> list[str | float]:
 
 
 def positive(value: float | None) -> float | None:
-    """Return a value that a file states, or None unless it is positive and finite."""
-    return float(value) if value is not None and 1e-30 < value < math.inf else None
+    """Return a value that a file states, or None unless it can be a step or a frequency."""
+    return float(value) if value is not None and SMALLEST < value < LARGEST else None
+
+
+def without_absurd(values: Array) -> Array:
+    """Return real or complex values with NaN for each that is too large to calculate with."""
+    parts = (values.real, values.imag) if np.iscomplexobj(values) else (values,)
+    with np.errstate(invalid="ignore"):
+        if not values.size or all(p.min() > -LARGEST and p.max() < LARGEST for p in parts):
+            return values
+        return np.where(np.logical_and.reduce(np.abs(parts) < LARGEST), values, np.nan)
 
 
 def finite(values: Array) -> Array:
@@ -233,8 +259,20 @@ def require_stepped_size(count: int) -> None:
 
 
 @contextmanager
-def parsing(format_name: str) -> Iterator[None]:
-    """Turn whatever a library raises on a damaged file into a FileError."""
+def expecting(format_name: str) -> Iterator[None]:
+    """Name the format in a DamageError from one of our own parsers."""
+    try:
+        yield
+    except DamageError as error:
+        raise FileError(f"it is damaged, or not {format_name}: {error}") from error
+
+
+@contextmanager
+def parsing(format_name: str, diagnose: Callable[[], str] | None = None) -> Iterator[None]:
+    """Turn whatever a library raises on a damaged file into a FileError.
+
+    `diagnose` returns the cause, for a library whose own words would not help.
+    """
     try:
         yield
     except FileError:
@@ -242,5 +280,6 @@ def parsing(format_name: str) -> Iterator[None]:
     except Exception as error:
         if isinstance(error, OSError) and error.filename:
             raise
-        cause = " ".join(str(error).split())[:200] or type(error).__name__
+        own_words = " ".join(str(error).split())[:200] or type(error).__name__
+        cause = diagnose() if diagnose else own_words
         raise FileError(f"it is damaged, or not {format_name}: {cause}") from error

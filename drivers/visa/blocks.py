@@ -16,7 +16,8 @@ _MARKERS = (9.89e37, 9.92e37)
 _SMALLEST, _LARGEST = 1e-30, 1e12
 """No reading lies outside these, while about half of all byte-swapped numbers do."""
 _TEXT_START = b"+-.0123456789 "
-_SEPARATOR = re.compile(r"\s*[,\n]\s*")
+_SEPARATOR = re.compile(r"(?:(?<!\s)\s+)?[,\n]\s*")
+"""It starts only where a run of blanks does, so a long run is searched once."""
 _NUMBERS_AS_TEXT = re.compile(rb"[-+.,\deE\s]{16,}")
 _CHARACTERS_PER_NUMBER = 40
 _LARGEST_SKIPPED = 2**25

@@ -12,6 +12,7 @@ from .device import Device, DeviceReply
 
 _FORMAT = "stirscope-transcript-1"
 _LONGEST_DELAY = 3600.0
+_DEEPEST = 20
 
 
 class Exchange(NamedTuple):
@@ -41,29 +42,72 @@ def load_transcript(path: Path) -> SavedTranscript:
     exchanges: dict[str, list[Exchange]] = {}
     number = 1
     try:
-        with path.open(encoding="utf-8-sig") as file:
-            header = json.loads(file.readline(2**24))
-            if header["format"] != _FORMAT or not isinstance(header["links"], dict):
-                raise ValueError("another format")
+        with path.open(encoding="utf-8-sig", errors="replace") as file:
+            header = _header(_object(file.readline(2**24)))
             for number, line in enumerate(file, 2):  # noqa: B007 (the error below names it)
                 if line.strip():
-                    entry = json.loads(line)
-                    exchanges.setdefault(entry["device"], []).append(_exchange(entry))
+                    entry = _object(line)
+                    exchanges.setdefault(_text(entry, "device"), []).append(_exchange(entry))
     except OSError as error:
         raise ValueError(f"cannot read {path}: {error.strerror}") from None
-    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+    except _LineError as error:
         message = f"line {number} of {path} is not as `stirscope check --transcript` writes it"
-        raise ValueError(message) from None
+        raise ValueError(f"{message}: {error}") from None
     if "instrument" not in exchanges:
         raise ValueError(f"{path} holds no exchange with an instrument")
     return SavedTranscript(header, exchanges)
 
 
+class _LineError(Exception):
+    """What is wrong with one line of a transcript."""
+
+
+def _object(line: str) -> dict[str, Any]:
+    try:
+        content = json.loads(line)
+    except (ValueError, RecursionError):
+        content = None
+    if not (isinstance(content, dict) and "\ufffd" not in line):
+        raise _LineError("it is not a JSON object in UTF-8")
+    _check_size(content, _DEEPEST)
+    return content
+
+
+def _check_size(value: object, depth: int) -> None:
+    """Refuse what JSON can hold, but the code that prints or compares it cannot."""
+    if isinstance(value, int) and abs(value) > 2**63:
+        raise _LineError("a number is too large")
+    if isinstance(value, dict | list):
+        if not depth:
+            raise _LineError("it is nested too deeply")
+        for item in value.values() if isinstance(value, dict) else value:
+            _check_size(item, depth - 1)
+
+
+def _header(header: dict[str, Any]) -> dict[str, Any]:
+    if header.get("format") != _FORMAT:
+        raise _LineError(f'"format" is not "{_FORMAT}"')
+    if not isinstance(header.get("links"), dict):
+        raise _LineError('"links" is missing, or not an object')
+    return header
+
+
+def _text(entry: dict[str, Any], key: str, default: str | None = None) -> str:
+    if not isinstance(text := entry.get(key, default), str):
+        raise _LineError(f'"{key}" is missing, or not a text')
+    return text
+
+
 def _exchange(entry: dict[str, Any]) -> Exchange:
-    reply = base64.b64decode(entry.get("data", "")) or entry.get("reply", "").encode("latin-1")
-    if not 0 <= (delay := float(entry.get("delay", 0))) <= _LONGEST_DELAY:
-        raise ValueError("an impossible delay")
-    return Exchange(entry["command"].strip(), reply, delay)
+    try:
+        data = base64.b64decode(_text(entry, "data", ""))
+        reply = data or _text(entry, "reply", "").encode("latin-1")
+    except ValueError:
+        raise _LineError('"data" is not Base64, or "reply" is not Latin-1') from None
+    delay = entry.get("delay", 0)
+    if not (isinstance(delay, int | float) and 0 <= delay <= _LONGEST_DELAY):
+        raise _LineError(f'"delay" is not from 0 to {_LONGEST_DELAY:g} seconds')
+    return Exchange(_text(entry, "command").strip(), reply, delay)
 
 
 class Playback(Device):

@@ -115,6 +115,14 @@ def test_a_damaged_baseline_stops_the_start(tmp_path, good):
         pass
 
 
+def test_a_baseline_whose_numbers_would_overflow_is_refused(tmp_path, good):
+    content = json.loads(good.read_text())
+    content["streams"][0]["pattern"][0][9] = 1e308
+    (path := tmp_path / "kept.json").write_text(json.dumps(content))
+    done = invoke("analyze", tmp_path / "a.npy", "--baseline", path)
+    assert (done.exit_code, "far too large" in done.output) == (2, True)
+
+
 def test_an_incomplete_check_does_not_pass(tmp_path, good):
     short = invoke("analyze", *saved(tmp_path / "a.npy", field(seconds=0.6)), "--baseline", good)
     assert (short.exit_code, "No whole revolution" in short.output) == (1, True)

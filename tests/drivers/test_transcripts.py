@@ -163,7 +163,10 @@ def test_the_command_plays_back_with_the_settings_that_it_prints(tmp_path):
         (b"\xff\xfe[]", "line 1"),
         (b'{"format": "stirscope-transcript-1", "links": {}}\n', "no exchange"),
         (b'{"format": "stirscope-transcript-1", "links": {}}\n{"device": "instrument"}', "line 2"),
+        (b'{"format": "stirscope-transcript-1", "duration": %d}' % 10**400, "too large"),
+        (b'{"instrument": %s}' % (b'{"a": ' * 600 + b"0" + b"}" * 600), "nested too deeply"),
     ],
+    ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_a_file_that_is_no_transcript(tmp_path, content, words):
     (path := tmp_path / "a.jsonl").write_bytes(content)

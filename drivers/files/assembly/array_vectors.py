@@ -77,6 +77,8 @@ def vectors_of(
 def without_margins(fetch: Fetch, given: list[str]) -> tuple[Fetch, list[Vector]]:
     """Split off a first column or row that rises throughout: it labels the rows or columns."""
     matrix = fetch()
+    if min(matrix.shape) < 2:
+        return fetch, []
     margins = [np.asarray(matrix[1:, 0]), np.asarray(matrix[0, 1:])]
     steps = [np.diff(margin[:PREVIEW_ROWS].astype(float)) for margin in margins]
     is_label = [len(s) > 3 and bool(np.all(s > 0) and s.max() < 50 * s.min()) for s in steps]

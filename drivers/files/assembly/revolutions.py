@@ -9,6 +9,7 @@ import numpy as np
 from ..reading import (
     LOWEST_CARRIER,
     MAX_STREAMS,
+    SMALLEST,
     Array,
     FileError,
     ReadContext,
@@ -90,8 +91,9 @@ def sort_into_revolutions(grids: list[Grid], context: ReadContext) -> list[Revol
         )
     _require_frequency_unit(finite(np.concatenate([each.frequencies for each in found])), context)
     if unplaced := sum(map(_count_unplaced, grids)):
-        context.warnings["missing_values"] = (
-            f"Readings that are left out because they have no frequency or position: {unplaced}."
+        context.warn(
+            "missing_values",
+            f"Readings that are left out because they have no frequency or position: {unplaced}.",
         )
     return found
 
@@ -99,9 +101,7 @@ def sort_into_revolutions(grids: list[Grid], context: ReadContext) -> list[Revol
 def checked_revolutions(found: list[Revolutions], context: ReadContext) -> list[Revolutions]:
     """Warn of missing readings and faults in the stirring, and return what was stirred."""
     if missing := sum(int(np.isnan(each.values).sum()) for each in found):
-        earlier = context.warnings.get("missing_values", "")
-        message = f"Readings that are missing or invalid: {missing}. {earlier}"
-        context.warnings["missing_values"] = message.strip()
+        context.warn("missing_values", f"Readings that are missing or invalid: {missing}.")
     return _stirred(found, context)
 
 
@@ -171,7 +171,7 @@ def _pieces(grid: Grid, context: ReadContext) -> Iterator[Revolutions]:
         texts = [a.texts[int(np.broadcast_to(a.labels, grid.values.shape)[place])] for a in further]
         channel = channel_name([grid.quantity.channel, *texts])
         hertz = carriers[index[0]]
-        is_known = (hertz > 0) & bool(frequency and frequency.unit)
+        is_known = (hertz > SMALLEST) & bool(frequency and frequency.unit)
         even: dict[str, Any] = {
             name: np.where(rows[:, None] < 0, np.nan, array[index[rows]])
             for name, array in arrays.items()
@@ -204,6 +204,8 @@ def _even_angles(positions: Array, axis: Axis, context: ReadContext) -> tuple[Ar
         )
     steps = np.diff(distinct)
     typical = np.sort(steps)[(len(steps) - 1) // 2] if len(steps) else 1.0
+    if typical <= SMALLEST:
+        raise FileError(f"its stirrer positions are only {typical:g} apart, which is not possible")
     slots = np.concatenate([[0], np.cumsum(np.round(steps / typical))])
     spacing = (distinct[-1] - distinct[0]) / slots[-1] if slots[-1] else 360.0
     misplaced = np.abs(distinct - distinct[0] - slots * spacing).max() > 0.3 * spacing
@@ -281,5 +283,5 @@ def _stirred(found: list[Revolutions], context: ReadContext) -> list[Revolutions
     if first := next(iter(standing.values()), None):
         if not kept:
             raise first
-        context.warnings["left_out"] = f"Left out: {listing(standing)}, where {first}."
+        context.warn("left_out", f"Left out: {listing(standing)}, where {first}.")
     return kept

@@ -16,6 +16,7 @@ from ..reading import (
     ReadContext,
     parsing,
     require_at_most,
+    without_absurd,
 )
 
 _BLOCK_SAMPLES = 1 << 20
@@ -73,7 +74,9 @@ class SampleFormat:
                     raise FileError("it became shorter while it was read")
                 numbers = raw.view(self.number).reshape(-1, self.channels, 1 + self.is_complex)
                 values = np.ascontiguousarray(numbers[:, channel], precision)
-                if self.number.kind == "u" and self.is_complex:
+                if self.number.kind == "f":
+                    values = without_absurd(values)
+                elif self.number.kind == "u" and self.is_complex:
                     values -= 2.0 ** (8 * self.number.itemsize - 1)
                 dtype = np.result_type(precision, 1j) if self.is_complex else precision
                 yield values.view(dtype)[:, 0]
@@ -94,7 +97,10 @@ def archive_members(path: Path) -> dict[str, Extent]:
     """Locate the files in an uncompressed tar archive. Nothing is unpacked."""
     members = {}
     size = path.stat().st_size
-    with parsing("an uncompressed tar archive"), tarfile.open(path, "r:") as archive:
+    with (
+        parsing("an uncompressed tar archive", lambda: "a member is cut short or has a bad header"),
+        tarfile.open(path, "r:") as archive,
+    ):
         for count, member in enumerate(archive, 1):
             require_at_most(count, MAX_MEMBERS, "members")
             if member.isfile() and not member.issparse():

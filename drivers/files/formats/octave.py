@@ -9,19 +9,25 @@ from pathlib import Path
 import numpy as np
 
 from ..reading import (
+    BLOCK_SAMPLES,
     MAX_FILES,
     MAX_LOADED_BINARY,
     MAX_LOADED_TEXT,
     Array,
+    DamageError,
     FileError,
-    parsing,
+    expecting,
     require_at_most,
+    without_absurd,
 )
 from ..text.cells import tidy
 from ..text.decoding import all_lines, first_lines
+from .values import parse_count
 from .variables import Tree, Variables, nested
 
-_KEYWORD = re.compile(r'\W*[#%]\s*(\w+):[\s,;"]*(.*?)[\s,;"]*')
+_KEYWORD = re.compile(r'\W*[#%]\s*(\w+):[\s,;"]*+(.*?)[\s,;"]*')
+_DEEPEST = 30
+"""The limit for structures and cells within each other, and for the axes of an array."""
 _NUMERIC = re.compile(r"((float )?(complex )?|u?int\d+ )(matrix|scalar)")
 _SPELLINGS = (
     (r'[(),;"]', " ", ","),
@@ -45,7 +51,7 @@ def is_octave_text(path: Path) -> bool:
 
 def read_octave(path: Path) -> Variables:
     """Return the variables of a file, with structures and cells unfolded."""
-    with parsing("a text file of Octave"):
+    with expecting("a text file of Octave"):
         # A row vector is one line, however long it is.
         entries = _entries(all_lines(path, longest=MAX_LOADED_TEXT))
         return Variables.of({entry[0]["name"]: _value(entry, entries) for entry in entries})
@@ -66,30 +72,43 @@ def _entries(lines: list[str]) -> Iterator[_Entry]:
     # A line such as "# name: x" within a text has no type.
     entries = [entry for entry in entries if "type" in entry[0]]
     # Only a range holds more numbers than the file spells out.
-    count = sum(_range(entry)[2] for entry in entries if entry[0]["type"].endswith("range"))
-    require_at_most(8 * count, MAX_LOADED_BINARY, "bytes unpacked")
+    ranges = [entry for entry in entries if entry[0]["type"].endswith("range")]
+    require_at_most(
+        8 * sum(_range(each)[2] for each in ranges), MAX_LOADED_BINARY, "bytes unpacked"
+    )
+    # A long one that has no data to be the axis of is left out, and so takes no memory.
+    longest = max(sum(map(len, lines)), BLOCK_SAMPLES)
+    for entry in ranges:
+        if _range(entry)[2] > longest:
+            entry[0]["type"] = "unused"
     return iter(entries)
 
 
-def _value(entry: _Entry, following: Iterator[_Entry]) -> Tree:
+def _value(entry: _Entry, following: Iterator[_Entry], depth: int = 0) -> Tree:
     keywords, lines = entry
     name, kind = keywords["name"], keywords["type"].removeprefix("global ")
     if "ndims" in keywords:
-        shape, lines = [int(length) for length in re.findall(r"\d+", lines[0])], lines[1:]
+        lengths, lines = re.findall(r"\d+", "".join(lines[:1])), lines[1:]
     else:
-        shape = [int(keywords.get(key, 1)) for key in ("rows", "columns")]
+        lengths = [keywords.get(key, "1") for key in ("rows", "columns")]
+    depth += 1 + sum(length != "1" for length in lengths) if kind == "cell" else 1
+    require_at_most(max(depth, len(lengths)), _DEEPEST, "levels of nesting, or axes")
+    size = f"the size of {name!r}"
+    shape = [parse_count(length, size) for length in lengths]
     count = math.prod(shape)
     if kind == "cell":
-        return nested([_value(_next(following, name), following) for _ in range(count)], shape)
+        cells = (_next(following, name) for _ in range(count))
+        return nested([_value(cell, following, depth) for cell in cells], shape)
     if kind in ("struct", "scalar struct"):
-        fields = (_next(following, name) for _ in range(int(keywords["length"])))
-        return {field[0]["name"]: _value(field, following) for field in fields}
+        count = parse_count(keywords.get("length", ""), size)
+        fields = (_next(following, name) for _ in range(count))
+        return {field[0]["name"]: _value(field, following, depth) for field in fields}
     if kind in ("string", "sq_string"):
         return np.array([tidy(line).strip('",;') for line in lines], str)
     if kind.endswith("range"):
         first, step, count = _range(entry)
         return np.asarray(first + step * np.arange(count))
-    if not _NUMERIC.fullmatch(kind):
+    if not (count and _NUMERIC.fullmatch(kind)):
         return None
     is_complex = "complex" in kind
     values = _numbers(lines, count * (1 + is_complex), name)
@@ -99,14 +118,16 @@ def _value(entry: _Entry, following: Iterator[_Entry]) -> Tree:
 
 def _range(entry: _Entry) -> tuple[float, float, int]:
     """Return the first value, the step and the count of a range."""
-    first, limit, step = _numbers(entry[1], 3, entry[0]["name"])
-    return first, step, max(math.floor((limit - first) / step + 1e-9) + 1, 0) if step else 0
+    first, limit, step = map(float, _numbers(entry[1], 3, name := entry[0]["name"]))
+    if not math.isfinite(steps := (limit - first) / step if step else -1):
+        raise DamageError(f"the range {name!r} has no end")
+    return first, step, max(math.floor(steps + 1e-9) + 1, 0)
 
 
 def _next(entries: Iterator[_Entry], name: str) -> _Entry:
     if entry := next(entries, None):
         return entry
-    raise ValueError(f"it ends within {name!r}")
+    raise DamageError(f"it ends within {name!r}")
 
 
 def _numbers(lines: list[str], count: int, name: str) -> Array:
@@ -117,5 +138,5 @@ def _numbers(lines: list[str], count: int, name: str) -> Array:
         with suppress(ValueError):
             values = np.array(re.sub('[(),;"]', " ", cells).split(), float)
             if len(values) == count:
-                return values
-    raise ValueError(f"{name!r} does not have the {count:,} numbers that it declares")
+                return without_absurd(values)
+    raise DamageError(f"{name!r} does not have the {count:,} numbers that it declares")

@@ -1,6 +1,7 @@
 """Reads SigMF files. For our own recordings, it restores the gaps and settings exactly."""
 
 import json
+import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -11,7 +12,16 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from ...source import Block, Stream
-from ..reading import MAX_COLUMNS, FileError, ReadContext, parsing, positive
+from ..reading import (
+    LARGEST,
+    MAX_COLUMNS,
+    SMALLEST,
+    DamageError,
+    FileError,
+    ReadContext,
+    expecting,
+    positive,
+)
 from .binary import Extent, SampleFormat, archive_members, choose_channel
 from .conversions import unnamed_power
 from .sigmf_writer import EXTENSION_VERSION
@@ -34,7 +44,7 @@ class _Global(_Keys):
     dataset: str | None = None
     extensions: list[dict[str, object]] | dict[str, object] = []
     input: Literal["field", "power"] | None = Field(default=None, alias="stirscope:input")
-    step: float | None = Field(default=None, gt=0, alias="stirscope:step")
+    step: float | None = Field(default=None, gt=SMALLEST, lt=LARGEST, alias="stirscope:step")
     axis_unit: Literal["s", "deg", "sample"] = Field(default="s", alias="stirscope:axis_unit")
     recording: str | None = Field(default=None, alias="stirscope:recording")
     part: int = Field(default=1, alias="stirscope:part")
@@ -49,7 +59,7 @@ class _Capture(_Keys):
     setup: str = Field(default="", alias="stirscope:setup")
     if_bandwidth: float | None = Field(default=None, alias="stirscope:if_bandwidth")
     level_unit: str | None = Field(default=None, alias="stirscope:level_unit", max_length=20)
-    start: float | None = Field(default=None, alias="stirscope:start")
+    start: float | None = Field(default=None, gt=-LARGEST, lt=LARGEST, alias="stirscope:start")
     continues: bool = Field(default=False, alias="stirscope:continues")
 
 
@@ -116,25 +126,40 @@ def read_sigmf(paths: list[Path], context: ReadContext) -> Iterator[Block]:
 
 
 def _beside(path: Path, name: str) -> Extent:
-    for candidate in (path.with_name(name), path.with_suffix(Path(name).suffix.upper())):
-        if candidate.is_file():
+    for candidate in (path.parent / name, path.with_suffix(Path(name).suffix.upper())):
+        if os.path.isfile(candidate):  # noqa: PTH113 (never raises, whatever the name)
             return Extent.whole(candidate)
     raise FileError(f"a SigMF recording is a pair of files, and {name} is missing")
 
 
 def _parse(extent: Extent) -> _Metadata:
-    with parsing("SigMF metadata"):
+    with expecting("SigMF metadata"):
         try:
-            metadata = _Metadata.model_validate(json.loads(extent.load()))
+            metadata = _Metadata.model_validate(_json(extent.load()))
         except ValidationError as error:
             fault = error.errors()[0]
-            raise ValueError(f"{'.'.join(map(str, fault['loc']))}: {fault['msg']}") from error
+            # Pydantic would name our class.
+            cause = "Input should be an object" if fault["type"] == "model_type" else fault["msg"]
+            raise DamageError(
+                f"{'.'.join(map(str, fault['loc']))}: {cause}".lstrip(": ")
+            ) from error
     extensions = metadata.header.extensions
     for extension in extensions if isinstance(extensions, list) else []:
         major = str(extension.get("version")).partition(".")[0]
         if extension.get("name") == "stirscope" and major != EXTENSION_VERSION.partition(".")[0]:
             raise FileError("it was recorded by a newer stirscope: upgrade to read it")
     return metadata
+
+
+def _json(text: bytes) -> object:
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError as error:
+        raise DamageError(f"it is not JSON: {error}") from None
+    except UnicodeDecodeError:
+        raise DamageError("it is not text in UTF-8") from None
+    except (RecursionError, ValueError):
+        raise DamageError("it is nested too deeply, or a number is too long") from None
 
 
 def _sample_format(header: _Global) -> SampleFormat:

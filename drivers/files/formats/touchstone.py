@@ -19,8 +19,10 @@ from ..reading import (
     FileError,
     ReadContext,
     Table,
+    listing,
     parsing,
     require_at_most,
+    without_absurd,
 )
 from ..text.cells import tidy
 from ..text.columns import UNITS
@@ -34,6 +36,12 @@ _OPTIONS = {
     "format": ("ri|ma|db", "ma"),
 }
 """What each word of the option line may be, and its default."""
+_HEADER_LINE = re.compile(
+    r"# \w+ \w \w+( r( [-+.\de]+)*)?|\[version]\s+[12]\.\d|\[number of [a-z ]+]\s+\d{1,9}"
+    r"|\[matrix format]\s+(full|lower|upper)|\[reference][-+.\de\s]*"
+    r"|\[(two-port data order|mixed-mode order|network data|noise data|end)].*",
+    re.IGNORECASE,
+)
 _LONGEST_SWEEP = 1e4
 """An axis from 0 to below this is in seconds, since no analyser sweeps such low frequencies."""
 
@@ -73,7 +81,7 @@ def read_touchstone(path: Path, context: ReadContext) -> Table:
         context.note("The file names a carrier, so its frequencies from 0 were read as seconds.")
     ports = range(matrices.shape[1])
     parameters = {f"S{m + 1}{n + 1}": matrices[:, m, n] for n in ports for m in ports}
-    return Table.of({axis: points} | parameters, carrier)
+    return Table.of({axis: without_absurd(points)} | parameters, carrier)
 
 
 def _parse_plain(lines: list[str], suffix: str) -> tuple[Array, Array] | None:
@@ -109,9 +117,36 @@ def _parse_with_skrf(lines: list[str], name: str) -> tuple[Array, Array]:
 
     file = io.StringIO("\n".join(lines))
     file.name = name
-    with parsing("a Touchstone file"), warnings.catch_warnings(action="ignore"):
+    with (
+        parsing("a Touchstone file", lambda: _diagnose(lines, name)),
+        warnings.catch_warnings(action="ignore"),
+    ):
         network = Touchstone(file)
     return (network.f, network.s) if len(network.f) else (network.f, network.f)
+
+
+def _diagnose(lines: list[str], name: str) -> str:
+    """Say what is wrong with a file that scikit-rf has refused."""
+    ports, count = "".join(re.findall(r"\.s(\d+)p$", name.lower())), 0
+    for line in lines:
+        if line[0] in "#[":
+            if not _HEADER_LINE.fullmatch(line):
+                return f"the line {listing([line])} is not understood"
+            if line.lower().startswith("[number of ports"):
+                ports = line.split()[-1]
+            continue
+        for cell in line.split():
+            count += 1
+            try:
+                float(cell)
+            except ValueError:
+                return f"{listing([cell])} is not a number"
+    if not ports.strip("0"):
+        return "it does not state its number of ports"
+    return (
+        f"its {count:,} numbers do not fit its header. A row of {int(ports)} port(s) "
+        f"has {1 + 2 * int(ports) ** 2}"
+    )
 
 
 def _options(line: str) -> tuple[str, str]:

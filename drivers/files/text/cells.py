@@ -13,7 +13,8 @@ from datetime import date
 
 from ..reading import FileError
 
-COMMENT = re.compile(r"\s*\"?(#(?![A-Za-z/0]+[!?]|N/A)|[!%]|//|```)")
+# A pattern that is searched for must not start anew within a run of blanks: that is quadratic.
+COMMENT = re.compile(r"(?<!\s)\s*\"?(#(?![A-Za-z/0]+[!?]|N/A)|[!%]|//|```)")
 _MISSING = re.compile(
     r"|-+|\?|[-+]?(nan|inf|infinity|∞|1\.#\w+)|n/?a|n\.a\.|null|none|#[\w/]+[!?]?", re.IGNORECASE
 )

@@ -127,13 +127,13 @@ def _split_names(line: str, delimiter: str | None, width: int) -> list[str]:
     """Split a header line into names, trying other separators to get `width` of them."""
     if delimiter is None and '"' not in line:
         # Names may hold single blanks, as in "Time (s)  Power (dBm)".
-        for pattern in (r"\s+(?![\s(\[])", r"\s{2,}|\t", r"\s*[,;]\s*"):
+        for pattern in (r"(?<!\s)\s+(?![\s(\[])", r"\s{2,}|\t", "[,;]"):
             if len(names := re.split(pattern, line.strip())) == width:
                 return [tidy(name) for name in names]
     if delimiter and len(split(line, delimiter)) == 1 < width:
         # numpy.savetxt writes the header as it is given, so its separator may differ from that of
         # the rows.
-        other = re.split(r"[\s,;]+(?![\s(\[])", line.strip())
+        other = re.split(r"(?<![\s,;])[\s,;]+(?![\s(\[])", line.strip())
         if len(other) == width and all(describe(name).role for name in other):
             return other
     return split(line, delimiter)

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..reading import Array, FileError, ReadContext
+from ..reading import Array, FileError, ReadContext, without_absurd
 from .cells import COMMENT, LabelParser, NumberParser, is_value, split
 from .layout import Layout
 
@@ -58,7 +58,7 @@ class RowParser:
 
     def parse(self, lines: list[str], number: int) -> list[Array]:
         """Return the selected columns. `number` is the index of the first line in its file."""
-        values = self._parse(lines, number)
+        values = without_absurd(self._parse(lines, number))
         self._row_count += len(values)
         return [
             column if is_complex else column.real

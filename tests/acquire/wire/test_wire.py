@@ -94,6 +94,7 @@ def test_bad_requests_are_answered_counted_and_do_nothing():
         b'{"command": "stop"}': "version None",
         b'{"version": 2, "command": "stop"}': "version 2",
         b'{"version": 1, "command": "dance"}': "dance",
+        b'{"version": 1, "command": "two\\nlines"}': "two lines",
         b'{"version": 1, "command": "stop", "when": "later"}': "when",
         b'{"version": 1, "command": "frequency", "frequency": -1}': "frequency",
         b'{"version": 1, "command": "mark", "text": "%s"}' % (b"x" * 2**20): "limit",

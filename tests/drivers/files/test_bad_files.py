@@ -1,5 +1,6 @@
 """Damaged files, and files beyond the limits, are refused with a message and nothing else."""
 
+import time
 import zipfile
 from contextlib import suppress
 
@@ -9,6 +10,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from stirscope.drivers.files import FileError, reading
+from stirscope.drivers.files.formats.octave import read_octave
 from tests.support.files import read, refusal, rows, stirred, write, write_sigmf, write_tar
 
 E = stirred(24, 0.5)
@@ -138,3 +140,122 @@ def test_a_recording_of_a_later_version_is_refused(tmp_path):
     extensions = [{"name": "stirscope", "version": "2.0.0"}]
     path = write_sigmf(tmp_path / "a", E.tobytes(), extensions=extensions)
     assert "newer stirscope" in refusal(path)
+
+
+OCTAVE = ["# name: E", "# type: matrix", "# rows: 24", "# columns: 1", *rows(abs(E))]
+STRUCT = ["# name: s", "# type: scalar struct", "# length: 1"]
+SOUND = TEXTS | {"a.txt": OCTAVE}
+
+
+def edited(folder, name, old, new):
+    text = "\n".join(SOUND[name])
+    assert old in text
+    return write(folder / name, text.replace(old, new, 1))
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "cause"),
+    [
+        ("cw.cti", "BEGIN\n" + PAIRS[0], "BEGIN\n1,2x", "'2X' in S21 is not a number"),
+        ("cw.cti", "SEG 0", "SEG zero", "'ZERO' in the list of an axis is not a number"),
+        ("cw.cti", "MAG 24", "MAG 0", "declares 0 points"),
+        ("cw.cti", "MAG 24", "MAG " + "9" * 5000, "in a VAR line is not a count"),
+        ("cw.cti", "23 24", "23 19999999", "do not have the declared number"),
+        ("cw.s1p", "\n3 ", "\nthree ", "'three' is not a number"),
+        ("cw.s1p", "\n3 ", "\n", "71 numbers do not fit"),
+        ("cw.s1p", "R 50", "R 50\n[Number of Ports]", "'[Number of Ports]' is not understood"),
+        ("a.txt", "rows: 24", "rows: -24", "'-24' in the size of 'E' is not a count"),
+        ("a.txt", "type: matrix", "type: struct", "the size of 'E' is not a count"),
+        ("a.txt", "type: matrix", "type: range\n0 inf 1\n# name: x", "'E' has no end"),
+        ("a.txt", "# name: E", "\n".join([*STRUCT * 2000, "# name: E"]), "levels of nesting"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_damage_is_told_in_our_own_words(tmp_path, name, old, new, cause):
+    assert cause in refusal(edited(tmp_path, name, old, new))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        (">24<", ">many<", "'many' in Samples is not a count"),
+        (">100<", ">1,5<", "'1,5' in Clock is not a number"),
+        ("Factor>1<", "Factor>1e300<", "ScalingFactor"),
+        ("<a>", '<?xml version="1.0" encoding="x"?><a>', "an encoding that cannot be read"),
+        ("</a>", "", "not XML"),
+    ],
+)
+def test_a_damaged_description_of_an_iq_tar(tmp_path, old, new, cause):
+    members = {"a.xml": XML.replace(old, new).encode(), "a.bin": E.tobytes()}
+    assert cause in refusal(write_tar(tmp_path / "a.iq.tar", members))
+
+
+@pytest.mark.parametrize(
+    ("data", "cause"),
+    [
+        (b'{"\xff": 1}', "not text in UTF-8"),
+        (b"[" * 100_000, "nested too deeply"),
+        (b'{"global": 1}', "global: Input should be an object"),
+        (b'{"global": {"core:datatype": "cf32_le", "stirscope:step": 1e300}}', "stirscope:step"),
+        (b'{"global": {"core:datatype": "cf32_le", "core:dataset": "/"}}', "is missing"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_damaged_sigmf_metadata(tmp_path, data, cause):
+    (path := tmp_path / "a.sigmf-meta").write_bytes(data)
+    assert cause in refusal(path)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("name", "old"), [("plain.csv", "\n1.2,"), ("cw.s1p", "\n12 ")])
+def test_an_absurd_time_is_a_gap(tmp_path, name, old):
+    assert read(edited(tmp_path, name, old, f"\n-1e308{old[-1]}")).runs == [12, 11]
+
+
+def test_absurd_samples_and_rates_count_as_missing(tmp_path):
+    samples = np.where(N == 5, 1e200, E)
+    got = read(write_sigmf(tmp_path / "a", samples.tobytes(), "cf64_le", sample_rate=1e300))
+    assert np.flatnonzero(np.isnan(got.samples)).tolist() == [5]
+    assert got.stream.axis_unit == "sample"
+
+
+def test_a_vanishing_frequency_is_unknown(tmp_path):
+    lines = rows(np.where(N < 8, 5e-324, N // 8 * 1e9), N % 8 * 45, PAIRS)
+    [found] = read(write(tmp_path / "a.csv", TEXTS["stepped.csv"][0], lines)).blocks
+    np.testing.assert_array_equal(found.frequencies, [np.nan, 1e9, 2e9])
+
+
+def test_a_vanishing_step_of_the_stirrer_is_refused(tmp_path):
+    lines = rows(1e9 + N // 8 * 1e9, N % 8 * 1e-99, PAIRS)
+    assert "only 1e-99 apart" in refusal(write(tmp_path / "a.csv", TEXTS["stepped.csv"][0], lines))
+
+
+def test_a_matrix_of_one_row(tmp_path):
+    with suppress(FileError):
+        read(write(tmp_path / "a.csv", "-41,-38"), axes="position,frequency", unit="dB")
+
+
+def test_a_long_range_that_is_no_axis_takes_no_memory(tmp_path):
+    path = write(tmp_path / "a.txt", "# name: n", "# type: range", "0 2e8 1", OCTAVE)
+    assert list(read_octave(path).arrays) == ["E"]
+
+
+def test_a_long_name_is_shortened_and_the_advice_stays(tmp_path):
+    message = refusal(write(tmp_path / "a.csv", "x" * 50_000, rows(abs(E))))
+    assert len(message) < 1000
+    assert "--unit" in message
+
+
+@pytest.mark.parametrize("separator", ",; ")
+def test_a_long_run_of_blanks_above_a_table_is_quick(tmp_path, separator):
+    began = time.process_time()
+    title, names = "a" + " " * 90_000 + "(b)", separator.join(["re", "im"])
+    assert read(write(tmp_path / "a.csv", title, names, rows(E.real, E.imag, separator=separator)))
+    assert time.process_time() - began < 2
+
+
+def test_a_warning_keeps_each_of_its_causes_once():
+    context = reading.ReadContext()
+    for message in ("One.", "Two.", "One."):
+        context.warn("left_out", message)
+    assert context.warnings == {"left_out": "One. Two."}

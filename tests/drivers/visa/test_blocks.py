@@ -1,5 +1,6 @@
 """The block reader on its own, against replies that are built here."""
 
+import time
 from contextlib import closing
 
 import numpy as np
@@ -100,3 +101,10 @@ def test_markers_in_text_become_gaps_and_zero_is_a_reading(read):
 def test_text_inside_a_block(read, dtype, separator):
     text = separator.join([b"+1.50000E-003", b"-2.00000E+000", b"3.25000E-001"])
     assert read(b"#9%09d%s\n" % (len(text), text), dtype, 3).values.tolist() == [1.5e-3, -2, 0.325]
+
+
+def test_a_long_run_of_blanks_in_a_block_is_quick(read):
+    began = time.process_time()
+    with pytest.raises(Fault, match="not a list of numbers"):
+        read(block(b"1\n2" + b" " * 90_000 + b"3"), None, 3)
+    assert time.process_time() - began < 2
