@@ -6,7 +6,7 @@ BENCHMARKS ?= estimator_speed throughput many_subscribers idle_daemon large_file
 # The tests start hundreds of processes, and each would otherwise compile the source anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo test test-slow lint types imports coverage api check-install check-lowest bench accuracy mutate soak
+.PHONY: install demo test test-slow lint types imports coverage api check-install check-lowest bench accuracy fuzz mutate soak
 
 install: .venv/installed
 
@@ -65,6 +65,10 @@ accuracy: install
 	$(BIN)/python -m tests.benchmarks.physical_chambers --set held-out --runs 100
 	$(BIN)/python -m tests.benchmarks.wide_band accuracy
 	$(BIN)/python -m tests.benchmarks.changes
+
+# To repeat a run: make fuzz FUZZ="--seed 7 --only citi"
+fuzz: install
+	$(BIN)/python -m tests.fuzz $(FUZZ)
 
 mutate: install
 	$(BIN)/python -m tests.project.mutate
