@@ -147,6 +147,16 @@ def test_the_page_of_a_stepped_measurement_has_its_curves_to_paste(browser, tmp_
         assert download.value.path().read_bytes().startswith(b"\x89PNG")
 
 
+def test_the_spectrums_buttons_do_not_cover_each_other(browser, tmp_path):
+    samples, page = tmp_path / "field.npy", tmp_path / "page.html"
+    np.save(samples, Chamber().field(0, 1e-4, 10_000))
+    assert invoke("analyze", samples, "--rate", 1e4, "--report", page).exit_code == 0
+    with Tab(browser, page.as_uri()) as tab:
+        buttons = (tab.figure("spectrum").locator(name) for name in ("button.scale", ".save"))
+        scale, save = (button.bounding_box() for button in buttons)
+    assert scale["x"] + scale["width"] <= save["x"]
+
+
 def test_analyze_writes_the_page(tmp_path):
     samples, page = tmp_path / "field.npy", tmp_path / "page.html"
     np.save(samples, Chamber().field(0, 1e-4, 40_000))
