@@ -156,7 +156,7 @@ def test_check_fails_with_the_cause(tmp_path, monkeypatch):
 
 def test_the_first_steps_in_the_manual(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    text = (DOCS / "first-instrument.md").read_text(encoding="utf-8")
+    text = (DOCS / "watch.md").read_text(encoding="utf-8")
     commands = {
         words[0]: words
         for words in map(shlex.split, reversed(re.findall(r"^stirscope (.*)$", text, re.M)))

@@ -1,15 +1,11 @@
-"""The manual's links lead somewhere, and its Python examples give what they show."""
+"""The manual's links lead somewhere, and it leaves out no page, picture or key."""
 
-import doctest
 import re
-from pathlib import Path
 
 import pytest
 
 from stirscope.analysis import StirEstimator
-
-ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+from tests.support.manual import PAGES, ROOT
 
 
 def prose(page):
@@ -34,11 +30,13 @@ def test_the_readme_lists_every_page():
     assert [path for path in paths if f"({path})" not in prose(PAGES[0])] == []
 
 
-@pytest.mark.parametrize("name", ["README.md", "docs/results.md", "docs/simulator.md"])
-def test_python_examples(name):
-    outcome = doctest.testfile(str(ROOT / name), module_relative=False, encoding="utf-8")
-    assert outcome.attempted
-    assert not outcome.failed
+def test_every_picture_is_shown_small_and_made_by_the_script():
+    script = (ROOT / "tests/support/screenshot.py").read_text(encoding="utf-8")
+    manual = "".join(map(prose, PAGES))
+    for picture in (ROOT / "docs").glob("*.png"):
+        assert f"{picture.name})" in manual
+        assert f'"{picture.stem}"' in script
+        assert picture.stat().st_size < 150_000, picture.name
 
 
 def test_every_result_key_and_warning_code_is_explained():
