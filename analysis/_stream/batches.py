@@ -1,8 +1,7 @@
 """Running sums kept in a few dozen batches, so that old data can be forgotten."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,8 +9,7 @@ from numpy.typing import NDArray
 BATCHES = 16
 
 
-@dataclass(frozen=True)
-class Batch:
+class Batch(NamedTuple):
     """Sums over the input samples numbered from `first` up to `end`."""
 
     first: float
@@ -35,6 +33,12 @@ class BatchedSums:
         elif len(batches) > 2 * BATCHES:
             batches = _merged(batches, longest)
         self._batches, self._totals = batches, {}
+
+    def copy(self) -> "BatchedSums":
+        """Return sums that stay as these are now."""
+        twin = BatchedSums()
+        twin._batches = self._batches  # `add` replaces the list, and never changes it.
+        return twin
 
     def since(self, first: float) -> list[Batch]:
         """Return the batches that hold nothing from before sample `first`."""

@@ -7,7 +7,7 @@ chunks, but does not keep those sums.
 
 import math
 from collections import defaultdict, deque
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,11 +15,11 @@ from numpy.typing import NDArray
 
 from .batches import BATCHES, Batch, BatchedSums
 from .centring import Centred
-from .decimator import FACTOR, PASSBAND, TAPS, decimate
-from .differences import Differences, difference_sums
+from .decimator import FACTOR, PASSBAND, TAPS
+from .differences import Differences
+from .one_pass import one_pass
 from .periodogram import BINS, SHORTEST_WINDOW, Floats, Periodogram, periodogram_sums, weight_of
 from .snapshot import Runs, Snapshot, StageView
-from .spikes import remove_spikes
 from .trace import KEPT, Piece, RecentPieces
 
 _DENSE_HOP, _LONG_RUN_HOP, _TAIL_HOP, _FLOOR_HOP = BINS // 4, BINS // 2, 2 * BINS, 8 * BINS
@@ -82,7 +82,8 @@ class _Stage:
 
     def room(self) -> int:
         """Return how many more samples complete the chunk."""
-        span = min(max(self.processed, 1 << 14), self.timeline.memory / self.stride) / BATCHES
+        # Each chunk costs as much as 10⁴ samples, so the newest may make a batch twice too long.
+        span = min(max(2 * self.processed, 1 << 14), self.timeline.memory / self.stride) / BATCHES
         chunk = min(1 << max(int(span), _DENSE_HOP).bit_length() - 1, len(self.buffer) - BINS)
         return max(BINS + chunk - self.filled, -self.filled % FACTOR)
 
@@ -99,26 +100,22 @@ class _Stage:
         The spectrum is skipped unless there are more than `least` new samples.
         """
         carried, count = self.carried, len(samples)
-        spikes = remove_spikes(samples, carried) if self.stride == 1 else 0
-        centred = Centred.of(samples)
+        start = carried and carried - TAPS + FACTOR
+        centred, decimated, differences = one_pass(
+            samples, carried, start, reference, is_full_rate=self.stride == 1
+        )
         new, end = first + carried * self.stride, first + count * self.stride
         skipped = max(carried, count - KEPT)
         place = self.timeline.paused, self.timeline.run, self.timeline.epoch
         piece = Piece(samples[skipped:].copy(), first + skipped * self.stride, *place)
-        start = carried and carried - TAPS + FACTOR
-        chunk = _ChunkSums(
-            piece,
-            centred.restore(decimate(centred.values[start:])),
-            first + (start + (TAPS - 1) / 2) * self.stride,
-        )
+        chunk = _ChunkSums(piece, decimated, first + (start + (TAPS - 1) / 2) * self.stride)
         if count >= SHORTEST_WINDOW and count - carried > least:
             length = min(count, BINS)
             sums = periodogram_sums(centred, length, self.hop, carried > 0, reference)
             chunk.spectrum = Batch(first + carried / 2 * self.stride, end, sums)
             chunk.window_class = length.bit_length()
-        if self.stride == 1:
-            sums = difference_sums(centred, carried, reference, spikes)
-            chunk.differences = Batch(new, end, sums)
+        if differences is not None:
+            chunk.differences = Batch(new, end, differences)
         return chunk
 
     def commit(self, chunk: _ChunkSums) -> None:
@@ -172,6 +169,23 @@ class Cascade:
         self._runs: deque[tuple[int, float, int]] = deque(maxlen=_MOST_RUNS)
         self._differences = BatchedSums()
         self._stages = [self._new_stage(0)]
+
+    def frozen(self) -> "Cascade":
+        """Return the present state, which is good for a snapshot but takes no more samples."""
+        twin = object.__new__(Cascade)
+        twin.dtype, twin.count, twin.timeline = self.dtype, self.count, replace(self.timeline)
+        twin._runs, twin._differences = self._runs.copy(), self._differences.copy()
+        twin._stages = [
+            replace(
+                stage,
+                timeline=twin.timeline,
+                buffer=stage.buffer[: stage.filled].copy(),
+                spectra=defaultdict(BatchedSums, {k: v.copy() for k, v in stage.spectra.items()}),
+                recent=stage.recent.copy(),
+            )
+            for stage in self._stages
+        ]
+        return twin
 
     def _new_stage(self, depth: int) -> _Stage:
         chunk = _CHUNKS[min(depth, len(_CHUNKS) - 1)]

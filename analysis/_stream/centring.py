@@ -1,15 +1,18 @@
 """Shift and scale samples to about zero mean and unit size, where single precision is safe."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 
-@dataclass(frozen=True)
-class Centred:
+def is_safe(mean_square: float) -> bool:
+    """Tell whether values of this size can be squared and summed in single precision."""
+    return 1e-16 < mean_square < 1e16
+
+
+class Centred(NamedTuple):
     """The samples are `offset + scale * values`."""
 
     values: NDArray[Any]
@@ -27,7 +30,7 @@ class Centred:
             offset = 0  # A small offset does no harm, and leaving it saves a pass.
         values = samples - offset if offset else samples
         squares, exponent = float(np.vdot(values, values).real), 0
-        if not 1e-16 < squares / len(values) < 1e16:
+        if not is_safe(squares / len(values)):
             # Scaling by a power of two adds no rounding error.
             exponent = max(math.frexp(float(np.abs(values).max()))[1], -120)
             values = values * 2.0**-exponent

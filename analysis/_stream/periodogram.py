@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.fft import fft, ifft
 
+from . import kernel
 from .centring import Centred
 from .decimator import PASSBAND
 
@@ -19,6 +20,8 @@ SHORTEST_WINDOW = 12
 BIN_NUMBERS = np.fft.fftfreq(BINS, 1 / BINS)
 MIRROR = -np.arange(BINS) % BINS
 """Index of each bin's negative frequency."""
+BELOW, ABOVE = np.roll(np.arange(BINS), 1), np.roll(np.arange(BINS), -1)
+"""Index of each bin's neighbours."""
 
 _WINDOW_VARIANCE = 0.45  # of the full window's spectrum, in bins²
 _WINDOW_WORTH = 0.42  # the share of its samples that a lone window makes full use of
@@ -61,41 +64,50 @@ def periodogram_sums(
 
     Where the samples continue a run, the first window has been summed already. The sums are
     |X|², |W|², X·W* and X(ϖ)·X(−ϖ), with W the window's own transform, all about `reference`
-    and weighted by the samples that each window stands for; then the squared weighting in time.
+    and weighted by the samples that each window stands for. The last number holds the squared
+    weighting in time as its real part, and the total weight as its imaginary part.
     """
-    values, window = centred.values, _window(length)
-    spare = len(values) - length
+    spare = len(centred.values) - length
     steps = -(-spare // hop)
     count = steps + (not continues)
     spacing = spare / steps if steps else length
     weight = spacing if continues else (spare + _WINDOW_WORTH * length) / count
+    sums, shift = np.empty(4 * BINS + 1, complex), centred.offset - reference
+    sums[-1] = complex(weight**2 * _overlap(length, spacing, count, continues), weight * count)
+    if kernel.takes(centred.values) and centred.scale == 1:
+        window = _interleaved_window(length, np.dtype(np.float32), 1), _window(length).conjugate
+        kernel.compiled.sum_windows(
+            centred.values, *window, continues, steps, spacing, weight, shift.real, shift.imag, sums
+        )
+        return sums
+    starts = (np.arange(continues, steps + 1) * spacing + 0.5).astype(int)
+    _sum_windows(centred, length, starts, sums[:-1].reshape(4, BINS))
+    sums.view(float)[:-2] *= weight
+    return _shifted(sums, shift)
 
+
+def _sum_windows(
+    centred: Centred, length: int, starts: NDArray[np.int64], rows: NDArray[np.complex128]
+) -> None:
+    values, window, count = centred.values, _window(length), len(starts)
     real, size = values.real.dtype, values.itemsize
     parts = size // real.itemsize
-    segments = np.ndarray((spare + 1, length * parts), real, values, 0, (size, real.itemsize))
-    if spare % hop:
-        segments = segments[(np.arange(continues, steps + 1) * spacing + 0.5).astype(int)]
-    else:
-        segments = segments[hop * continues :: hop]
-    tapered = segments * _interleaved_window(length, real, parts)
+    shape = len(values) - length + 1, length * parts
+    tapered = np.ndarray(shape, real, values, 0, (size, real.itemsize))[starts]
+    tapered *= _interleaved_window(length, real, parts)
     spectra = fft(tapered.view(values.dtype), BINS, overwrite_x=True)
 
     half, flat, ones = BINS // 2, spectra.view(real), _ones(count, real)
     squares = np.einsum("ij,ij->j", flat, flat)
     mirrored = spectra[:, 1 : half + 1] * spectra[:, : half - 1 : -1]
-    sums = np.empty(4 * BINS + 1, complex)
-    rows = sums[:-1].reshape(4, BINS)
     rows[0] = squares[::2] + squares[1::2]
     rows[1] = count * window.kernel
     rows[2] = (ones @ flat).view(spectra.dtype) * window.conjugate
     rows[3, 0] = spectra[:, 0] @ spectra[:, 0]
     rows[3, 1 : half + 1] = (ones @ mirrored.view(real)).view(spectra.dtype)
     rows[3, half + 1 :] = rows[3, half - 1 : 0 : -1]
-    sums.view(float)[:-2] *= weight
     if (scale := centred.scale) != 1:
         rows *= np.array([[scale**2], [1], [scale], [scale**2]])
-    sums[-1] = weight**2 * _overlap(length, spacing, count, continues)
-    return _shifted(sums, centred.offset - reference)
 
 
 @lru_cache(maxsize=256)
@@ -127,7 +139,7 @@ def shifted_power(rows: NDArray[np.complex128], shift: complex) -> Floats:
 
 def weight_of(sums: NDArray[np.complex128]) -> float:
     """Return how many of the stage's samples the sums stand for."""
-    return float(np.add.reduce(sums[BINS : 2 * BINS]).real) / BINS
+    return float(sums[-1].imag)
 
 
 @dataclass(frozen=True)
@@ -149,12 +161,13 @@ class Periodogram:
         weight = weight_of(sums)
         power, kernel, _, pseudo = _shifted(sums.copy(), -mean)[:-1].reshape(4, BINS)
         scale = stride / (2 * np.pi * weight)
+        density = power.real * scale
         return cls(
             stride,
-            np.maximum(power.real * scale, 1e-30 * scale * power.real.max() + 1e-300),
+            np.maximum(density, 1e-30 * np.maximum.reduce(density) + 1e-300),
             pseudo * scale,
             kernel.real / (weight * BINS),
-            stride * weight**2 / sums[-1].real,
+            stride * weight**2 / float(sums[-1].real),
         )
 
     @property
@@ -196,7 +209,7 @@ class Periodogram:
 
     def sharpened_to(self, finer: "Periodogram") -> "Periodogram":
         """Undo, to second order, the blur that this stage has beyond that of a finer one."""
-        curvature = np.roll(self.density, 1) + np.roll(self.density, -1) - 2 * self.density
+        curvature = self.density[BELOW] + self.density[ABOVE] - 2 * self.density
         extra = (self.window_lambda2 - finer.window_lambda2) / self.bin_width**2
         return replace(self, density=self.density - extra / 2 * curvature) if extra < 1 else self
 
@@ -205,15 +218,7 @@ class Periodogram:
         length = max(int(period / self.stride), 4)
         if length >= BINS / self.blur:
             return self
-        lags = ifft(_window(length).kernel)
-
-        def blurred(values: NDArray[Any]) -> NDArray[np.complex128]:
-            return np.asarray(fft(ifft(values) * lags))
-
-        density = blurred(self.density).real
-        return replace(
-            self,
-            density=np.maximum(density, 1e-15 * density.max()),
-            pseudo=blurred(self.pseudo),
-            kernel=blurred(self.kernel).real,
-        )
+        lags = ifft([self.density, self.pseudo, self.kernel, _window(length).kernel])
+        density, pseudo, kernel = fft(lags[:3] * lags[3])
+        density = np.maximum(density.real, 1e-15 * density.real.max())
+        return replace(self, density=density, pseudo=pseudo, kernel=kernel.real)

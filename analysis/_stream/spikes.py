@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 _RATIO = 10.0
 """A spike bends the signal this many times more than the RMS. Gaussian noise never does."""
+SUSPECT_RATIO = _RATIO / 2
+"""A chunk has no spike if neither part of any bend exceeds the RMS of its new ones this much."""
 _LOCAL_RATIO = 15.0
 """It also bends it this many times more than the median nearby, which a peak of power does not."""
 _NEARBY = 24

@@ -40,6 +40,12 @@ class RecentPieces:
         while self._count - len(self.pieces[0].samples) >= KEPT or len(self.pieces) > _MOST_PIECES:
             self._count -= len(self.pieces.popleft().samples)
 
+    def copy(self) -> "RecentPieces":
+        """Return a queue that stays as this one is now."""
+        twin = RecentPieces()
+        twin.pieces, twin._count = self.pieces.copy(), self._count
+        return twin
+
 
 @dataclass(frozen=True)
 class Trace:
@@ -59,20 +65,21 @@ class Trace:
     @classmethod
     def of(cls, pieces: list[Piece], stride: int, mean: complex) -> "Trace":
         """Join pieces, of which there must be at least one."""
-        sizes = [len(piece.samples) for piece in pieces]
         samples = np.concatenate([piece.samples for piece in pieces])[-KEPT:]
+        centre = np.complex128(mean) if samples.dtype.kind == "c" else np.float64(mean.real)
+        last, count = pieces[-1], len(samples)
+        if pieces[0].run == last.run:
+            end = last.first + stride * len(last.samples)
+            index = np.arange(end - stride * count, end - stride / 2, stride, dtype=float)
+            constant = (_repeated(x, count) for x in (float(last.paused), last.run, last.epoch))
+            return cls(stride, samples - centre, index, *constant)
+        sizes = [len(piece.samples) for piece in pieces]
         first, paused, run, epoch = np.array([piece[1:] for piece in pieces], float).T
         first -= stride * (np.cumsum(sizes) - sizes)
-
-        def spread(values: NDArray[Any]) -> NDArray[Any]:
-            if run[0] == run[-1]:  # A long piece has lost its start, so the last one counts.
-                return np.broadcast_to(values[-1], len(samples))
-            return np.repeat(values, sizes)[-KEPT:]
-
-        index = spread(first) + stride * np.arange(sum(sizes) - len(samples), sum(sizes))
-        centre = np.complex128(mean) if np.iscomplexobj(samples) else np.float64(mean.real)
-        numbers = spread(run.astype(np.int64)), spread(epoch.astype(np.int64))
-        return cls(stride, samples - centre, index, spread(paused), *numbers)
+        columns = first, paused, run.astype(np.int64), epoch.astype(np.int64)
+        index, *places = (np.repeat(column, sizes)[-KEPT:] for column in columns)
+        index += stride * np.arange(sum(sizes) - count, sum(sizes))
+        return cls(stride, samples - centre, index, *places)
 
     def __getitem__(self, part: slice) -> "Trace":
         places = self.index[part], self.paused[part], self.run[part], self.epoch[part]
@@ -92,7 +99,7 @@ class Trace:
 
     def runs(self) -> list[slice]:
         """Return the stretches that have no gap."""
-        if self._is_one_run:
+        if self.is_one_run:
             return [slice(0, len(self))]
         edges = [0, *(np.flatnonzero(self.run[1:] != self.run[:-1]) + 1).tolist(), len(self)]
         return [slice(edges[i], edges[i + 1]) for i in range(len(edges) - 1)]
@@ -106,10 +113,16 @@ class Trace:
         """Return each value less the one before, and zero across gaps."""
         slopes = np.zeros_like(self.values)
         np.subtract(self.values[1:], self.values[:-1], out=slopes[1:])
-        if not self._is_one_run:
+        if not self.is_one_run:
             slopes[1:][self.run[1:] != self.run[:-1]] = 0
         return slopes
 
     @property
-    def _is_one_run(self) -> bool:
+    def is_one_run(self) -> bool:
         return len(self) == 0 or bool(self.run[0] == self.run[-1])
+
+
+def _repeated(value: float, count: int) -> NDArray[Any]:
+    """Return an array that holds one value throughout, and takes no memory for it."""
+    one = np.array([value])
+    return np.ndarray(count, one.dtype, one, strides=(0,))

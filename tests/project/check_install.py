@@ -10,6 +10,7 @@ import argparse
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -68,7 +69,9 @@ def check_contents(wheel, source, packages):
     tracked = subprocess.check_output(["git", "ls-files", *packages], cwd=source, text=True)
     with zipfile.ZipFile(wheel) as archive:
         packed = {name for name in archive.namelist() if ".dist-info/" not in name}
-    difference = packed ^ {f"stirscope/{name}" for name in tracked.splitlines()}
+    kernel = {name for name in packed if name.endswith((".so", ".pyd"))}
+    assert kernel or not shutil.which("cc"), "there is a compiler, but the kernel was not built"
+    difference = (packed - kernel) ^ {f"stirscope/{name}" for name in tracked.splitlines()}
     assert not difference, f"the wheel and the source differ in {sorted(difference)}"
     print(f"The wheel holds all {len(packed)} files of the packages, and no other")
 
