@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.fft import fft, ifft, irfft, next_fast_len, rfft
+from scipy.fft import fft, ifft, ihfft, irfft, next_fast_len, rfft
 
 from .._stream.periodogram import Floats
 from .._stream.trace import Trace, squared
@@ -75,19 +75,13 @@ class Correlogram:
         cls, trace: Trace, values: NDArray[Any], first: float, dominant: float
     ) -> "Correlogram | None":
         """Correlate the values from input sample `first` on with all of them."""
-        places, delays, longest = _time_axis(trace)
-        kept = slice(int(np.searchsorted(places, places[-1] - _LONGEST_AXIS)), None)
-        trace, places = trace[kept], places[kept] - places[kept][0]
-        slopes, valid = smoothed_slopes(trace, values[kept], delays[kept] if delays.any() else 0.0)
-        axis, mask = np.zeros(places[-1] + 1, slopes.dtype), np.zeros(places[-1] + 1, np.float32)
-        axis[places[valid]], mask[places[valid]] = slopes[valid], 1
-        start = places[min(int(np.searchsorted(trace.index, first)), len(places) - 1)]
-        axis = without_lines(axis, dominant * trace.stride) * mask
-        products, energies, overlap = _sums(axis, mask, start, longest)
+        axis = _Axis.of(trace, values, first)
+        slopes = without_lines(axis.slopes, dominant * trace.stride)
+        products, energies, overlap = _sums(axis, slopes)
         if overlap[0] < 4 * _FEWEST_IN_PERIOD or not energies[0] > 1e-12:
             return None
         # Rounding would leave a large ratio where next to nothing overlaps.
-        correlation = products / np.maximum(energies, 1e-4 * energies[0]) * (overlap > 0.5)
+        correlation = products * ((overlap > 0.5) / np.maximum(energies, 1e-4 * energies[0]))
         half = int(np.argmax(np.abs(correlation[:1024]) < 0.5))
         if not half:
             return None
@@ -97,7 +91,7 @@ class Correlogram:
         independent = overlap / _chance_spacing(correlation, overlap, spacing, parts) * parts
         stride = trace.stride
         shortest = max(_FEWEST_IN_PERIOD * spacing, 3 * half) * stride
-        searched = len(trace) * stride
+        searched = axis.samples * stride
         return cls(stride, correlation, independent, half * stride, shortest, searched)
 
     @cached_property
@@ -109,6 +103,8 @@ class Correlogram:
         lags = lags[(size[lags] > size[lags - 1]) & (size[lags] >= size[lags + 1])]
         # Between two samples a peak can be a tenth higher than it is at either.
         lags = lags[self.independent[lags] > self.needed(size[lags] * 1.15)][:_MOST_PEAKS]
+        if not len(lags):
+            return []
         finer = np.abs(self.correlation[lags[:, None] + _TAPS] @ _INTERPOLATOR)
         best = finer[:, 1:-1].argmax(axis=1) + 1
         before, at, after = (finer[np.arange(len(lags)), best + shift] for shift in (-1, 0, 1))
@@ -141,6 +137,31 @@ class Correlogram:
         return max((peak.correlation for peak in near), default=0.0)
 
 
+class _Axis(NamedTuple):
+    """A trace's slopes at even steps of time, with zeros in the gaps."""
+
+    slopes: NDArray[Any]
+    valid: NDArray[np.bool_]
+    start: int
+    """The place of the first value that is within the memory."""
+    longest: int
+    """Lags from this one on would pair one epoch with another."""
+    samples: int
+
+    @classmethod
+    def of(cls, trace: Trace, values: NDArray[Any], first: float) -> "_Axis":
+        start = min(int(np.searchsorted(trace.index, first)), len(trace) - 1)
+        if trace.is_one_run:
+            return cls(*smoothed_slopes(trace, values), start, len(trace), len(trace))
+        places, delays, longest = _time_axis(trace)
+        oldest = int(np.searchsorted(places, places[-1] - _LONGEST_AXIS))
+        trace, places = trace[oldest:], places[oldest:] - places[oldest]
+        slopes, valid = smoothed_slopes(trace, values[oldest:], delays[oldest:])
+        axis, mask = np.zeros(places[-1] + 1, slopes.dtype), np.zeros(places[-1] + 1, bool)
+        axis[places[valid]], mask[places[valid]] = slopes[valid], True
+        return cls(axis, mask, int(places[max(start - oldest, 0)]), longest, len(trace))
+
+
 def _time_axis(trace: Trace) -> tuple[NDArray[np.int64], Floats, int]:
     """Return each value's next place on an even axis, the delay to it, and the longest valid lag.
 
@@ -157,28 +178,36 @@ def _time_axis(trace: Trace) -> tuple[NDArray[np.int64], Floats, int]:
     return (places + offsets).astype(np.int64), places - time, longest
 
 
-def _sums(
-    axis: NDArray[Any], mask: NDArray[Any], start: int, longest: int
-) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+def _sums(axis: _Axis, slopes: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
     """Return, at each lag, the sum of products, the energy that bounds it and the count of pairs.
 
-    The later value of each pair lies at or after `start`.
+    The later value of each pair lies at or after the axis's `start`.
     """
-    count = min(longest, len(axis))
-    size, later = next_fast_len(len(axis) + count, real=True), np.arange(len(axis)) >= start
-    forward, back = (fft, ifft) if np.iscomplexobj(axis) else (rfft, irfft)
-    spectrum = forward(axis, size)
-    products = back((forward(axis * later, size) if start else spectrum) * spectrum.conj(), size)
-    rows = np.stack([squared(axis), mask])
-    if mask[2:-3].all():  # With no gap, running sums are much quicker than transforms.
-        totals = np.pad(np.cumsum(rows, axis=1, dtype=float), ((0, 0), (1, 0)))
-        lags = np.arange(count)
-        firsts = np.maximum(lags, start)
-        of_later, overlap = totals[:, -1:] - totals[:, firsts]
-        of_earlier = totals[0, len(axis) - lags] - totals[0, firsts - lags]
+    valid, start, length = axis.valid, axis.start, len(slopes)
+    slopes, count = slopes * valid, min(axis.longest, length)
+    size = next_fast_len(length + count, real=True)
+
+    def later(values: NDArray[Any]) -> NDArray[Any]:
+        return np.asarray(values * (np.arange(length) >= start))
+
+    is_complex = np.iscomplexobj(slopes)
+    forward, back = (fft, ifft) if is_complex else (rfft, irfft)
+    spectrum = forward(slopes, size)
+    if start:
+        products = back(forward(later(slopes), size) * spectrum.conj(), size)
+    else:  # A real spectrum takes half the work.
+        products = (ihfft if is_complex else irfft)(squared(spectrum), size)
+    if valid[2:-3].all():  # With no gap, running sums are much quicker than transforms.
+        totals = np.zeros(length + 1)
+        np.cumsum(squared(slopes), out=totals[1:], dtype=float)
+        firsts = np.maximum(np.arange(count), start)
+        of_later, of_earlier = totals[-1] - totals[firsts], totals[:0:-1][:count].copy()
+        of_earlier[:start] -= totals[start:0:-1][:count]
+        overlap = (length - 3.0 - np.maximum(firsts, 2)).clip(0)
     else:
+        rows = np.stack([squared(slopes), valid])
         whole = rfft(rows, size)
-        recent = rfft(rows * later, size) if start else whole
+        recent = rfft(later(rows), size) if start else whole
         pairs = recent[[0, 1, 1]] * whole[[1, 0, 1]].conj()
         of_later, of_earlier, overlap = irfft(pairs, size)[:, :count]
     return products[:count], np.sqrt(np.abs(of_later * of_earlier)), overlap
@@ -194,4 +223,9 @@ def _chance_spacing(
     some = slice(round(2 * least), None, len(overlap) // 1000 + 1)
     scaled = (squared(correlation[some]) * overlap[some])[overlap[some] > 4 * least]
     median_of_chance = math.log(2) if parts == 2 else 0.455  # of χ²/ν, with ν = `parts`
-    return max(float(np.median(scaled)) / median_of_chance, least) if len(scaled) else least
+    return max(_median(scaled) / median_of_chance, least) if len(scaled) else least
+
+
+def _median(values: Floats) -> float:
+    ordered = np.sort(values)  # This is many times quicker than np.median on short arrays.
+    return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy.fft import fft, ifft, next_fast_len
+from scipy.fft import fft, ifft
 from scipy.special import stdtrit
 
 from .._stream.periodogram import Floats
@@ -23,7 +23,8 @@ from .slopes import smoothed_slopes, without_lines
 
 _FIRST_TEMPLATES, _MOST_TEMPLATES = 4, 20
 """If none of the first templates has a match, no more are tried."""
-_ENOUGH_MATCHES = 16
+_FEWEST_MATCHES, _ENOUGH_MATCHES = 3, 16
+"""Chance gives a lone match in about one search of 25, and three in one of 2,500."""
 _SHORTEST = 8  # samples in a template
 _NEAREST = 4
 """Matches lie at least a template over this apart. A revolution may be shorter than a template."""
@@ -32,6 +33,8 @@ _FALSE_ALARM = 1e-2
 """The chance of one false match for each template. It takes several to give a period."""
 _WORST_MISMATCH = 0.5
 """Of 1 − r². Short stretches resemble each other more than this through a paddle's blades."""
+_MOST_RISE = 2.0
+"""Of r² between two samples. Beside a null, a parabola through its logarithm would claim more."""
 _CLOSE = 0.03
 """A match with less 1 − r² than this is as good as any."""
 _SAME_TURN = 0.15
@@ -68,10 +71,10 @@ class Matches:
         slopes = without_lines(slopes, dominant * trace.stride) * valid
         count = len(slopes) - size + 1
         usable = valid[:count] & valid[size - 1 :] & (trace.run[:count] == trace.run[size - 1 :])
-        spectrum = fft(slopes, next_fast_len(len(slopes)))
+        blocks = _Blocks(slopes, size)
         totals = np.append(0.0, np.cumsum(squared(slopes), dtype=float))
-        energies = totals[size:] - totals[:-size] + 1e-6 * totals[-1] / count + 1e-150
-        starts = np.flatnonzero(usable)
+        energies = totals[size:] - totals[:-size] + 1e-6 * totals[-1] / count + 1e-30
+        weights, starts = (1 / energies).astype(np.float32), np.flatnonzero(usable)
         candidates: list[_Candidates] = []
         kept = np.empty(0)
         # Steps of the golden ratio spread any number of templates evenly.
@@ -81,8 +84,8 @@ class Matches:
             start = starts[-1 - int(share * len(starts) / 2)]
             template = slopes[start : start + size]
             # Reversed and conjugated, a template keeps its statistics but matches only by chance.
-            both = fft(np.stack([template, template[::-1].conj()]), len(spectrum)).conj()
-            likeness = squared(ifft(spectrum * both)[:, :count]) / (energies * energies[start])
+            both = np.stack([template, template[::-1].conj()]) * math.sqrt(1 / energies[start])
+            likeness = blocks.squared_products(both)[:, :count] * weights
             elsewhere = usable.copy()
             elsewhere[max(start - size // _NEAREST, 0) : start + size // _NEAREST] = False
             found, mismatch = _beyond_chance(likeness, elsewhere, size)
@@ -92,7 +95,7 @@ class Matches:
             candidates.append((start, found, mismatch))
             worst = _worst_of_a_revolution(candidates)
             kept = np.concatenate([mismatch[mismatch < worst] for _, _, mismatch in candidates])
-        if not len(kept):
+        if len(kept) < _FEWEST_MATCHES:
             return None
         places = [np.sort(np.append(at[of < worst], start)) for start, at, of in candidates]
         return cls(trace, size, places, float(np.median(kept)), len(starts))
@@ -127,6 +130,23 @@ class Matches:
         return Pairs.at(self.trace, later, earlier, self.size, 0)
 
 
+class _Blocks:
+    """The slopes in overlapping blocks, whose short transforms are quicker than one long one."""
+
+    def __init__(self, slopes: NDArray[Any], size: int) -> None:
+        self._length = 1 << (4 * size).bit_length()
+        self._step = self._length - size + 1
+        padded = np.concatenate([slopes, np.zeros(self._length, slopes.dtype)])
+        windows = sliding_window_view(padded, self._length)
+        self._spectra = fft(windows[: len(slopes) - size + 1 : self._step])
+
+    def squared_products(self, templates: NDArray[Any]) -> NDArray[Any]:
+        """Return, for each template and each place, the squared product with the slopes there."""
+        spectra = self._spectra * fft(templates, self._length).conj()[:, None]
+        products = squared(ifft(spectra, overwrite_x=True))
+        return products[..., : self._step].reshape(len(templates), -1)
+
+
 def _worst_of_a_revolution(candidates: list[_Candidates]) -> float:
     """Return the highest 1 − r² to accept. A match far worse than the best is another blade's."""
     best = [mismatch.min() for _, _, mismatch in candidates if len(mismatch)]
@@ -149,21 +169,27 @@ def _beyond_chance(
     likeness: Floats, allowed: NDArray[np.bool_], size: int
 ) -> tuple[NDArray[np.int64], Floats]:
     """Return the places and 1 − r² of the matches. Rows are r² of a template and its reverse."""
-    (places, mismatch), (_, by_chance) = (_peaks(row, allowed) for row in likeness)
-    if len(by_chance) < 2:
-        return places[:0], mismatch[:0]
+    middle = likeness[:, 1:-1]
+    is_peak = (middle > likeness[:, :-2]) & (middle >= likeness[:, 2:]) & allowed[1:-1]
+    places = np.flatnonzero(is_peak[0] & (middle[0] > (1 - _WORST_MISMATCH) / _MOST_RISE)) + 1
+    chances = np.flatnonzero(is_peak[1]) + 1
+    if len(chances) < 2 or not len(places):
+        return places[:0], np.empty(0)
+    heights = likeness[1, chances]
+    rivals = chances[heights >= heights.max() / _MOST_RISE] + likeness.shape[1]
+    both = _mismatch(likeness.ravel(), np.concatenate([places, rivals]))
+    mismatch, best = both[: len(places)], float(both[len(places) :].min())
     # Near a perfect match, the count of chance peaks grows as a power of the mismatch.
-    exponent = max(math.log(len(by_chance)) / -math.log(by_chance.min()), 1)
-    matched = mismatch < min(by_chance.min() * _FALSE_ALARM ** (1 / exponent), _WORST_MISMATCH)
+    exponent = max(math.log(len(chances)) / -math.log(best), 1)
+    matched = mismatch < min(best * _FALSE_ALARM ** (1 / exponent), _WORST_MISMATCH)
     places, mismatch = places[matched], mismatch[matched]
-    apart = np.diff(places, prepend=-size) > size / _NEAREST
+    apart = places - np.append(-size, places[:-1]) > size / _NEAREST
     return places[apart], mismatch[apart]
 
 
-def _peaks(likeness: Floats, allowed: NDArray[np.bool_]) -> tuple[NDArray[np.int64], Floats]:
-    """Return the places where r² peaks, and 1 − r² at each peak's top between the samples."""
-    middle = likeness[1:-1]
-    places = np.flatnonzero((middle > likeness[:-2]) & (middle >= likeness[2:]) & allowed[1:-1]) + 1
-    before, at, after = (np.log(likeness[places + shift] + 1e-12) for shift in (-1, 0, 1))
-    top = at + (after - before) ** 2 / (8 * (2 * at - before - after) + 1e-12)
-    return places, np.clip(1 - np.exp(np.minimum(top, 0)), 1e-4, 1 - 1e-9)
+def _mismatch(likeness: Floats, places: NDArray[np.int64]) -> Floats:
+    """Return 1 − r² at the top, between the samples, of the peaks of r² at these places."""
+    before, at, after = np.log(likeness[places + np.array([[-1], [0], [1]])].astype(float) + 1e-12)
+    rise = (after - before) ** 2 / (8 * (2 * at - before - after) + 1e-12)
+    top = at + np.minimum(rise, math.log(_MOST_RISE))
+    return np.asarray(np.maximum(1 - np.exp(top.clip(-20, 0)), 1e-4))

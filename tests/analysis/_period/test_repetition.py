@@ -47,6 +47,11 @@ def test_a_field_that_never_repeats_has_no_period(kind, seed):
     assert result.independent_total.value == pytest.approx(2**15 * result.independent_rate.value)
 
 
+def test_a_lone_match_of_a_short_stretch_is_not_taken_for_a_repeat():
+    results = [analysed(ideal(2**13, 0.2, seed=seed)) for seed in range(60)]
+    assert all("has not repeated" in result.revolution_period.reason for result in results)
+
+
 @pytest.mark.parametrize(
     ("period", "sweep", "pause"),
     [(2, 0.7, 0.02), (10, 1.6, 0.1), (1, 2, 0.3), (4, 2, 0.01), (2, 2, 0.01)],
