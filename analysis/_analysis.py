@@ -13,6 +13,7 @@ from ._figures.misfit import misfit
 from ._figures.stirring import Stirring
 from ._figures.tone import fades, tone_figures
 from ._options import Options
+from ._period.repetition import Repetition
 from ._spectrum.decomposition import Decomposition, decompose
 from ._spectrum.offset import dominant_tone
 from ._stream.differences import Differences
@@ -33,13 +34,19 @@ class Analysis:
     stirring: Stirring | None
 
 
-def analyze_snapshot(snapshot: Snapshot, options: Options, samples: int, gaps: int) -> Analysis:
+def analyze_snapshot(
+    snapshot: Snapshot,
+    options: Options,
+    samples: int,
+    gaps: int,
+    repetition: Repetition | None = None,
+) -> Analysis:
     """Compute every figure that a snapshot supports, and give a reason for each of the others."""
     parts = stirring = None
     if problems := why_no_spectrum(snapshot):
         fields = _refused(snapshot, problems)
     else:
-        parts = decompose(snapshot, options)
+        parts = decompose(snapshot, options, repetition)
         fields, stirring = _fields_of(parts, options)
     for key in FIGURES.keys() & fields.keys():
         fields[key] = _in_axis_units(key, fields[key], options.step)
@@ -116,7 +123,7 @@ def as_warnings(problems: list[Problem]) -> list[Diagnostic]:
 
 def _in_axis_units(key: str, estimate: Estimate, step: float) -> Estimate:
     factor = step ** FIGURES[key].unit.step_power
-    return mapped(estimate, lambda value: value * factor)
+    return estimate if factor == 1 else mapped(estimate, lambda value: value * factor)
 
 
 def raw_moments(raw: Differences, field: bool, step: float) -> RawMoments:

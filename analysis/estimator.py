@@ -11,6 +11,7 @@ from ._analysis import Analysis, analyze_snapshot
 from ._checks.signal import why_no_spectrum
 from ._curves import curves
 from ._options import Options
+from ._searches import SearchedCascade
 from ._spectrum.decomposition import decompose
 from ._spectrum.offset import offset_to_mix
 from ._stream.cascade import Cascade
@@ -51,7 +52,7 @@ class StirEstimator:
         self._step, self._axis_unit, self._threshold = float(step), axis_unit, threshold
         self._remove_offset = remove_carrier_offset
         self._if_bandwidth = _positive_or_none("if_bandwidth", if_bandwidth)
-        self._cascade = Cascade(np.dtype(np.complex64), math.inf)
+        self._sums = SearchedCascade(Cascade(np.dtype(np.complex64), math.inf))
         self._samples = self._gaps = 0
         self._in_run = False
         self._mixed = 0.0
@@ -70,6 +71,7 @@ class StirEstimator:
         self._memory = _positive_or_none("memory", memory)
         samples = math.inf if self._memory is None else self._memory / self._step
         self._cascade.timeline.memory = max(samples, _SHORTEST_MEMORY)
+        self._sums.search_again()
         self._analysis = None
 
     @property
@@ -80,6 +82,7 @@ class StirEstimator:
     @period.setter
     def period(self, period: float | None) -> None:
         self._period = _positive_or_none("period", period)
+        self._sums.search_again()
         self._analysis = None
 
     def update(self, block: ArrayLike) -> None:
@@ -131,7 +134,7 @@ class StirEstimator:
         held = self._cascade.dtype
         if samples.size and samples.dtype != held:
             if not self._samples:
-                self._cascade = Cascade(samples.dtype, self._cascade.timeline.memory)
+                self._start_over(samples.dtype)
             elif samples.dtype.kind != held.kind and np.isfinite(samples).any():
                 had, got = ("field", "power") if held.kind == "c" else ("power", "field")
                 raise ValueError(f"this estimator holds {had} samples, and the block is {got}")
@@ -139,9 +142,16 @@ class StirEstimator:
                 self._cascade.widen(samples.dtype)
         return samples.reshape(-1)
 
+    @property
+    def _cascade(self) -> Cascade:
+        return self._sums.cascade
+
+    def _start_over(self, dtype: np.dtype[Any]) -> None:
+        self._sums = SearchedCascade(Cascade(dtype, self._cascade.timeline.memory))
+
     def _gap(self, length: float | None) -> None:
         self._in_run = False
-        self._cascade.gap(length)
+        self._sums.gap(length)
 
     def _take(self, samples: NDArray[Any]) -> None:
         self._gaps += bool(self._samples) and not self._in_run
@@ -149,7 +159,7 @@ class StirEstimator:
         if self._remove_offset and samples.dtype.kind == "c":
             self._take_mixed(samples)
         else:
-            self._cascade.update(samples)
+            self._sums.update(samples)
         self._samples += len(samples)
 
     def _take_mixed(self, samples: NDArray[Any]) -> None:
@@ -164,7 +174,7 @@ class StirEstimator:
                 )
                 # `*` may swap its operands on long arrays, which would change the last bit.
                 taken = np.multiply(taken, np.exp(-1j * self._mixed * places))
-            cascade.update(taken)
+            self._sums.update(taken)
             if cascade.count == self._next_offset_check:
                 self._check_offset()
 
@@ -176,7 +186,7 @@ class StirEstimator:
             return
         if offset := offset_to_mix(decompose(snapshot, options), options):
             self._mixed += offset
-            self._cascade = Cascade(cascade.dtype, cascade.timeline.memory)
+            self._start_over(cascade.dtype)
             self._next_offset_check = max(min(cascade.count, 1 << 16), _FIRST_OFFSET_CHECK)
 
     def _options(self) -> Options:
@@ -193,8 +203,10 @@ class StirEstimator:
 
     def _analyzed(self) -> Analysis:
         if self._analysis is None:
-            snapshot = self._cascade.snapshot()
-            self._analysis = analyze_snapshot(snapshot, self._options(), self._samples, self._gaps)
+            snapshot, options = self._cascade.snapshot(), self._options()
+            repetition = self._sums.repetition(snapshot, options.period)
+            counts = self._samples, self._gaps
+            self._analysis = analyze_snapshot(snapshot, options, *counts, repetition)
         return self._analysis
 
 

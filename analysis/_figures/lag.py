@@ -56,7 +56,10 @@ def power_lag(
         power = squared(power) if snapshot.field else power.real
         curve = _from_power(trace, power, snapshot.field, stirred.band)
         count = min(count, len(trace) * trace.stride)
-        heavy_tails = math.sqrt(np.clip(power.var() / (power.mean() ** 2 + 1e-300), 1, 4))
+        relative_variance = (
+            float(power @ power) * len(power) / (float(power.sum()) ** 2 + 1e-300) - 1
+        )
+        heavy_tails = math.sqrt(min(max(relative_variance, 1), 4))
         unfiltered = 1.0
         if stirred.filter_loss > 0.005:
             filtered = _from_spectrum(correlation.as_filtered(), k_factor, trace.stride)
@@ -113,16 +116,18 @@ def _from_spectrum(correlation: Correlation, k_factor: float | None, stride: int
 
 
 def _from_power(trace: Trace, power: Floats, field: bool, band: Band) -> Curve:
-    noise = math.tau * band.floor / trace.stride * band.has_floor
+    mean, noise = float(power.mean()), math.tau * band.floor / trace.stride * band.has_floor
     noise *= _NOISE_BANDWIDTH if trace.stride > 1 else 1
     if field:  # Noise N beside a signal P adds 2PN + N² to the power's variance.
-        noise *= 2 * power.mean() - noise
-    deviations = power - power.mean()
-    noise = min(noise, deviations.var() / 2)
+        noise *= 2 * mean - noise
+    deviations = power - mean
+    noise = min(noise, float(deviations @ deviations) / len(power) / 2)
 
     def at(lag: int) -> float:
-        paired = trace.run[lag:] == trace.run[:-lag]
-        later, earlier = deviations[lag:][paired], deviations[:-lag][paired]
+        later, earlier = deviations[lag:], deviations[:-lag]
+        if not trace.is_one_run:
+            paired = trace.run[lag:] == trace.run[:-lag]
+            later, earlier = later[paired], earlier[paired]
         if len(later) <= _LEAST_PAIRS * len(trace):
             return math.nan
         variance = (later @ later + earlier @ earlier) / 2 - noise * len(later)

@@ -53,29 +53,23 @@ def decompose(
     snapshot: Snapshot, options: Options, repetition: Repetition | None = None
 ) -> Decomposition:
     """Decompose a snapshot that has at least one stage. `repetition` saves the period search."""
-    stages = _usable(snapshot, options.period)
-    combined = CombinedSpectrum.of(stages, snapshot.field)
-    dominant = find_dominant_frequency(combined, 1.0)
-    repetition = repetition or find_repetition(snapshot, dominant or 1.0, options.period)
+    repetition = repetition or repetition_of(snapshot, options.period)
     period, repeats = repetition.period.value, repetition.repeats(snapshot)
     comb = repetition.comb_period or period
-    if comb != options.period:
-        stages = _usable(snapshot, comb)
+    stages = _usable(snapshot, comb)
     tones = find_tones(stages, repeats)
     mean = snapshot.raw.mean
     if snapshot.field and mean and any(_mixes_with_mean(tone, mean) for tone in tones):
         return decompose(snapshot.about_zero(), options, repetition)
     if tones:  # A strong line hides its weaker neighbours.
         tones = find_tones(without_tones(stages, tones), repeats, tones)
-    if dominant and not snapshot.field:
-        for line in faint_lines(snapshot, _BAND * dominant, comb, repeats):
+    if not snapshot.field and (rough := _rough_dominant(snapshot, options.period)):
+        for line in faint_lines(snapshot, _BAND * rough, comb, repeats):
             if not any(line.is_part_of(tone) for tone in tones):
                 tones += [line, replace(line, omega=-line.omega)]
     cleaned = without_tones(stages, tones) if tones else stages
-    if tones or comb != options.period:
-        combined = CombinedSpectrum.of(cleaned, snapshot.field)
-    if tones or repeats != 1 or comb != options.period:
-        dominant = find_dominant_frequency(combined, repeats)
+    combined = CombinedSpectrum.of(cleaned, snapshot.field)
+    dominant = find_dominant_frequency(combined, repeats)
     if (width := options.if_bandwidth) and (noise := filtered_noise(combined, width)):
         cleaned = [with_flat_noise(stage, noise, width) for stage in cleaned]
         combined = CombinedSpectrum.of(cleaned, snapshot.field)
@@ -91,6 +85,17 @@ def decompose(
         band = past_shelves(snapshot, combined, band, repetition)
     parts = replace(parts, modulations=modulations)
     return replace(parts, stirred=_stirred_spectrum(parts, cleaned, band, options))
+
+
+def repetition_of(snapshot: Snapshot, given: float | None) -> Repetition:
+    """Search a snapshot for its period, and check a `given` one against it."""
+    return find_repetition(snapshot, _rough_dominant(snapshot, given) or 1.0, given)
+
+
+def _rough_dominant(snapshot: Snapshot, given: float | None) -> float | None:
+    """Return the stirring's dominant frequency, before lines and repeats are known."""
+    combined = CombinedSpectrum.of(_usable(snapshot, given), snapshot.field)
+    return find_dominant_frequency(combined, 1.0)
 
 
 def _mixes_with_mean(tone: Tone, mean: complex) -> bool:

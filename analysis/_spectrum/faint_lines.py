@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import next_fast_len, rfft
 from scipy.special import fdtri
 
@@ -40,9 +42,12 @@ def faint_lines(
     size = min(size, _LONGEST_WINDOW)
     starts = np.concatenate([np.arange(run.start, run.stop - size + 1, size // 2) for run in runs])
     power = squared(trace.values) if snapshot.field else trace.values
-    window, points = np.hanning(size + 2)[1:-1], next_fast_len(size, real=True)
-    rows = (power - power.mean())[starts[:, None] + np.arange(size)]
-    spectrum = squared(rfft(rows * window, points)).mean(axis=0) / (points * (window @ window))
+    window, points = _window(size), next_fast_len(size, real=True)
+    rows = sliding_window_view(power - power.mean(), size)[starts]
+    rows *= window
+    parts = rfft(rows, points).view(float)
+    squares = np.einsum("ij,ij->j", parts, parts)
+    spectrum = (squares[::2] + squares[1::2]) / (len(rows) * points * (window @ window))
     averages = max(min(len(starts) / 1.1, 1.8 * distinct / size), 1.0)  # Half-overlapping windows
     bin_width = math.tau / (points * stage.stride)
     for place, line, beneath in _peaks(spectrum + 1e-300, averages, _LEAST_RATIO[snapshot.field]):
@@ -51,6 +56,11 @@ def faint_lines(
             yield Tone(
                 place * bin_width, line, error, error, bin_width / 2, stage.stride, stage.resolution
             )
+
+
+@lru_cache(maxsize=4)
+def _window(size: int) -> Floats:
+    return np.hanning(size + 2)[1:-1]
 
 
 def _peaks(spectrum: Floats, averages: float, least: float) -> Iterator[tuple[float, float, float]]:

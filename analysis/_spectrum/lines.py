@@ -3,13 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import fdtri
 
-from .._stream.periodogram import BIN_NUMBERS, BINS, Floats, Periodogram
+from .._stream.periodogram import ABOVE, BELOW, BIN_NUMBERS, BINS, Floats, Periodogram
 
 _FALSE_ALARM = 2e-6  # per bin
 _LEAST_RATIO, _FAINTEST_RATIO = 4.0, 2.0
@@ -93,15 +94,16 @@ def _mirror_of(tone: Tone, stage: Periodogram, repeats: float) -> Tone | None:
 
 def _tones_of(stage: Periodogram, lowest: float, noise: float, repeats: float) -> list[Tone]:
     density, size = stage.density, np.abs(stage.omega)
-    padded = np.concatenate([density] * 3)
-    peaks = (density > padded[BINS - 1 : -BINS - 1]) & (density >= padded[BINS + 1 : -BINS + 1])
+    peaks = (density > density[BELOW]) & (density >= density[ABOVE])
     own = (size >= lowest) & (size <= stage.passband + stage.bin_width)
     # A slow drift is a peak at DC, which the finest stages have too few averages to be sure of.
-    bins = np.flatnonzero(peaks & (own | (size < 1.5 * stage.resolution) * (stage.averages < 200)))
+    peaks &= own | (size < 1.5 * stage.resolution) if stage.averages < 200 else own
+    bins = peaks.nonzero()[0]
+    # By distance from the peak, then left or right of it, then peak.
+    around = density.take(_sideways(round(13 * stage.blur)) + bins, mode="wrap")
 
     def sides(inner: float, outer: float) -> Floats:
-        offsets = np.arange(round(inner * stage.blur), round(outer * stage.blur) + 1)
-        return np.asarray(padded[np.add.outer(bins + BINS, np.array([-offsets, offsets]))].T)
+        return around[round(inner * stage.blur) : round(outer * stage.blur) + 1]
 
     beside = sides(3, 6)
     near = np.add.reduce(beside) / len(beside)
@@ -110,20 +112,20 @@ def _tones_of(stage: Periodogram, lowest: float, noise: float, repeats: float) -
         near = np.where(beside[-1] > _VALLEY * valley, valley, near)
     higher, lower, peak = np.maximum(*near), np.minimum(*near), density[bins]
     # A line that has half merged with the stir band is a low hump with a cliff beyond it.
-    hump = (peak > _HUMP_CLIFF * lower) & (peak < density.max() / _HUMP_DEPTH)
-    hump &= stage.averages > _SMOOTH * repeats
-    if hump.any():
+    hump = peak > (_HUMP_CLIFF if stage.averages > _SMOOTH * repeats else math.inf) * lower
+    if np.count_nonzero(hump):
         dip = np.minimum.reduce(sides(1, 3)).max(axis=0)
+        hump &= peak < density.max() / _HUMP_DEPTH
         hump &= peak > dip * (1.15 + 4 * math.sqrt(repeats / stage.averages))
     # Most stages end here, which saves the finer tests below.
-    if not (hump | (peak > (1.5 + 8 / stage.averages) * higher)).any():
+    if not np.count_nonzero(hump | (peak > (1.5 + 8 / stage.averages) * higher)):
         return []
     far = sides(8, 13).mean(axis=0)
     stirred = higher > 2 * noise
     averages = np.maximum(np.where(stirred, stage.averages / repeats, stage.averages), 1.0)
-    by_chance = fdtri(2 * averages, 6 * averages, 1 - _FALSE_ALARM)
+    by_chance = np.where(stirred, _by_chance(stage.averages / repeats), _by_chance(stage.averages))
     # On a slope the background lies between the sides; at a band's edge there may be a horn.
-    behind = np.take_along_axis(far, near.argmax(axis=0)[None], axis=0)[0]
+    behind = np.where(near[0] >= near[1], *far)
     edge = higher > _EDGE * lower * np.maximum(behind / higher, 1) ** 1.5
     edge &= beside[-1].max(axis=0) < _VALLEY * higher
     sloping = (higher < _SLOPE * lower) & (averages > _SMOOTH)
@@ -133,11 +135,13 @@ def _tones_of(stage: Periodogram, lowest: float, noise: float, repeats: float) -
     least = np.maximum(faint, by_chance) * background
     least = np.where(edge, np.maximum(_HORN, 2.2 * by_chance) * higher, least)
     found = hump | ((peak > least) & (peak > 1.5 * higher))
+    if not np.count_nonzero(found):
+        return []
     # Near DC the peak could be the whole stir spectrum, unless that shows as a plateau around it.
-    around = sides(3, 13).reshape(-1, len(bins))
-    plateau = np.exp(np.log(around).mean(axis=0))
+    both = sides(3, 13).reshape(-1, len(bins))
+    plateau = np.exp(np.log(both).mean(axis=0))
     fall = higher / far.max(axis=0)
-    on_plateau = (plateau > 3 * noise) & (around.mean(axis=0) < 2.2 * plateau)
+    on_plateau = (plateau > 3 * noise) & (both.mean(axis=0) < 2.2 * plateau)
     on_plateau &= (peak > _LEAST_RATIO * higher * fall) & (fall < 2.5)
     found &= own[bins] | (on_plateau & (fall < 1.7) & (plateau > 10 * noise))
     return [
@@ -145,6 +149,17 @@ def _tones_of(stage: Periodogram, lowest: float, noise: float, repeats: float) -
         for index, clear in zip(bins[found], on_plateau[found], strict=True)
         if clear or size[index] > _NEAR_DC * stage.resolution or _is_sharp(stage, int(index))
     ]
+
+
+@cache
+def _sideways(reach: int) -> NDArray[np.int64]:
+    return np.asarray(np.arange(reach + 1)[:, None, None] * np.array([[-1], [1]]))
+
+
+def _by_chance(averages: float) -> float:
+    """Return the ratio of a bin to the mean beside it that chance gives at the false-alarm rate."""
+    averages = max(averages, 1.0)
+    return float(fdtri(2 * averages, 6 * averages, 1 - _FALSE_ALARM))
 
 
 def _is_sharp(stage: Periodogram, index: int) -> bool:
