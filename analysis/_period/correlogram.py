@@ -2,15 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.fft import fft, ifft, ihfft, irfft, next_fast_len, rfft
 
 from .._stream.periodogram import Floats
 from .._stream.trace import Trace, squared
+from .lag_sums import lag_sums
 from .slopes import smoothed_slopes, without_lines
 
 _FALSE_ALARM = 1e-4
@@ -76,8 +75,10 @@ class Correlogram:
     ) -> "Correlogram | None":
         """Correlate the values from input sample `first` on with all of them."""
         axis = _Axis.of(trace, values, first)
-        slopes = without_lines(axis.slopes, dominant * trace.stride)
-        products, energies, overlap = _sums(axis, slopes)
+        slopes = without_lines(axis.slopes, dominant * trace.stride) * axis.valid
+        count = min(axis.longest, len(slopes))
+        products, of_later, of_earlier, overlap = lag_sums(slopes, axis.valid, axis.start, count)
+        energies = np.sqrt(np.abs(of_later * of_earlier))
         if overlap[0] < 4 * _FEWEST_IN_PERIOD or not energies[0] > 1e-12:
             return None
         # Rounding would leave a large ratio where next to nothing overlaps.
@@ -94,7 +95,7 @@ class Correlogram:
         searched = axis.samples * stride
         return cls(stride, correlation, independent, half * stride, shortest, searched)
 
-    @cached_property
+    @property  # Peaks refer to their source, so a cache would keep both alive in a cycle.
     def peaks(self) -> list[Peak]:
         """The significant peaks, in order of lag."""
         size = np.abs(self.correlation)
@@ -176,41 +177,6 @@ def _time_axis(trace: Trace) -> tuple[NDArray[np.int64], Floats, int]:
     spans = places[starts + counts - 1] + longest
     offsets = np.repeat(np.cumsum(spans) - spans, counts)
     return (places + offsets).astype(np.int64), places - time, longest
-
-
-def _sums(axis: _Axis, slopes: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
-    """Return, at each lag, the sum of products, the energy that bounds it and the count of pairs.
-
-    The later value of each pair lies at or after the axis's `start`.
-    """
-    valid, start, length = axis.valid, axis.start, len(slopes)
-    slopes, count = slopes * valid, min(axis.longest, length)
-    size = next_fast_len(length + count, real=True)
-
-    def later(values: NDArray[Any]) -> NDArray[Any]:
-        return np.asarray(values * (np.arange(length) >= start))
-
-    is_complex = np.iscomplexobj(slopes)
-    forward, back = (fft, ifft) if is_complex else (rfft, irfft)
-    spectrum = forward(slopes, size)
-    if start:
-        products = back(forward(later(slopes), size) * spectrum.conj(), size)
-    else:  # A real spectrum takes half the work.
-        products = (ihfft if is_complex else irfft)(squared(spectrum), size)
-    if valid[2:-3].all():  # With no gap, running sums are much quicker than transforms.
-        totals = np.zeros(length + 1)
-        np.cumsum(squared(slopes), out=totals[1:], dtype=float)
-        firsts = np.maximum(np.arange(count), start)
-        of_later, of_earlier = totals[-1] - totals[firsts], totals[:0:-1][:count].copy()
-        of_earlier[:start] -= totals[start:0:-1][:count]
-        overlap = (length - 3.0 - np.maximum(firsts, 2)).clip(0)
-    else:
-        rows = np.stack([squared(slopes), valid])
-        whole = rfft(rows, size)
-        recent = rfft(later(rows), size) if start else whole
-        pairs = recent[[0, 1, 1]] * whole[[1, 0, 1]].conj()
-        of_later, of_earlier, overlap = irfft(pairs, size)[:, :count]
-    return products[:count], np.sqrt(np.abs(of_later * of_earlier)), overlap
 
 
 def _chance_spacing(

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,6 @@ from .._stream.trace import KEPT
 from .._uncertain import Uncertain, interval, missing
 from ..figures import Estimate
 from .coherence import Pairs
-from .correlogram import Peak
 from .matches import Matches
 from .search import Search, search, stages_to_search
 from .slopes import amplitude
@@ -41,6 +41,14 @@ _UNTIMED = (
 _UNCOMPARED = "No stretch has been measured whole in two successive revolutions."
 
 
+class Repeat(NamedTuple):
+    """What later steps need of a correlogram's `Peak`."""
+
+    lag: float
+    lag_error: float
+    turn: float
+
+
 @dataclass(frozen=True)
 class Repetition:
     """Lengths are in input samples."""
@@ -52,7 +60,7 @@ class Repetition:
     """Whether the period comes from the data."""
     contradicts_given: bool = False
     """Whether a period was given, and the data disagree with it."""
-    repeat: Peak | None = None
+    repeat: Repeat | None = None
     """The first whole repeat, where the drive is steady enough for one lag to fit all of it."""
     shortest: float | None = None
     """The shortest period that the record allows, where it shows any."""
@@ -148,7 +156,7 @@ def _of_steady_drive(snapshot: Snapshot, found: Search, period: float) -> Repeti
         Uncertain(period, np.array([error])).positive_estimate(),
         pairs.correlation() if pairs else missing(_UNCOMPARED),
         is_measured=True,
-        repeat=first,
+        repeat=Repeat(first.lag, first.lag_error, first.turn),
         first_partial=partial[0].lag if partial else None,
         shortest=period,
         blades=1 + sum(peak.correlation**2 for peak in partial),

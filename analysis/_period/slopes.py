@@ -57,7 +57,8 @@ def without_lines(slopes: NDArray[Any], dominant: float) -> NDArray[Any]:
     above = np.abs(np.fft.fftfreq(_BANDS, 1 / _BANDS)) > 2 + 4 * dominant * _BANDS / (2 * np.pi)
     if rows < 8 or not above.any():
         return slopes
-    power = squared(fft(slopes[: rows * _BANDS].reshape(rows, _BANDS) * _TAPER)).sum(axis=0)
+    segments = slopes[: rows * _BANDS].reshape(rows, _BANDS)
+    power = squared(fft(segments[segments.any(axis=1)] * _TAPER)).sum(axis=0)
     beside = np.maximum(np.roll(power, 3), np.roll(power, -3))
     lines = above & (power > _LINE_RATIO * beside)
     if power[lines].sum() <= 0.2 * power.sum():
