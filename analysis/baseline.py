@@ -27,10 +27,14 @@ NOTICEABLE = {
 """A smaller difference is given no cause. Those of `IN_PERCENT` are shares of the baseline."""
 _DEVIATIONS = 3.0
 _WHOLE = 0.99  # of a revolution
+_SAME_RATE = 0.05
+"""The SNR goes with the sample rate, and within this share of it moves by only 0.2 dB."""
 _LANDMARKS = 6
 _LANDMARK_TEMPLATES = 1.7
 """A landmark is longer than a template, so that it can be found at another speed."""
 _LANDMARK_MISMATCH = 0.15
+_SAME_SPEED = 0.05
+"""Two landmarks found within this share of one speed are no chance matches."""
 
 
 @dataclass(frozen=True)
@@ -102,16 +106,15 @@ def compare(
             size = 100 * value / (then.figures[key].value or 1) if key in IN_PERCENT else value
             if abs(value) > chance and abs(size) >= least:
                 moved[key] = size
-    cause, advice = _cause(moved, same) if now.is_stirred else _NOT_STIRRED
+    has_level = differences["level_db"].value is not None
+    cause, advice = _cause(moved, same, has_level) if now.is_stirred else _NOT_STIRRED
     doubt = why_incomplete(now, then)
     facts = [_in_words(key, size) for key, size in moved.items()]
-    if now.is_stirred and cause == "noise" and differences["level_db"].value is None:
-        cause, advice = "level", "Either the level has fallen, or the noise has risen."
     if facts:
         message = f"Against the baseline, {', '.join(facts)}. {advice}"
     elif cause:
         message = advice
-    elif differences["level_db"].value is None and differences["stir_bandwidth"].value is None:
+    elif not has_level and differences["stir_bandwidth"].value is None:
         message = "There are no figures to compare with the baseline."
     else:
         message = "No difference shows." if doubt else "The figures are as in the baseline."
@@ -124,14 +127,20 @@ def compare(
 
 def why_incomplete(now: State, then: State) -> str | None:
     """Return why a comparison could miss a plain fault, if it could."""
-    if now.level_unit != then.level_unit:
-        return (
-            f"The level was not compared: it is in {now.level_unit}, and the baseline's in "
-            f"{then.level_unit}."
-        )
+    if reason := _unlike_levels(now, then):
+        return reason
     if now.is_stirred and now.revolutions < _WHOLE <= then.revolutions:
         return "No whole revolution shows yet, so only large differences can."
     return None
+
+
+def _unlike_levels(now: State, then: State) -> str | None:
+    if now.level_unit == then.level_unit:
+        return None
+    return (
+        f"The level was not compared: it is in {now.level_unit}, and the baseline's in "
+        f"{then.level_unit}."
+    )
 
 
 def same_pattern(now: State, then: State) -> bool | None:
@@ -142,7 +151,7 @@ def same_pattern(now: State, then: State) -> bool | None:
     pattern = Pattern(amplitude, now.template)
     matches = (pattern.find(np.array(landmark), ANY_SPEED) for landmark in then.pattern)
     speeds = np.sort([one.speed for one in matches if one and one.mismatch < _LANDMARK_MISMATCH])
-    if (np.diff(speeds) < 0.05).any():
+    if (np.diff(speeds) < _SAME_SPEED).any():
         return True
     return False if not len(speeds) and min(now.revolutions, then.revolutions) >= 1 else None
 
@@ -153,9 +162,9 @@ def _difference(key: str, now: State, then: State, same: bool | None) -> Estimat
         return missing(new.reason or "")
     if old.value is None or old.low is None or old.high is None:
         return missing("The baseline has no value for it.")
-    if key == "level_db" and now.level_unit != then.level_unit:
-        return missing(f"The baseline's level is in {then.level_unit}, and not {now.level_unit}.")
-    if key == "snr_db" and not math.isclose(now.step, then.step, rel_tol=0.05):
+    if key == "level_db" and (reason := _unlike_levels(now, then)):
+        return missing(reason)
+    if key == "snr_db" and not math.isclose(now.step, then.step, rel_tol=_SAME_RATE):
         return missing("The baseline was taken at another sample rate.")
     (new_below, new_above), (old_below, old_above) = (
         _reaches(state.figures[key], state.revolutions if same and key in _OF_PATTERN else 0)
@@ -189,7 +198,9 @@ _NOT_STIRRED: tuple[Cause, str] = (
 )
 
 
-def _cause(moved: Mapping[str, float], same: bool | None) -> tuple[Cause | None, str]:
+def _cause(
+    moved: Mapping[str, float], same: bool | None, has_level: bool
+) -> tuple[Cause | None, str]:
     level, k_factor = moved.get("level_db", 0), moved.get("k_factor", 0)
     if "revolution_period" in moved:
         faster = moved["revolution_period"] < 0
@@ -208,9 +219,11 @@ def _cause(moved: Mapping[str, float], same: bool | None) -> tuple[Cause | None,
         return "speed", "The stirrer's speed has probably changed."
     if moved.keys() - {"snr_db", "repeatability"}:
         return "stirring", "The load, an antenna or the paddle may have moved."
-    if moved.get("snr_db", 0) < 0:
+    if moved.get("snr_db", 0) >= 0:
+        return None, "That is no fault."
+    if has_level:
         return "noise", "The noise has risen: look at the IF bandwidth, and for interference."
-    return None, "That is no fault."
+    return "level", "Either the level has fallen, or the noise has risen."
 
 
 def _in_words(key: str, size: float) -> str:

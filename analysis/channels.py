@@ -13,6 +13,8 @@ _MOST_BATCHES = 128
 _SHORTEST_BATCH = 1024
 _FEWEST_EFFECTIVE = 8
 _MOST_SHARED_INTERFERENCE = 0.03
+_GAUSSIAN = 30
+"""So many standard deviations from 0, the Rice distribution is Gaussian."""
 _EFFECTIVE_SHARE = 0.5
 """Effective samples of a mean for each sample that is independent by the 1/e rule."""
 _OBSTACLES = {
@@ -109,7 +111,7 @@ def _magnitude_interval(measured: float, effective: float) -> tuple[float, float
     """
     deviation = 1 / math.sqrt(2 * (effective - 2))
     z = math.atanh(min(measured, 1 - 1e-12)) / deviation
-    if z > 30:  # The Rice distribution is Gaussian here.
+    if z > _GAUSSIAN:
         low = z - Z95
     else:
         low = math.sqrt(chndtrinc(z**2, 2, 0.975)) if chndtr(z**2, 2, 0) > 0.975 else 0.0

@@ -21,6 +21,7 @@ _NO_REFLECTIONS = missing("It needs complex S11 and S22 beside S21.")
 _MOST_REFLECTED = 0.95
 """Beyond this share of the power, an error of the calibration decides the correction."""
 _MOST_Q_RATIO = 2.0
+"""Losses only lower Q from the gain, so this much more than Q from the decay is a mistake."""
 
 
 def chamber_figures(
@@ -165,8 +166,10 @@ def _loading(band: PooledBand, reference: PooledBand | str) -> Estimate:
 
 def _absorption(band: PooledBand, reference: PooledBand | str, volume: float | None) -> Estimate:
     """Return V/c times the rise in the rate of decay. Chance can take it below 0."""
-    if isinstance(reference, str) or volume is None:
-        return missing(reference) if isinstance(reference, str) else _NO_VOLUME
+    if isinstance(reference, str):
+        return missing(reference)
+    if volume is None:
+        return _NO_VOLUME
     if reference.decay.time.value is None:
         return missing(f"The reference has no decay time. {reference.decay.time.reason}")
     if band.decay.time.value is None:

@@ -8,8 +8,7 @@ from .._checks.signal import HIGHEST_STIRRED_K, LOW_SNR_DB, ONLY_LINES
 from .._figures.k_factor import variance_scatter
 from .._figures.stirring import NOT_LINEAR
 from .row import DROWNED, Row
-from .rows import FEWEST_FOR_SPECTRUM
-from .sums import MOST_MISSING
+from .sums import FEWEST_FOR_SPECTRUM, MOST_MISSING
 
 _MOST_FOLDED = 0.2
 """A moment is withheld if more than this share of it lies beyond Nyquist."""
@@ -22,6 +21,8 @@ _FEWEST_LAGS, _FEW_LAGS = 5.0, 8.0
 """Correlation lags in the record, below which there are no moments, and there is a warning."""
 _MOST_EXCESS = 0.3
 """Of ln(var(U)/⟨U⟩²) over that of a Gaussian field."""
+_CHANCE_EXCESS = 4.0
+"""In standard deviations. A measurement has many frequencies, and none should warn by chance."""
 _MOST_JUMPS = 0.25
 """The share of a band's frequencies that may have a jump without a warning."""
 
@@ -83,7 +84,7 @@ def _statistics(row: Row) -> Iterator[Problem]:
         return
     # An unstirred part that fades along frequency leaves a band's ratio at 1, and never above.
     scatter = float(variance_scatter(0, max(row.harmonics, 1)))
-    if row.power_ratio > math.exp(max(4 * scatter, _MOST_EXCESS)):
+    if row.power_ratio > math.exp(max(_CHANCE_EXCESS * scatter, _MOST_EXCESS)):
         yield Problem(
             "non_gaussian",
             f"The power's variance is {row.power_ratio:.2g} times its squared mean, and a "

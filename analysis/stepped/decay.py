@@ -30,6 +30,12 @@ _LEAST_NOISE = 0.005
 """A smaller share of the profile does not matter."""
 _MOST_NOISE, _CLEAR_DEVIATION = 0.85, 0.3
 """A higher floor, or one under a less certain decay, may be a decay that has folded flat."""
+_UNEVEN = 0.02
+"""A frequency may be off its grid by this share of a step, as after rounding in a file."""
+_CLEAR_FALL = 3.0
+"""A profile that falls by so many decay times, or 13 dB, is neither flat nor lost in the noise."""
+_UNFOLDED = 4.0
+"""If the delays span more decay times than this, the step is not what hides the decay."""
 _FLAT = 0.25
 """A profile whose mean is above this share of its peak is not that of a fast decay."""
 
@@ -93,7 +99,7 @@ def find_decay(
         reason = f"It needs a band of {_FEWEST_FREQUENCIES} frequencies or more, not {count}."
         return Decay(missing(reason))
     step = float(frequencies[-1] - frequencies[0]) / (count - 1)
-    if np.abs(frequencies - frequencies[0] - step * np.arange(count)).max() > 0.02 * step:
+    if np.abs(frequencies - frequencies[0] - step * np.arange(count)).max() > _UNEVEN * step:
         return Decay(missing("It needs evenly spaced frequencies: use a linear sweep."))
     power = _profile(values)
     if not power.any():
@@ -101,8 +107,12 @@ def find_decay(
     power /= running_mean(power[None], np.array([count // 200]))[0].max()
     found = _fitted(power + _LEAKAGE, harmonics, *np.multiply(noise, power.mean()))
     # A spike on a flat profile is chance, or a direct path. The decay itself has folded flat.
-    is_flat = not (found.floor and found.floor.is_clear) and found.fall < 3 and power.mean() > _FLAT
-    bins = math.inf if is_flat and count > 4 * found.bins else found.bins
+    is_flat = (
+        not (found.floor and found.floor.is_clear)
+        and found.fall < _CLEAR_FALL
+        and power.mean() > _FLAT
+    )
+    bins = math.inf if is_flat and count > _UNFOLDED * found.bins else found.bins
     if reason := _why_not(bins, found.deviation, found.fall, count, step, noise[1]):
         profile = DelayProfile(1 / (count * step), power, found.curve * np.nan)
         return Decay(missing(reason), profile, found.floor)
@@ -195,9 +205,10 @@ def _why_not(
     if min(fall, count / bins) >= _LEAST_FALL and deviation <= _WIDEST:
         return ""
     finer = _hertz(step * min(max(count / bins, 0.2), 1) / _STEPS_PER_DECAY)
-    if count / bins > 4 and fall >= 3:
+    is_unfolded = count / bins > _UNFOLDED
+    if is_unfolded and fall >= _CLEAR_FALL:
         return "The decay is not one exponential, or the band has too few independent frequencies."
-    if count / bins > 4:
+    if is_unfolded:
         return (
             "The decay is lost in the noise. Narrow the IF bandwidth or raise the source power, "
             f"with a frequency step of {_hertz(count * step / bins / _STEPS_PER_DECAY)} or less."

@@ -19,6 +19,8 @@ from .sums import TAPER_MOMENT, TAPER_VARIANCE, Array
 ORDERS = np.arange(7)
 LEAST_CENTRE_VARIANCE = 0.055**2
 """The relative variance of an extrapolation to DC that no averaging removes."""
+FLAT = 0.5
+"""A spectrum whose top is above this share of its bottom shows no stirring apart from a floor."""
 _WIDTH_SHARE = 0.75
 """The width is the harmonic below which this share of the power lies. It is close to √λ₂."""
 _REACH = 100
@@ -41,6 +43,10 @@ _LINE_FALSE_ALARMS = 1e-4
 """Per spectrum."""
 _WEAKEST_LINE = 12.0
 """Times its neighbours. Less could be the comb of a stirrer with several like blades."""
+_ONLY_TONES = 0.9
+"""Lines with more than this share of the power are the signal, and no interference."""
+_HIGHEST_CENTRE = 5.0
+"""Times the strongest harmonic. Among few, a steep fall would be taken for a huge peak at DC."""
 
 
 @dataclass(frozen=True)
@@ -90,7 +96,7 @@ class Sides:
     @cached_property
     def width(self) -> Array:
         """A measure of the bandwidth, in harmonics, that noise hardly moves."""
-        floor = np.where(self.flatness < 0.5, self.top, 0)
+        floor = np.where(self.flatness < FLAT, self.top, 0)
         below = np.cumsum(self.folded - floor[:, None], axis=1)
         return np.asarray(1.0 + np.argmax(below >= _WIDTH_SHARE * below[:, -1:], axis=1))
 
@@ -123,8 +129,7 @@ class Sides:
         level = np.log((observed * looks).sum(axis=1) / looks.sum(axis=1)) - change / 2
         start = np.stack([level, slope, change - slope], axis=1)
         found = fit(observed, looks, model, start, _CENTRE_PRECISION)
-        # Among few harmonics, a steep fall would be taken for a huge peak at DC.
-        value = np.minimum(np.exp(found.parameters[:, 0]), 5 * observed.max(axis=1))
+        value = np.minimum(np.exp(found.parameters[:, 0]), _HIGHEST_CENTRE * observed.max(axis=1))
         influence = np.zeros_like(self.folded)
         influence[:, near] = value[:, None] * found.influence[:, 0]
         return value, value**2 * found.covariance[:, 0, 0], influence
@@ -309,7 +314,7 @@ def _without_lines(sides: Sides) -> tuple[Sides, Array, Array]:
     is_covered[..., 1:] |= is_line[..., :-1]
     is_covered[..., :-1] |= is_line[..., 1:]
     lines = np.where(is_covered, np.maximum(sides.power - background, 0), 0)
-    is_tones = lines.sum(axis=(1, 2)) > 0.9 * sides.power.sum(axis=(1, 2))
+    is_tones = lines.sum(axis=(1, 2)) > _ONLY_TONES * sides.power.sum(axis=(1, 2))
     lines[is_tones] = 0
     cleaned = np.where(lines > 0, background, sides.power)
     return Sides(cleaned, sides.positions, sides.looks), lines, is_tones

@@ -62,7 +62,7 @@ def independent_frequencies(values: Array) -> float:
     values /= np.sqrt((values**2).sum(axis=1, keepdims=True)) + 1e-300
     products = np.fft.irfft(squared(np.fft.rfft(values, 2 * count, axis=0)).sum(axis=1))[:count]
     end = int(np.argmax(np.append(products, 0) <= 0))
-    return float(np.clip(count**2 / max(2 * products[:end].sum() - products[0], 1), 1, count))
+    return float(count**2 / max(2 * products[:end].sum() - products[0], count))
 
 
 def gain_trend(frequencies: Array, power: Array, independent: float) -> Array:

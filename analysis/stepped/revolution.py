@@ -20,9 +20,11 @@ from .checks import run_checks
 from .pool import Pool
 from .row import Row
 from .rows import Rows
-from .sums import Array, Sums, row_means, squared
+from .sums import LEAST_VARIANCE, Array, Sums, row_means, squared
 
 FEWEST_POSITIONS = 6
+_CLOSED = 0.05
+"""A revolution that closes to within this share of a step makes no jump at its ends."""
 _AT_ONCE = 1 << 16
 """Readings in each batch of frequencies. Larger batches take more memory and are no faster."""
 
@@ -58,7 +60,7 @@ def analyze_revolution(
 
 def is_whole_turn(count: int, step: float, period: float = 360.0) -> bool:
     """Whether the first of `count` readings, `step` apart, also follows the last."""
-    return abs(count * step - period) < 0.05 * step
+    return abs(count * step - period) < _CLOSED * step
 
 
 def analyze_revolutions(
@@ -152,7 +154,7 @@ def _gaps(power: Array) -> int:
 def _why_no_figures(row: Row) -> Problem | None:
     if row.valid < FEWEST_POSITIONS:
         return Problem("too_short", f"{row.valid} positions are too few. Take more.")
-    if row.rows.sums.variance[row.index] < 1e-24:
+    if row.rows.sums.variance[row.index] < LEAST_VARIANCE:
         advice = "Check that the source is on and the stirrer turns."
         return Problem("not_stirred", f"The samples are all the same. {advice}")
     return None
@@ -160,7 +162,7 @@ def _why_no_figures(row: Row) -> Problem | None:
 
 def _raw(row: Row) -> RevolutionRaw:
     sums, index = row.rows.sums, row.index
-    if (variance := float(sums.variance[index])) < 1e-24:
+    if (variance := float(sums.variance[index])) < LEAST_VARIANCE:
         return RevolutionRaw()
     moments = [
         value if row.valid > 1 + order // 2 else None

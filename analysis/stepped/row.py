@@ -18,6 +18,7 @@ from .._figures.stirring import NO_FLOOR, NOT_LINEAR
 from .._uncertain import Z95, Uncertain, interval, mapped, missing, widened_z
 from ..result import DistributionTest, Estimate, Line, Misfit, PowerMoments
 from .rows import Rows
+from .sums import LEAST_VARIANCE
 
 DECIBELS = 10 / math.log(10)
 _HIGHEST_SNR_DB = 100.0
@@ -38,6 +39,12 @@ _POWER_SCATTER = 1.25
 """The power is not Gaussian, so its moments scatter this much more than harmonics suggest."""
 _STEADY = 20.0
 """Unstirred over varying power, above which uncorrelated positions show noise and no stirring."""
+_MOST_POWER_RATIO = 50.0
+"""A variance of more times the squared mean is that of an amplitude about 0, and of no power."""
+_LEAST_SIGNAL = 0.01
+"""Taking off the noise leaves at least this share of the level, so that it has a value in dB."""
+_LEAST_CIRCULARITY = 0.05
+"""A smaller imbalance of I and Q gets no warning, however many frequencies show it."""
 DROWNED = "The noise covers the stirring. Raise the source power, or narrow the IF bandwidth."
 _NO_PHASE = "Power has no phase."
 _ONE_REVOLUTION = "It takes more than one revolution."
@@ -119,9 +126,9 @@ class Row:
     @property
     def is_steady(self) -> bool:
         """Whether nothing but noise changes with the position."""
-        if self.rows.sums.variance[self.index] < 1e-24:
+        if self.rows.sums.variance[self.index] < LEAST_VARIANCE:
             return True
-        is_white = self.is_buried and (self.lag.value or math.inf) < 2
+        is_white = self.is_buried and (self.lag.value or math.inf) < _COARSE_LAG
         return is_white and (self.k_factor.value or 0) > _STEADY
 
     @cached_property
@@ -146,7 +153,11 @@ class Row:
         """For power input, the means of the signal and of the noise. None if it is no power."""
         mean, floor = float(self.rows.sums.mean_power[self.index]), self.rows.noise[self.index]
         # Noise N beside a signal P puts 2PN + N² on the floor, and N on the mean.
-        if self.rows.is_field or mean <= 0 or mean**2 <= max(floor, 0.02 * self.stirred.value):
+        if (
+            self.rows.is_field
+            or mean <= 0
+            or mean**2 <= max(floor, self.stirred.value / _MOST_POWER_RATIO)
+        ):
             return None
         signal = math.sqrt(mean**2 - floor)
         return signal, floor / (mean + signal)
@@ -195,12 +206,12 @@ class Row:
     def level_db(self) -> Estimate:
         """The mean power, less the noise where that can be seen."""
         rows, index, pool = self.rows, self.index, self.rows.pool
-        if self._level <= 0 or self.power_ratio is None:
+        if self.power_ratio is None:
             return missing(NOT_LINEAR)
         variance = rows.mean_variance[index] / self._level**2 / rows.frequencies[index]
         variance = max(variance, pool.level_variance) + self._beat_variance / self._level**2
         noise = self._detected[1] if self._detected else rows.noise[index]
-        signal = max(self._level - noise, self._level / 100)
+        signal = max(self._level - noise, _LEAST_SIGNAL * self._level)
         if pool.is_band:
             of_noise = noise * self._noise_error / self._level
             variance = (variance + of_noise**2) * (self._level / signal) ** 2
@@ -231,7 +242,7 @@ class Row:
 
     def _peak_to_mean_db(self) -> Estimate:
         peak, pool, k = float(self.rows.sums.peak[self.index]), self.rows.pool, self.k_factor.value
-        if k is None or peak <= 0:
+        if k is None:
             return missing(NOT_LINEAR)
         low, high = peak_limits(peak, k)
         if pool.is_band:
@@ -294,7 +305,7 @@ class Row:
         """
         rows, index, pool = self.rows, self.index, self.rows.pool
         threshold, plain = rows.options.threshold, float(rows.conventional_lag[index])
-        if not rows.sums.power_covariance[index, 0] > 1e-24:
+        if not rows.sums.power_covariance[index, 0] > LEAST_VARIANCE:
             return missing("The power does not change from one position to the next.")
         if pool.is_band and rows.is_lag_drowned[index]:
             return missing(DROWNED)
@@ -334,7 +345,7 @@ class Row:
         """Whether I and Q differ by more than chance allows."""
         measured, chance = self._pseudo
         margin = 0.5 + 6.5 / math.sqrt(self.rows.pool.independent)
-        return self.rows.is_field and measured > chance * (1 + margin) + 0.0025
+        return self.rows.is_field and measured > chance * (1 + margin) + _LEAST_CIRCULARITY**2
 
     @cached_property
     def circularity(self) -> Estimate:

@@ -9,20 +9,24 @@ import numpy as np
 from .._figures.misfit import MISFIT_LAGS
 from .._options import Options
 from .decay import Floor
-from .harmonics import LEAST_CENTRE_VARIANCE, ORDERS, Sides, StirSpectra, stir_spectra
+from .harmonics import FLAT, LEAST_CENTRE_VARIANCE, ORDERS, Sides, StirSpectra, stir_spectra
 from .pool import Pool
-from .sums import Array, Sums
+from .sums import FEWEST_FOR_SPECTRUM, Array, Sums
 
 NEARLY_WHOLE = 0.9
 """An arc that covers at least this share of a revolution is correlated as if it were one."""
-FEWEST_FOR_SPECTRUM = 32
-"""Positions. With fewer, noise cannot be told from stirring."""
 _MOST_FOLDED = 0.15
 """The share of λ₂ beyond Nyquist, above which no floor can be seen."""
 _BURIED_WIDTH, _BURIED_NOISE = 0.3, 0.25
 """Heavy aliasing leaves a hump this wide, in rad per step, on a floor with this share of it."""
 _SAME_FLOOR = 0.85
 """Noise that makes up this share of the stir spectrum's floor leaves no room for aliasing."""
+_MOST_FLOOR = 1.5
+"""A delay profile's floor of more than this times the stir spectrum's top is not all noise."""
+_SAME_SIGNAL = 2.0
+"""Two floors agree if the signals that they leave are within this factor."""
+_MOST_BIAS = 0.3
+"""Beyond this share of a moment, the first order no longer describes its bias."""
 _AMPLE_FREQUENCIES = 8
 _MOST_POWER_NOISE = {False: 0.5, True: 0.8}
 """The share of the power's variance that can be taken off as noise, without and with so many."""
@@ -45,17 +49,18 @@ class Rows:
     """Whether the lag and the count of single frequencies keep their conventional values."""
     delay_noise: tuple[float, float] | None = None
     """The noise's share of a band's variance and its error, if the delay profile tells them."""
+    known_spectra: StirSpectra | None = None
+    """The spectra of these sums, if they were fitted before. That is slow."""
 
     def with_floor(self, floor: Floor) -> "Rows":
         """Return the same band with the floor of its delay profile as noise, if that can be."""
         white = float(self.spectra.top[0] * (self.count - 1) / self.sums.variance[0])
         # Noise is as white over the angle as over the delay, and leaves the same signal in both.
-        agrees = self.spectra.has_floor[0] and 0.5 < (1 - white) / (1 - floor.share) < 2
-        if floor.share > 1.5 * white or not (floor.is_clear or agrees):
+        ratio = (1 - white) / (1 - floor.share)
+        agrees = self.spectra.has_floor[0] and 1 / _SAME_SIGNAL < ratio < _SAME_SIGNAL
+        if floor.share > _MOST_FLOOR * white or not (floor.is_clear or agrees):
             return self
-        rows = replace(self, delay_noise=(floor.share, floor.error))
-        vars(rows)["spectra"] = self.spectra  # They do not depend on it, and are slow to fit.
-        return rows
+        return replace(self, delay_noise=(floor.share, floor.error), known_spectra=self.spectra)
 
     @property
     def count(self) -> int:
@@ -91,6 +96,8 @@ class Rows:
     @cached_property
     def spectra(self) -> StirSpectra:
         """The spectrum of the input."""
+        if self.known_spectra:
+            return self.known_spectra
         sums, kind = self.sums, "field" if self.is_field else "power"
         return stir_spectra(sums.harmonics, sums.tapered, sums.taper, self._looks, kind)
 
@@ -105,7 +112,7 @@ class Rows:
             spectra.floor * count * fastest > _BURIED_NOISE * power
         )
         is_hump &= self._delay_noise[0] < _SAME_FLOOR * spectra.floor * count
-        is_unclear = (spectra.flatness > 0.5) | (power <= 0) | (count < FEWEST_FOR_SPECTRUM)
+        is_unclear = (spectra.flatness > FLAT) | (power <= 0) | (count < FEWEST_FOR_SPECTRUM)
         return np.asarray(is_hump | is_unclear | (spectra.folded[:, 2] > _MOST_FOLDED))
 
     @cached_property
@@ -181,7 +188,8 @@ class Rows:
         errors = spectra.errors / power[..., None] - values[..., None] * of_power
         # The ratio of two uncertain sums is biased by its covariance with the lower one.
         bias = -(errors * of_power).sum(axis=2)
-        values = values - np.clip(bias, -0.3 * np.abs(values), 0.3 * np.abs(values))
+        most = _MOST_BIAS * np.abs(values)
+        values = values - np.clip(bias, -most, most)
         # Interpolated positions lack some of the fastest changes.
         interpolated = (1 - self.sums.valid[:, None] / self.count) * ORDERS / 4 * values
         errors = np.concatenate([errors, interpolated[..., None]], axis=2)

@@ -18,11 +18,16 @@ TAPER_VARIANCE = 35 / 18
 """How much the Hann taper raises the variance of a sum over harmonics."""
 MOST_MISSING = 0.1
 """The largest share of missing positions that is interpolated to give a spectrum."""
+LEAST_VARIANCE = 1e-24
+"""Readings with a mean power of 1 that vary less than this differ only by rounding."""
+FEWEST_FOR_SPECTRUM = 32
+"""Positions. With fewer, noise cannot be told from stirring, nor a jump from a step."""
 _MOST_SOLVED = 400
 """More missing positions than this are interpolated by straight lines, which is quicker."""
 _JUMP = 15.0
 """A Gaussian field's largest squared difference is ln N + this times the mean once in 10⁶."""
 _JUMP_IN_POWER = 60.0
+"""The same for the power, whose differences have heavier tails."""
 
 
 @dataclass(frozen=True)
@@ -158,13 +163,12 @@ def _without_jump(centred: Array, is_arc: bool) -> tuple[Array, Array]:
     """
     count = centred.shape[1]
     ends, has_jump = np.zeros(len(centred), int), np.full(len(centred), is_arc)
-    if not is_arc and count >= 32:
+    if not is_arc and count >= FEWEST_FOR_SPECTRUM:
         # Element n is the third difference about the step from position n − 1 to position n.
         size = squared(np.diff(np.hstack([centred[:, -2:], centred, centred[:, :1]]), 3))
         limit = _JUMP_IN_POWER
-        if np.iscomplexobj(
-            centred
-        ):  # The power's own peaks look like jumps, so only its ends count.
+        # The power's own peaks look like jumps, so only its ends count.
+        if np.iscomplexobj(centred):
             ends, limit = size.argmax(axis=1), math.log(count) + _JUMP
         around = np.take_along_axis(size, (ends[:, None] + np.arange(count)) % count, axis=1)
         near = (around[:, 3:9] + around[:, -8:-2]).mean(axis=1) / 2

@@ -16,6 +16,8 @@ from .sweep import TURN
 
 _ROUNDING = 1 - 1e-9
 _NEIGHBOURS, _RESOLVED_SHARE = 5, 0.8
+_WIDEST_EXPONENT = 1.0
+"""An exponent that is less certain than this cannot tell a constant from a proportion."""
 _COMMON_ERROR = 0.015
 """The relative error of √λ₂ that all bands share, from the stirred power at DC."""
 
@@ -114,6 +116,6 @@ def _fit(bands: Sequence[PooledBand]) -> tuple[Estimate, Estimate]:
     spread = float(weights @ x**2)
     exponent = float(weights @ (x * y)) / spread if spread > 1e-12 else 0.0
     margin = reach(y - exponent * x, 2) / math.sqrt(max(spread, 1e-12))
-    if margin > 1:
+    if margin > _WIDEST_EXPONENT:
         return slope, missing("The range of frequencies is too narrow to show it.")
     return slope, interval(exponent, exponent - margin, exponent + margin)
