@@ -155,6 +155,8 @@ class EquippedReader(Reader):
                 fast = step.name == "check"
                 stack.enter_context(simulate(driver, port=self.port(5025), realtime=not fast))
             super().follow(step)
+        if step.name == "log":  # It may have been stopped before it stored anything.
+            Path("quality.sqlite").unlink(missing_ok=True)
         if step.arguments[:2] == ["ctl", "stop"]:
             self._end_daemon()
 

@@ -64,7 +64,9 @@ _PIECE = re.compile(
 _ADDRESS = re.compile(r"tcp://[^\s\"]+:(\d+)|TCPIP::[^\s:]+::(\d+)::SOCKET")
 _NUMBER = r"-?\d[\d,]*\.?\d*(?:e[-+]?\d+)?"
 # These depend on when a command runs, and on how busy the machine is.
-_CLOCK = re.compile(r"(\d{4}-\d\d-\d\d[T ])?\d\d:\d\d:\d\d|(?<=Duty cycle ).*|(?<=\* step = ).*")
+_VARYING = re.compile(
+    r"(\d{4}-\d\d-\d\d[T ])?\d\d:\d\d:\d\d|((?<=Duty cycle )|(?<=\* step = )|(?<=sweep_time = )).*"
+)
 
 
 @dataclass
@@ -123,7 +125,7 @@ def first_missing(shown, output):
 
 
 def _plain(line):
-    return _CLOCK.sub("*", " ".join(line.replace("−", "-").split()))
+    return _VARYING.sub("*", " ".join(line.replace("−", "-").split()))
 
 
 def _alike(shown, line):
