@@ -1,38 +1,17 @@
-"""Correlograms, matches and pairs of stretches, on traces whose repeats are known exactly."""
+"""Correlograms of traces whose repeats are known exactly."""
 
 import math
 
 import numpy as np
 import pytest
+from scipy import stats
 
-from stirscope.analysis._period.coherence import Pairs
-from stirscope.analysis._period.correlogram import Correlogram
+from stirscope.analysis._period.correlogram import Correlogram, Peak
 from stirscope.analysis._period.matches import Matches
-from stirscope.analysis._period.slopes import amplitude, smoothed_slopes, without_lines
-from tests.support.fields import bell, fed, flat, noise, reach, shaped
-
-RATE = 0.25
-
-
-def trace_of(*runs, pause=0.0):
-    estimator = fed()
-    for run in runs:
-        estimator.update(run)
-        estimator.gap(pause)
-    return estimator._cascade.snapshot().trace(1)
-
-
-def waves(times, seed=0, count=400):
-    """Return a field with a Gaussian spectrum at any times."""
-    rng = np.random.default_rng(seed)
-    phases = np.outer(times, rng.normal(0, RATE, count)) + rng.uniform(0, math.tau, count)
-    return np.exp(1j * phases).sum(axis=1) / math.sqrt(count)
-
-
-def with_echo(lag, correlation, times):
-    """Return a field that, from `lag` on, correlates as given with itself `lag` earlier."""
-    echo = correlation * waves(times - lag) + math.sqrt(1 - correlation**2) * waves(times, 1)
-    return np.where(times < lag, waves(times), echo)
+from stirscope.analysis._period.slopes import smoothed_slopes
+from tests.support.fields import bell, noise, revolution, shaped
+from tests.support.spectra import switches_at
+from tests.support.traces import RATE, plain_trace, trace_of, with_echo
 
 
 @pytest.mark.parametrize("lag", [1000, 1000.3, 1000.5, 999.85])
@@ -91,83 +70,127 @@ def test_a_repeat_would_show_only_where_enough_of_the_record_overlaps():
     assert correlogram.would_show(lags, 0.4).tolist() == [True, False, False, False]
 
 
-def test_matches_give_the_mean_of_revolutions_that_differ_in_length():
-    lengths = [1000, 1030, 985, 1010, 960, 1015]
-    trace = trace_of(np.concatenate([waves(np.arange(n) * 1000 / n) for n in lengths]))
-    matches = Matches.find(trace, trace.values, 60, RATE)
-    period = matches.period()
-    assert period.value == pytest.approx(1000, abs=6)
-    # Student's interval for six revolutions, which the averaging between them narrows.
-    assert 0.3 < reach(period) / (2.57 * np.std(lengths, ddof=1) / math.sqrt(6)) < 1.2
-    assert matches.pairs().correlation().value > 0.97
-
-
-def test_matches_allow_for_a_repeat_that_fell_into_a_gap():
-    turn = waves(np.arange(1000))
-    trace = trace_of(np.tile(turn, 3), np.tile(turn, 3), pause=1000)
-    matches = Matches.find(trace, trace.values, 60, RATE)
-    assert matches.period().value == pytest.approx(1000, 1e-3)
-    assert matches.distinct == pytest.approx(6000 / 5, rel=0.1)
-
-
-def test_matches_at_uneven_distances_give_no_period():
-    turn = waves(np.arange(1000))
-    spacers = [waves(np.arange(count), seed=count) for count in (300, 20, 700, 450, 150)]
-    trace = trace_of(np.concatenate([part for spacer in spacers for part in (spacer, turn)]))
-    assert Matches.find(trace, trace.values, 60, RATE).period() is None
-
-
-@pytest.mark.parametrize("lag", [1500, 1500.4])
-@pytest.mark.parametrize("pause", [None, 50])
-def test_pairs_are_aligned_in_time_and_phase(lag, pause):
-    times = np.arange(3000)
-    field = with_echo(lag, 1, times) * np.exp(1j * (times >= lag))
-    trace = trace_of(*field.reshape(-1, 150)[:, :100], pause=50) if pause else trace_of(field)
-    assert Pairs.apart(trace, lag + 2, error=1).correlation().value > 0.999
-
-
-def test_pairs_tell_which_frequencies_repeat():
-    turn = shaped(3000, flat(1.0), 0)
-    trace = trace_of(np.tile(turn, 2) + noise(6000, 0.01, 0))
-    pairs = Pairs.apart(trace, 3000, error=0.1)
-    assert pairs.correlation().value == pytest.approx(1 / 1.01, abs=0.002)
-    assert pairs.repeats_between(0.3, 0.9) is True
-    assert pairs.repeats_between(1.2, 2.0) is False
-    assert pairs.repeats_between(1.2, 1.25) is None
-
-
-def test_there_are_no_pairs_if_no_angle_was_measured_twice():
-    trace = trace_of(*shaped(2000, bell(RATE), 0).reshape(-1, 100), pause=100)
-    assert Pairs.apart(trace, 1100, error=0.1) is None
-
-
-@pytest.mark.parametrize("delay", [0.0, 0.3, 0.9])
-def test_slopes_are_taken_between_the_samples(delay):
-    trace = trace_of(np.exp(0.2j * np.arange(314)))
-    slopes, valid = smoothed_slopes(trace, trace.values, delay)
-    expected = 1j * np.exp(0.2j * (np.arange(314) + delay))
-    assert valid.sum() == 314 - 5
-    assert np.abs(np.angle(slopes[valid] / expected[valid])).max() < 1e-3
-
-
-def test_one_spike_does_not_outweigh_the_other_slopes():
-    trace = trace_of(np.exp(0.2j * np.arange(3000)))
-    values = trace.values + 5 * (np.arange(3000) == 1500)
-    squares = np.abs(smoothed_slopes(trace, values)[0]) ** 2
-    assert squares.max() < 12 * np.median(squares)
-
-
-def test_the_amplitude_of_a_field_and_of_its_power_agree():
-    field = shaped(500, bell(), 0) + 0.5
-    power = np.abs(field) ** 2
-    assert amplitude(field - 0.5, 0.5) == pytest.approx(np.abs(field))
-    assert amplitude(power - 1.25, 1.25 + 0j) == pytest.approx(np.abs(field))
+def correlogram_of(*runs, first=0, **options):
+    trace = plain_trace(*runs, **options)
+    return Correlogram.of(trace, trace.values, first, RATE / trace.stride)
 
 
 @pytest.mark.parametrize("part", [np.asarray, np.real])
-def test_a_strong_line_is_blanked_only_above_the_stirring(part):
-    field, line = shaped(4000, bell(), 0), np.exp(1.1j * np.arange(4000))
-    left = without_lines(part(field + line), 0.05) - part(field)
-    assert np.mean(np.abs(left) ** 2) < 0.01
-    for kept, dominant in (field + line, 0.3), (field + 0.3 * line, 0.05):
-        assert np.array_equal(without_lines(part(kept), dominant), part(kept))
+@pytest.mark.parametrize("first", [0, 130])
+@pytest.mark.parametrize("runs", [1, 3])
+def test_each_lag_is_the_correlation_of_the_pairs_that_were_measured(part, first, runs):
+    trace = plain_trace(*part(revolution(300, bell(1.0))).reshape(runs, -1), pause=17)
+    slopes, valid = smoothed_slopes(trace, trace.values)
+    correlogram, times = Correlogram.of(trace, trace.values, first, 1.0), trace.time
+    counts = []
+    for lag in 0, 9, 100, 200:
+        pairs = (times[:, None] - times == lag) & np.outer(valid & (trace.index >= first), valid)
+        later, earlier = (slopes[places] for places in np.nonzero(pairs))
+        expected = np.vdot(earlier, later) / np.linalg.norm(earlier) / np.linalg.norm(later)
+        assert correlogram.correlation[lag] == pytest.approx(expected, abs=0.015)
+        counts.append(correlogram.independent[lag] / len(later))
+    assert counts == pytest.approx([counts[0]] * 4, rel=1e-4)
+    assert len(correlogram.correlation) == times[-1] + 1
+
+
+def test_lags_at_which_nothing_overlaps_have_no_correlation():
+    correlogram = correlogram_of(*revolution(200, bell(1.0)).reshape(2, -1), pause=300)
+    assert not correlogram.correlation[95:306].any()
+    assert correlogram.correlation[[94, 306]].all()
+
+
+def test_lengths_are_in_input_samples():
+    turn = revolution(500, bell(RATE))
+    fast, slow = (correlogram_of(np.tile(turn, 2), stride=stride) for stride in (1, 4))
+    assert (slow.width, slow.shortest, slow.searched) == (4 * fast.width, 4 * fast.shortest, 4000)
+    assert slow.needed(0.5) == fast.needed(0.5)
+    assert [peak.lag for peak in slow.peaks if peak.correlation > 0.6] == pytest.approx(
+        [2000], abs=0.05
+    )
+
+
+def test_a_period_holds_at_least_five_independent_values():
+    correlogram = correlogram_of(revolution(8000, bell(0.1)))
+    assert correlogram.shortest == pytest.approx(5 * 0.75 * math.sqrt(math.pi) / 0.1, rel=0.03)
+
+
+@pytest.mark.parametrize(("part", "parts"), [(np.asarray, 2), (np.real, 1)])
+@pytest.mark.parametrize("turns", [1, 8])
+def test_the_independent_values_are_those_that_chance_shows_at_other_lags(part, parts, turns):
+    correlogram = correlogram_of(part(np.tile(shaped(12_000 // turns, bell(0.5), 0), turns)))
+    lags = np.add.outer(np.arange(0, 12_000, 1500), np.arange(100, 1400))
+    chance = np.abs(correlogram.correlation[lags]) ** 2 * correlogram.independent[lags]
+    assert chance.mean() == pytest.approx(parts, rel=0.35)
+
+
+def test_there_is_no_correlogram_of_under_20_slopes_or_of_a_signal_that_never_decorrelates():
+    assert correlogram_of(noise(25, 1.0, 0))
+    assert correlogram_of(noise(24, 1.0, 0)) is None
+    assert correlogram_of(np.ones(100)) is None
+    assert correlogram_of(np.exp(0.2j * np.arange(2000))) is None
+    assert correlogram_of(1 + noise(100, 1e-8, 0))
+
+
+def test_the_time_axis_holds_the_latest_131072_places():
+    runs = revolution(300, bell(1.0)).reshape(3, -1)
+    assert [correlogram_of(*runs, pause=pause).searched for pause in (65_000, 66_000)] == [300, 200]
+
+
+def drawn(*peaks, independent=1e4, stride=1, width=3.0, length=1000, shortest=20.0):
+    """Return a correlogram with Gaussian peaks of (lag in its own samples, height)."""
+    lags = np.arange(length)
+    curve = sum(
+        (height * np.exp(-(((lags - lag) / width) ** 2)) for lag, height in peaks), 0.0 * lags
+    )
+    return Correlogram(
+        stride, curve, np.full(length, independent), width * stride, shortest, length
+    )
+
+
+@pytest.mark.parametrize("lag", [500, 500.06, 500.3, 500.49, 499.55])
+def test_a_peak_is_timed_and_sized_between_the_samples(lag):
+    [peak] = drawn((lag, 0.8j), stride=4, width=2.0).peaks
+    assert (peak.lag / 4, peak.correlation) == pytest.approx((lag, 0.8), abs=0.002)
+    assert (peak.turn, peak.independent) == (pytest.approx(np.pi / 2), 1e4)
+    assert drawn((lag, -0.8)).peaks[0].turn == 0
+
+
+def test_a_peak_is_over_012_beyond_the_shortest_period_and_clear_of_the_end():
+    assert switches_at(0.12, lambda height: drawn((500, height)).peaks)
+    assert [len(drawn((lag, 0.9), stride=4, shortest=402).peaks) for lag in (100, 101)] == [0, 1]
+    assert [len(drawn((lag, 0.9)).peaks) for lag in (986, 987)] == [1, 0]
+    assert drawn((500, 1.2)).peaks[0].correlation == 1
+    assert len(drawn(*[(30 + 10 * n, 0.9) for n in range(300)], length=3100).peaks) == 256
+
+
+@pytest.mark.parametrize("correlation", [0.3, 0.9])
+def test_chance_gives_a_significant_peak_in_one_correlogram_of_ten_thousand(correlation):
+    needed = drawn().needed(correlation)
+    # With a phase that is fitted, r² of n + 2 real values has a beta distribution.
+    chance = stats.beta(1, (needed - 4) / 2).sf(correlation**2)
+    assert chance * 1000 / 3 == pytest.approx(1e-4)
+    assert switches_at(
+        needed, lambda count: drawn((500.5, correlation), independent=count, width=3).peaks
+    )
+    assert drawn().needed(1.0) == drawn().needed(0.998) < drawn().needed(0.997)
+
+
+def test_a_repeat_would_show_with_30_percent_more_values_than_it_needs():
+    def would_show(count, lag=2000):
+        return drawn(independent=count, stride=4).would_show(np.array([lag]), 0.7)[0]
+
+    assert switches_at(1.3 * drawn().needed(0.7), would_show)
+    assert [would_show(1e4, 4 * lag) for lag in (986, 987)] == [True, False]
+
+
+def test_the_highest_peak_near_a_lag_is_sought_within_a_tenth():
+    correlogram = drawn((445, 0.9), (455, 0.5), (500, 0.3), (555, 0.8), width=2.0)
+    assert correlogram.highest_near(500) == pytest.approx(0.5, abs=0.002)
+    assert correlogram.highest_near(800) == 0
+
+
+def test_a_peak_has_fishers_deviation_and_is_timed_worse_the_lower_it_is():
+    perfect, poor = (Peak(500, height, 400, drawn(width=10)) for height in (1.0, 0.6))
+    assert poor.fisher(-2) == pytest.approx(math.atanh(0.6) - 2 / 20)
+    assert math.tanh(perfect.fisher(0)) == pytest.approx(0.9999)
+    assert (perfect.lag_error, poor.lag_error) == pytest.approx((0.3, 0.3 + 0.4 * 0.8 * 10))

@@ -23,7 +23,9 @@ def test_sums_are_those_of_a_loop_over_the_pairs(runs, part, start, count):
         valid[first:end] = True
     values, wanted = part(noise(200, 1.0, 0)) * valid, np.zeros((4, count), complex)
     for lag in range(count):
-        places = np.array([t for t in range(max(start, lag), 200) if valid[t] and valid[t - lag]], int)
+        places = np.array(
+            [t for t in range(max(start, lag), 200) if valid[t] and valid[t - lag]], int
+        )
         a, b = values[places], values[places - lag]
         wanted[:, lag] = np.vdot(b, a), np.vdot(a, a), np.vdot(b, b), len(places)
     assert np.array(lag_sums(values, valid, start, count)) == pytest.approx(wanted, abs=1e-9)

@@ -1,15 +1,23 @@
 """The period of chambers whose stirrers are known, measured in the ways that labs measure."""
 
 import math
+from dataclasses import replace
+from types import SimpleNamespace
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 
-from stirscope.analysis._period.repetition import Repetition
+from stirscope.analysis._period.correlogram import Correlogram
+from stirscope.analysis._period.matches import Matches
+from stirscope.analysis._period.repetition import Repetition, find_repetition
+from stirscope.analysis._stream.snapshot import Runs
 from stirscope.analysis._uncertain import missing
 from stirscope.simulators import Chamber
 from tests.support.fields import analysed, codes, fed, ideal, noise, reach
+from tests.support.spectra import plain_snapshot, stage_of, switches_at, white, within
 from tests.support.sweeps import swept
+from tests.support.traces import correlogram_with
 
 KINDS = pytest.mark.parametrize("kind", ["field", "power"])
 SEEDS = pytest.mark.parametrize("seed", range(3))
@@ -236,3 +244,167 @@ def test_repeats_are_the_mean_number_of_visits_to_a_samples_angle(seed, share):
 def test_sweeps_at_unknown_angles_overlap_as_random_ones_do():
     assert repeats_of([(100, 0)] * 30, 1000, timed=False) == pytest.approx(1 + 3)
     assert repeats_of([(100, 0)] * 30, 1000, 0.5, timed=False) == pytest.approx(1 + 1.5)
+
+
+def stretches(period=None, mismatch=0.01, distinct=4000, stride=1):
+    """Return matches of short stretches, which repeat by 0.9."""
+    pairs = SimpleNamespace(correlation=lambda: within(0.9))
+    found = {
+        "period": lambda: period,
+        "pairs": lambda: pairs,
+        "trace": SimpleNamespace(stride=stride),
+    }
+    return SimpleNamespace(mismatch=mismatch, distinct=distinct, **found)
+
+
+def repetition_of(*peaks, given=None, matches=None, runs=1, count=8000, **options):
+    """Return the repetition of 8,000 samples whose correlogram and matches are given."""
+    snapshot = plain_snapshot(np.zeros(8000), runs=runs, count=count)
+    with (
+        patch.object(Correlogram, "of", return_value=correlogram_with(*peaks, **options)),
+        patch.object(Matches, "find", return_value=matches),
+    ):
+        return find_repetition(snapshot, 1.0, given)
+
+
+def test_the_latest_repeat_that_fits_times_the_period_best():
+    found = repetition_of((1001, 1.0), (2001, 1.0), (4000, 1.0), (7110, 1.0))
+    assert (found.period.value, found.shortest, found.repeat.lag) == (1000, 1000, 1001)
+    assert reach(found.period) == pytest.approx(1.96 * found.repeat.lag_error / 4, rel=1e-3)
+    assert (found.is_measured, found.contradicts_given, found.blades) == (True, False, 1)
+    assert repetition_of((1000, 1.0), (7091, 1.0)).period.value == 1013
+    assert repetition_of((1000, 1.0), (2020, 0.981)).period.value == 1000
+
+
+def test_gaps_add_the_error_of_their_clock():
+    plain, gapped = (repetition_of((1000, 1.0), runs=runs).period for runs in (1, 4))
+    assert reach(gapped) == pytest.approx(math.hypot(reach(plain), 1.96 * 2000 * 5e-4), rel=1e-3)
+
+
+def test_blades_count_by_the_square_of_their_likeness_and_set_the_comb():
+    found = repetition_of((1000, 0.6), (2000, 0.5), (3000, 1.0))
+    assert (found.period.value, found.comb_period, found.blades) == (
+        3000,
+        1000,
+        pytest.approx(1.61),
+    )
+    assert found.repeats(plain_snapshot(np.zeros(6000))) == pytest.approx(2 * 1.61)
+    assert repetition_of((3000, 1.0)).comb_period == 3000
+
+
+def test_a_given_period_agrees_within_four_percent():
+    for limit, side in (1000 / 0.96, True), (1000 / 1.04, False):
+        for factor in 0.995, 1.005:
+            found = repetition_of((1000, 1.0), given=factor * limit)
+            assert (found.period.value, found.contradicts_given) == (1000, (factor > 1) == side)
+
+
+GAPPED = {"seen": np.r_[0, 1195:1205], "width": 100}
+
+
+def test_of_several_periods_the_given_one_is_taken_or_else_the_shortest_is_allowed_for():
+    found = repetition_of((1200, 1.0), **GAPPED)
+    assert ("more than one" in found.period.reason, found.shortest) == (True, 400)
+    assert repetition_of((1200, 1.0), given=590, **GAPPED).period.value == 600
+    found = repetition_of((1200, 1.0), given=500, **GAPPED)
+    assert (found.period.value, found.is_measured, found.contradicts_given) == (500, False, True)
+
+
+@pytest.mark.parametrize(
+    ("given", "width", "period"),
+    [(1000, 3, 1000), (1035, 3, 1035), (1050, 3, 2000), (1000, 10, 2000), (2000, 3, 2000)],
+)
+def test_a_multiple_of_the_given_period_yields_to_it_if_jitter_could_hide_the_first_repeat(
+    given, width, period
+):
+    found = repetition_of((2000, 0.9), (4000, 0.9), given=given, width=width)
+    assert (found.period.value, found.contradicts_given) == (period, period != given)
+    assert repetition_of((2000, 1.0), given=given, width=width).period.value == 2000
+
+
+def test_a_given_period_is_contradicted_if_nothing_repeats_within_eight_percent_of_it():
+    def contradicts(*peaks, **options):
+        return repetition_of(*peaks, given=1000, **options).contradicts_given
+
+    assert (contradicts((1075, 0.6)), contradicts((1085, 0.6))) == (False, True)
+    assert not contradicts(matches=stretches())
+    assert not contradicts(width=3)
+
+
+def uneven(whole_record, mismatch=0.01, reach=20, stride=1):
+    matches = stretches(within(1010, reach), mismatch, stride=stride)
+    found = repetition_of((1000, whole_record), (2000, whole_record), matches=matches)
+    return found.period.value == 1010 and found.is_measured and found.repeatability.value == 0.9
+
+
+def test_short_stretches_give_the_period_if_they_match_three_times_as_well_as_an_unsteady_whole():
+    assert switches_at(0.9, lambda whole: not uneven(whole), margin=1.01)
+    assert switches_at((1 - 0.6**2) / 3, lambda mismatch: not uneven(0.6, mismatch))
+    assert switches_at(1 / 3, lambda mismatch: not uneven(0.95, mismatch, stride=4))
+    assert switches_at(505, lambda reach: not uneven(0.6, reach=reach))
+    assert repetition_of((1000, 1.0), matches=stretches(within(500), stride=4)).shortest == 1000
+
+
+def test_without_a_period_the_repeats_that_show_are_counted():
+    found = repetition_of(matches=stretches(distinct=2000))
+    assert (found.least_repeats, found.repeatability.value) == (5, 0.9)
+    assert "hide after how long" in found.period.reason
+    assert found.repeats(plain_snapshot(np.zeros(64)), share=0.5) == 3
+    assert repetition_of().least_repeats == 1
+    # The variance of a mean grows by twice each correlation, as far as the record overlaps.
+    found = repetition_of((2000, 0.4), (9000, 0.3))
+    assert found.least_repeats == pytest.approx(1 + 2 * 0.4**2 * 0.75)
+    assert "only in part" in found.period.reason
+
+
+def test_near_repeats_count_only_as_far_as_the_sweeps_fill_the_time():
+    runs = Runs(np.array([500.0, 3500, 14_500]), np.array([1000.0, 5000, 2000]), True)
+    snapshot = replace(plain_snapshot(np.zeros(8000)), runs=runs)
+    with patch.object(Correlogram, "of", return_value=correlogram_with((4000, 0.4))):
+        found = find_repetition(snapshot, 1.0, None)
+    assert found.least_repeats == pytest.approx(1 + 2 * 0.4**2 * 0.75 / 2)
+
+
+def test_with_gaps_a_repeat_beyond_twice_the_search_cannot_be_ruled_out():
+    assert repetition_of(runs=2, count=200_000).least_repeats == 5
+    assert repetition_of(runs=1, count=200_000).least_repeats == 1
+
+
+def test_runs_that_are_no_longer_listed_repeat_like_the_listed_ones():
+    repetition = Repetition(missing(""), missing(""), shortest=1000)
+    assert repetition.repeats(plain_snapshot(np.zeros(2000), count=6000)) == pytest.approx(6)
+    assert repetition.repeats(plain_snapshot(np.zeros(100))) == 1
+    assert not (repetition.is_measured or repetition.contradicts_given)
+
+
+@pytest.mark.parametrize(("count", "least", "repeats"), [(500, 1, 1.25), (500, 2, 2), (3000, 1, 4)])
+def test_untimed_sweeps_overlap_little_within_the_first_revolution(count, least, repeats):
+    repetition = Repetition(missing(""), missing(""), shortest=1000, least_repeats=least, blades=3)
+    snapshot = plain_snapshot(np.zeros(count))
+    snapshot = replace(snapshot, runs=replace(snapshot.runs, is_timed=False))
+    assert repetition.repeats(snapshot) == pytest.approx(3 * repeats)
+
+
+@pytest.mark.parametrize(
+    ("count", "value", "found", "tried"),
+    [
+        (64, 9j, None, [(1, 240, 0)]),
+        (2**19, 9.0, None, [(1, 480, 3), (4, 240, 3)]),
+        (2**19, 9j, stretches(), [(1, 240, 0)]),
+    ],
+)
+def test_templates_of_24_widths_or_48_for_power_go_to_a_second_stage_if_it_reaches_further(
+    count, value, found, tried
+):
+    snapshot = plain_snapshot(np.full(count, value), [stage_of(white(1), s) for s in (1, 4, 16)])
+
+    def correlogram(trace, *_):
+        return correlogram_with(stride=trace.stride, width=10 * math.sqrt(trace.stride))
+
+    with (
+        patch.object(Correlogram, "of", correlogram),
+        patch.object(Matches, "find", return_value=found) as find,
+    ):
+        find_repetition(snapshot, 1.0, None)
+    calls = [call.args for call in find.call_args_list]
+    assert [(trace.stride, size, values[0]) for trace, values, size, _ in calls] == tried

@@ -7,19 +7,12 @@ import pytest
 from scipy.integrate import quad
 
 from stirscope.analysis._spectrum.band import find_band, find_dominant_frequency
-from stirscope.analysis._spectrum.combined import CombinedSpectrum
-from tests.support.fields import bell, fed, flat, noise
-
-EDGES = np.append(0, np.geomspace(1e-3, np.pi, 1500))
-OMEGA = (EDGES[1:] + EDGES[:-1]) / 2
-
-
-def exact(level, odd=0 * OMEGA, length=1e8):
-    return CombinedSpectrum(EDGES, level, odd, 0j * OMEGA, np.diff(EDGES) * length / np.pi)
+from tests.support.fields import bell, flat
+from tests.support.spectra import OMEGA, combined_of, switches_at
 
 
 def band_of(level, **options):
-    combined = exact(level, **options)
+    combined = combined_of(level, **options)
     return find_band(combined, find_dominant_frequency(combined, 1.0))
 
 
@@ -92,32 +85,180 @@ def test_a_shoulder_near_the_peak_is_stirring():
     [(1.3, 1e8, 1, True), (0.8, 1e8, 1, False), (4, 1e3, 1, True), (4, 1e3, 30, False)],
 )
 def test_stirring_must_stand_above_the_noise_and_beyond_chance(height, length, repeats, shows):
-    combined = exact(1 + height * flat(0.1)(OMEGA), length=length)
+    combined = combined_of(1 + height * flat(0.1)(OMEGA), length=length)
     assert bool(find_dominant_frequency(combined, repeats)) == shows
 
 
-@pytest.mark.parametrize("exponent", [2, 4, 6])
-def test_a_power_law_is_told_from_an_exponential(exponent):
-    assert exact(OMEGA**-exponent + 1).power_law(1.0, 1) == pytest.approx(exponent, rel=1e-3)
-    assert exact(np.exp(-OMEGA * exponent * 2)).power_law(1.0, 0) == math.inf
+def joined(*points):
+    """Return a level that runs straight between points of (frequency, level), on log axes."""
+    return np.exp(np.interp(np.log(OMEGA), *np.log(np.array(points, float).T)))
 
 
-def test_an_analysers_roll_off_is_left_out():
-    assert exact(1 + 0 * OMEGA).top == np.pi
-    assert exact(1 - 0.5 * (0.85 * np.pi < OMEGA)).top == pytest.approx(0.8 * np.pi)
+def stairs(*steps):
+    """Return a level that keeps each step's value, given as (end, value), up to its end."""
+    ends, levels = np.array(steps, float).T
+    return levels[np.searchsorted(ends, OMEGA)]
 
 
-def test_the_share_of_a_moment_above_a_frequency():
-    assert exact(3 + 0 * OMEGA).share_above(2, 4, 1) == pytest.approx(1 - (2 / np.pi) ** 5, 0.01)
+def cut_of(level, dominant=0.02, **options):
+    return find_band(combined_of(level, **options), dominant).cut
 
 
-@pytest.mark.parametrize("is_field", [True, False])
-def test_the_stages_join_into_one_spectrum_with_all_the_power(is_field):
-    samples = noise(2**16, 2.0, 0) if is_field else noise(2**16, 4.0, 0).real
-    stages = [view.periodogram for view in fed(samples)._cascade.snapshot().stages]
-    combined = CombinedSpectrum.of(stages[:3], is_field)
-    assert (combined.edges[0], combined.edges[-1]) == (0, np.pi)
-    assert combined.widths.min() > 0
-    assert 2 * combined.area(0, np.pi) == pytest.approx(2, rel=0.02)
-    values = 2**16 / math.tau * (2 if is_field else 1)
-    assert combined.scatter(1, 2) == pytest.approx(values**-0.5, rel=0.02)
+def test_the_fitted_tail_of_an_exponential_is_exact_to_a_percent():
+    band = band_of(np.exp(-OMEGA / 0.02) + 1e-7)
+    assert band.tail_length == pytest.approx(0.02, rel=0.01)
+    assert band.tail_level == pytest.approx(math.exp(-band.cut / 0.02), rel=0.02)
+    assert band.floor == pytest.approx(1e-7, rel=0.002)
+
+
+@pytest.mark.parametrize("length", [0.01, 0.017, 0.05])
+def test_the_band_ends_where_its_last_sixth_adds_under_six_tenths_to_the_floor(length):
+    def added(cut):
+        return quad(lambda w: math.exp(-w / length), cut * 5 / 6, cut)[0] / (cut / 6) / 1e-3
+
+    cut = band_of(np.exp(-OMEGA / length) + 1e-3).cut
+    assert added(1.01 * cut) < 0.6 < added(cut / 1.07)
+
+
+def test_in_a_short_record_the_band_ends_where_it_sinks_into_three_deviations_of_the_floor():
+    cut = cut_of(np.exp(-OMEGA / 0.05) + 1e-3, 0.05, length=1000)
+    added = quad(lambda w: math.exp(-w / 0.05), cut * 5 / 6, cut)[0] / (cut / 6) / 1e-3
+    assert 0.6 < added / (3 / math.sqrt(cut / 6 * 1000 / np.pi)) < 1
+
+
+def test_a_plateau_is_the_floor_only_if_it_lies_a_hundred_times_below_the_peak():
+    def is_floor(depth):
+        return cut_of(stairs((0.05, depth), (0.6, 1), (4, 1e-3))) < 0.1
+
+    assert switches_at(100, is_floor)
+
+
+def test_a_plateau_within_four_times_the_level_at_nyquist_is_the_floor():
+    def is_floor(above):
+        return cut_of(stairs((0.05, 20 * above), (0.4, above), (4, 1))) < 0.1
+
+    assert switches_at(4, lambda above: not is_floor(above))
+    assert switches_at(4, lambda peak: cut_of(stairs((0.05, 3 * peak), (0.4, 3), (4, 1))) < 0.1)
+
+
+def sloping(depth=1e5, exponent=1.5):
+    """Return a band that ends at 0.05 in noise that slopes, and then falls off a second cliff."""
+    below = (0.05 / OMEGA) ** exponent
+    return np.where(OMEGA < 0.05, depth, np.where(OMEGA < 1.4, below, 1e-6))
+
+
+def test_far_below_the_peak_a_sloping_plateau_is_the_floor():
+    assert cut_of(sloping()) < 0.1
+    assert cut_of(sloping(exponent=2.4)) < 0.1
+    assert cut_of(sloping(exponent=2.7)) > 1
+    # The slope reaches 3,000 times below the peak before the second cliff, or it does not.
+    assert cut_of(sloping(200, exponent=1)) < 0.1
+    assert cut_of(sloping(120, exponent=1)) > 1
+
+
+def test_a_gentle_power_law_with_no_cliff_before_it_is_stirring_down_to_the_noise():
+    level = joined((0.002, 1), (0.004, 2**-4), (1.0, 2**-4 * 250**-2.0), (1.2, 1e-9))
+    assert cut_of(level, 0.002) > 1
+
+
+@pytest.mark.parametrize(("exponent", "is_stirring"), [(2.7, False), (3.3, True)])
+def test_a_fall_after_the_steepest_one_is_stirring_if_it_is_steeper_than_a_cube(
+    exponent, is_stirring
+):
+    knee = 2**-4.5
+    level = joined((0.02, 1), (0.04, knee), (0.32, knee * 8**-exponent))
+    band = find_band(combined_of(level), 0.02)
+    assert (band.floor < 1.1 * level[-1]) == is_stirring
+
+
+@pytest.mark.parametrize(("edge", "has_floor"), [(1.8, True), (3.05, False)])
+def test_a_floor_needs_room_before_nyquist(edge, has_floor):
+    band = find_band(combined_of(flat(edge)(OMEGA) + 1e-3), 1.0)
+    assert band.has_floor == has_floor
+    assert (band.tail_level, band.tail_skew, band.on_doubtful_shelf) == (0, 0, False)
+
+
+@pytest.mark.parametrize(("length", "has_floor"), [(0.25, True), (0.36, False)])
+def test_a_tail_that_could_fold_back_at_nyquist_leaves_no_floor(length, has_floor):
+    folded = np.exp(-OMEGA / length) + np.exp((OMEGA - math.tau) / length)
+    band = band_of(folded + 1e-3)
+    assert band.has_floor == has_floor
+    assert band.floor == pytest.approx(1e-3, rel=0.05)
+
+
+@pytest.mark.parametrize("length", [0.5, 0.8])
+@pytest.mark.parametrize("share", [0, 0.3, 0.6])
+def test_a_hidden_floor_is_known_no_better_than_a_fifth_of_the_last_level(length, share):
+    tail = np.cosh((np.pi - OMEGA) / length)
+    band = find_band(combined_of((1 - share) * tail + share), 0.3)
+    assert band.floor == pytest.approx(share, abs=0.03)
+    assert 0.2 + 0.3 * share < band.floor_error < 0.6
+
+
+def test_a_short_record_knows_a_hidden_floor_less_well():
+    level = np.cosh((np.pi - OMEGA) / 0.8)
+    long, short = (find_band(combined_of(level + 1, length=n), 0.3) for n in (1e8, 300))
+    assert 1.2 < short.floor_error / long.floor_error < 2
+
+
+def floor_with_bump(height, length=1e8):
+    level = stairs((0.1, 1e4), (0.24, 1), (0.5, height), (4, 1))
+    return find_band(combined_of(level, length=length), 0.05)
+
+
+def test_a_bump_beside_the_floor_is_left_out_and_adds_to_its_error():
+    band = floor_with_bump(9)
+    assert band.floor == pytest.approx(1)
+    assert band.floor_error == pytest.approx(0.7, rel=0.01)
+    assert floor_with_bump(1.02).floor_error < 0.001
+    assert floor_with_bump(1.1).floor_error > 0.01
+
+
+def test_a_bump_within_the_scatter_is_averaged_into_the_floor():
+    assert floor_with_bump(1.5, length=2e3).floor > 1.05
+    assert floor_with_bump(1.5, length=3e4).floor == pytest.approx(1)
+
+
+def test_the_skew_is_that_of_the_bands_last_part_and_at_most_one():
+    stirred = np.exp(-OMEGA / 0.03)
+    odd = stirred * np.where(OMEGA < 0.15, -0.5, 0.5)
+    assert band_of(stirred + 1e-4, odd=odd).tail_skew == pytest.approx(0.5, abs=0.01)
+    for side in 1, -1:
+        assert band_of(stirred + 1e-4, odd=side * (stirred + 1e-3)).tail_skew == side
+
+
+def test_a_tail_falls_by_a_factor_e_within_a_third_of_the_cut():
+    band = band_of(1 + 3 * np.exp(-OMEGA / 0.1))
+    assert band.tail_length == pytest.approx(band.cut / 3)
+
+
+def test_what_lies_below_the_stages_leakage_is_no_stirring():
+    level = np.exp(-OMEGA / 0.02) + 1e-30
+    band = find_band(combined_of(level), 0.02)
+    assert 1e-12 < math.exp(-band.cut / 0.02) / 0.02 < 1e-9
+
+
+@pytest.mark.parametrize("length", [0.004, 0.02, 0.3])
+def test_the_dominant_frequency_of_an_exponential_is_its_decay_length_whatever_the_noise(length):
+    combined = combined_of(np.exp(-OMEGA / length) + 0.1)
+    assert find_dominant_frequency(combined, 1.0) == pytest.approx(length, rel=0.07)
+
+
+def test_the_noise_is_the_second_lowest_quarter_of_the_last_octave():
+    def shows(level):
+        quarters = (np.pi / 2, 1), (5 * np.pi / 8, 0.2), (3 * np.pi / 4, 1), (4, 1.4)
+        return find_dominant_frequency(combined_of(stairs((0.1, level), *quarters)), 1.0)
+
+    assert switches_at(2, shows)
+
+
+@pytest.mark.parametrize(("length", "repeats"), [(400, 1), (4e3, 10), (40, 100)])
+def test_stirring_must_stand_nearly_five_deviations_above_the_noise(length, repeats):
+    def shows(level):
+        combined = combined_of(stairs((0.2, level), (4, 1)), length=length)
+        return find_dominant_frequency(combined, repeats)
+
+    # Wilson and Hilferty: the cube root of a mean of n values has a deviation of 1/(3√n).
+    in_band, in_noise = max(0.1 * length / np.pi / repeats, 1), length / 2
+    least = (1 + 4.8 / 3 * math.sqrt(1 / in_band + 4 / in_noise)) ** 3
+    assert switches_at(least, shows, margin=1.08)

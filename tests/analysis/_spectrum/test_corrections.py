@@ -1,13 +1,32 @@
 """A disturbed record gives the figures of the same record without the disturbance."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from stirscope.analysis._spectrum.corrections import (
+    with_line_errors,
+    with_true_centre,
+    without_sidebands,
+)
 from stirscope.analysis._spectrum.drift import find_drift
+from stirscope.analysis._spectrum.sidebands import Modulation
+from stirscope.analysis._spectrum.stirred import StirredSpectrum
 from stirscope.simulators import Chamber
-from tests.support.fields import analysed, bell, codes, fed, ideal, noise, reach, revolution
+from tests.support.fields import (
+    analysed,
+    bell,
+    codes,
+    exponential,
+    fed,
+    ideal,
+    noise,
+    reach,
+    revolution,
+)
+from tests.support.spectra import band_of, gaussian, model_of, stage_of, stirred_of, tone_of
 from tests.support.sweeps import swept
 
 
@@ -166,3 +185,91 @@ def test_noise_behind_an_if_filter_is_no_fast_part(seconds, told):
 def test_a_shelf_too_faint_to_move_kappa_raises_no_doubt():
     result = swept(paddle(bandwidth=30, fast_part=(-65, 10), snr_db=80), 2000, 10)
     assert result.warnings == []
+
+
+def centred(count=1e5, rate=0.1, power=3.0, floor=0.0, drift=0.0, repeats=1.0, density=None):
+    """Return a spectrum before and after its centre is corrected."""
+    density = density or gaussian(rate, power, floor=floor)
+    stage = stage_of(density, count=count, lines=[(0.0, drift)])
+    model = model_of(stage, rate, repeats=repeats)
+    stirred = StirredSpectrum.of(stage, None, band_of(1.5, floor, rate), model)
+    return stirred, with_true_centre(stirred, model, drift)
+
+
+@pytest.mark.parametrize(
+    "settings", [{}, {"floor": 2.0}, {"drift": 1.0}, {"repeats": 3.0, "count": 3e5}]
+)
+def test_the_variance_of_the_mean_is_the_area_under_the_correlation_over_the_length(settings):
+    _, corrected = centred(**settings)
+    assert corrected.mean_variance == pytest.approx(math.sqrt(math.tau) / 0.1 / 1e5, rel=0.03)
+    assert corrected.power.value == pytest.approx(3, rel=1e-3)
+    assert corrected.drift == settings.get("drift", 0)
+
+
+def test_a_peak_that_the_window_flattens_still_gives_most_of_the_variance_of_the_mean():
+    for rate in 0.01, 0.02:
+        _, corrected = centred(1e7, rate, density=exponential(rate))
+        assert 0.7 < corrected.mean_variance / (math.pi * math.sqrt(2) / rate / 1e7) < 1
+
+
+@pytest.mark.parametrize("count", [400, 800])
+def test_a_short_record_gets_back_the_harmonic_that_its_mean_took(count):
+    share = math.sqrt(math.tau) / 0.1 / count
+    stage = stage_of(gaussian(0.1, 3), count=count, lines=[(0.0, -3 * share)])
+    stage = replace(stage, density=np.abs(stage.density))
+    model = model_of(stage, 0.1)
+    stirred = StirredSpectrum.of(stage, None, band_of(), model)
+    corrected = with_true_centre(stirred, model, 0.0)
+    assert corrected.mean_variance == pytest.approx(share, rel=0.2)
+    assert corrected.power.value * (1 - corrected.mean_variance) == pytest.approx(
+        stirred.mass.sum()
+    )
+
+
+def test_a_record_shorter_than_the_correlation_is_at_most_doubled():
+    stirred, corrected = centred(count=3)
+    assert corrected.power.value == pytest.approx(2 * stirred.power.value)
+
+
+def added_error(before, after):
+    return math.sqrt(abs(after.power.deviation**2 - before.power.deviation**2))
+
+
+def test_what_is_given_back_is_good_to_a_quarter_and_a_drift_to_a_fifth():
+    stirred, corrected = centred(count=500)
+    hidden = corrected.power.value - stirred.power.value
+    assert added_error(stirred, corrected) == pytest.approx(hidden / 4)
+    assert added_error(*centred(count=1e9, drift=2.0)) == pytest.approx(2 / 5, rel=1e-3)
+
+
+def test_a_faint_drift_beats_with_the_stirred_mean():
+    stirred, corrected = centred(count=5000, drift=0.05)
+    of_mean = noise(20_000, 3 * corrected.mean_variance, 0)
+    beat = np.std(np.abs(of_mean + math.sqrt(0.05)) ** 2 - np.abs(of_mean) ** 2)
+    assert added_error(stirred, corrected) == pytest.approx(beat, rel=0.08)
+
+
+@pytest.mark.parametrize(("drift", "taken"), [(26.0, 26), (28.0, 0)])
+def test_a_drift_is_not_taken_off_if_under_a_tenth_of_the_power_would_remain(drift, taken):
+    assert centred(drift=drift)[1].drift == taken
+
+
+def test_only_lines_within_the_band_add_their_independent_errors():
+    stirred = stirred_of(0.1)
+    tones = [tone_of(w, hidden_error=error) for w, error in [(0.2, 3), (-0.6, 4), (-0.8, 9)]]
+    corrected = with_line_errors(stirred, tones)
+    assert corrected.power.value == pytest.approx(1)
+    assert added_error(stirred, corrected) == pytest.approx(5)
+    assert with_line_errors(stirred, tones[2:]) is stirred
+
+
+@pytest.mark.parametrize(("omega", "inside"), [(0.3, 1), (0.65, 1), (0.8, 0.16), (2.0, 0)])
+def test_sidebands_are_taken_off_as_far_as_the_band_holds_them(omega, inside):
+    stirred = stirred_of(0.1, power=2)
+    corrected = without_sidebands(stirred, [Modulation(omega, 0.01, 0.003, left=0.5)])
+    taken = 2 * 2 * 0.005 * inside
+    assert 2 - corrected.power.value == pytest.approx(
+        taken, rel=0.2 if omega > 0.7 else 1e-6, abs=1e-9
+    )
+    assert added_error(stirred, corrected) == pytest.approx(0.6 * taken, rel=0.2, abs=1e-6)
+    assert corrected.moments[1].value == pytest.approx(0, abs=1e-9)

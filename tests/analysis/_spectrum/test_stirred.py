@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 import pytest
+from scipy import stats
 
+from stirscope.analysis._spectrum.stirred import StirredSpectrum
 from tests.support.fields import (
     Theory,
     analysed,
@@ -16,6 +18,7 @@ from tests.support.fields import (
     revolution,
     shaped,
 )
+from tests.support.spectra import BIN, band_of, gaussian, model_of, stage_of, stirred_of, white
 
 SPECTRA = {"exponential": exponential, "Gaussian": bell, "flat": lambda rate: flat(1.7 * rate)}
 
@@ -100,3 +103,111 @@ def test_the_power_of_a_revolution_gives_the_moments_of_its_field(k_factor):
     if k_factor:
         assert reach(result.lambda2) < 0.12 * 0.1**2
         assert 0.05 < reach(result.snr_db) < 1
+
+
+def exact(density, rate, band, wider=False, count=1e6, window=256, **model):
+    stage = stage_of(density, 4 if wider else 1, count, window)
+    other = stage_of(density, 1, count) if wider else None
+    return StirredSpectrum.of(stage, other, band, model_of(stage, rate, **model))
+
+
+@pytest.mark.parametrize(("window", "wider"), [(256, False), (40, False), (256, True)])
+@pytest.mark.parametrize("centre", [0, 0.1])
+def test_the_moments_of_a_gaussian_are_free_of_window_and_floor(window, wider, centre):
+    density = gaussian(0.15, 3, centre, floor=0.2)
+    stirred = exact(density, 0.15, band_of(2.0, 0.2), wider, window=window)
+    assert stirred.power.value == pytest.approx(3, rel=1e-3)
+    for about, moments in (0, stirred.moments), (0.3, stirred.moments_about(0.3)):
+        expected = [stats.norm(centre - about, 0.15).moment(order) for order in range(7)]
+        assert [one.value for one in moments] == pytest.approx(expected, rel=5e-3, abs=1e-7)
+
+
+@pytest.mark.parametrize("cut", [0.8, np.pi])
+@pytest.mark.parametrize("wider", [False, True])
+def test_a_flat_spectrum_has_the_area_of_the_band_and_the_floor_moves_all_of_it(cut, wider):
+    stirred = exact(white(3), 1, band_of(cut, 1, floor_error=0.1), wider, count=1e30)
+    # The bin at Nyquist lies on both sides.
+    assert stirred.power.value == pytest.approx(2 * 2 * cut)
+    assert stirred.power.deviation == pytest.approx(0.1 * 2 * cut)
+
+
+@pytest.mark.parametrize("window", [256, 40])
+@pytest.mark.parametrize("repeats", [1, 5])
+def test_independent_values_are_the_length_over_the_area_of_the_squared_correlation(
+    window, repeats
+):
+    stirred = exact(gaussian(0.1, 3), 0.1, band_of(1.5), window=window, repeats=repeats)
+    independent = 1e6 / repeats / (math.sqrt(math.pi) / 0.1)
+    assert stirred.independent == pytest.approx(independent, rel=0.03)
+    assert stirred.power.relative == pytest.approx(independent**-0.5, rel=0.03)
+    theory = Theory(bell(0.1), 1e6 / repeats).scatter(lambda2=1)
+    assert stirred.moments[2].relative == pytest.approx(theory, rel=0.05)
+
+
+def test_a_record_holds_at_least_one_value():
+    assert stirred_of(count=2).independent == 1
+
+
+@pytest.mark.parametrize(("is_field", "sides"), [(True, 1), (False, 2)])
+def test_noise_averages_out_over_all_revolutions_and_the_field_over_one(is_field, sides):
+    stirred = exact(white(5), 1, band_of(1.0, 2), field=is_field, repeats=4)
+    values = 2 * 1e6 / math.tau / sides
+    # One value of the density has a variance of 5², of which 3² is the field's own.
+    assert np.sum(stirred.scatter**2) == pytest.approx(2**2 * (5**2 - 3**2) / values, rel=0.01)
+    assert np.sum(stirred.field_scatter**2) == pytest.approx(2**2 * 3**2 * 4 / values, rel=0.01)
+    assert stirred.shared.any() != is_field
+
+
+@pytest.mark.parametrize("wider", [False, True])
+@pytest.mark.parametrize("is_field", [True, False])
+def test_measured_errors_replace_all_but_what_the_revolutions_share(wider, is_field):
+    settings = white(5), 1, band_of(1.0, 2), wider
+    modelled, measured = (
+        exact(*settings, field=is_field, repeats=4, batches=batches)
+        for batches in (None, np.full((1, 256), 0.3))
+    )
+    reach = measured.stage.passband if wider else 1.0
+    inside, outside = np.abs(measured.omega) < reach - BIN, np.abs(measured.omega) > reach + BIN
+    assert not measured.scatter[inside].any()
+    assert measured.scatter[outside] == pytest.approx(modelled.scatter[outside])
+    assert measured.field_scatter[inside] ** 2 == pytest.approx(
+        3 / 4 * modelled.field_scatter[inside] ** 2
+    )
+    assert measured.shared[1].sum() == pytest.approx(0.3 * 2 * reach)
+    if not is_field:
+        assert measured.shared[2] ** 2 == pytest.approx(3 / 4 * modelled.shared[1] ** 2)
+
+
+@pytest.mark.parametrize("skew", [0, 0.6])
+def test_the_tail_continues_an_exponential_with_an_error_of_35_percent(skew):
+    def density(omega):
+        return 3 * np.exp(-np.abs(omega) / 0.2) * (1 + skew * np.sign(omega))
+
+    band = band_of(0.6, tail_level=3 * math.exp(-3), tail_length=0.2, tail_skew=skew)
+    stirred = exact(density, 0.28, band, count=1e30)
+    assert stirred.moments[3].value == pytest.approx(6 * 0.2**3 * skew, rel=0.01, abs=1e-9)
+    for order in 0, 4:
+        assert stirred.tail_share(order) == pytest.approx(stats.gamma(order + 1).sf(3), rel=0.01)
+    assert stirred.power.relative == pytest.approx(0.35 * math.exp(-3), rel=0.01)
+
+
+def test_added_masses_move_together_within_a_row_of_errors_and_apart_between_rows():
+    stirred, omega = stirred_of(count=1e30), np.array([1.0, -2.0])
+    more = stirred.plus(omega, np.array([3.0, 4.0]), np.array([[1.0, 2.0], [4.0, 0.0]]))
+    assert (more.power.value, more.power.deviation) == pytest.approx((8, 5))
+    assert more.moments[1].value == pytest.approx(-5 / 8)
+
+
+@pytest.mark.parametrize(("window", "longest"), [(256, 0.4), (200, 0.4), (128, 0.5)])
+def test_the_window_lowers_the_correlation_by_its_own(window, longest):
+    stirred = exact(white(1), 1, band_of(np.pi), window=window)
+    values, lags = np.sin(np.pi * (np.arange(window) + 0.5) / window) ** 3, np.array([0, 9, 50])
+    own = np.correlate(values, values, "full")[window - 1 + lags] / (values @ values)
+    assert stirred.lag_window(lags) == pytest.approx(own, abs=1e-3)
+    assert stirred.longest_lag == pytest.approx(longest * window, rel=0.01)
+
+
+def test_sharp_frequencies_have_the_width_of_the_spectrum_before_the_window():
+    stirred = exact(gaussian(0.1), 0.1, band_of(2.0), window=40)
+    assert stirred.mass @ stirred.sharp_omega**2 == pytest.approx(0.1**2, rel=0.01)
+    assert stirred.filter_loss == 0
