@@ -15,6 +15,7 @@ from ..config.daemon import AnalysisSettings
 from ..config.stirrer import StirrerSettings
 from ..drivers import Block, Notice, Source, Stirrer, StirrerReading, Stream
 from ..drivers.clock import SampleClock
+from ..drivers.source import says_rate_is_wrong
 from .stream_analysis import StreamAnalysis
 
 SUITABLE_STEPS = (0.01, 0.1)
@@ -73,8 +74,8 @@ class Trial:
     @property
     def has_wrong_rate(self) -> bool:
         """Whether the source last reported that the clock contradicts its sample rate."""
-        told = [n.details["mismatch"] for n in self.notices if "mismatch" in n.details]
-        return bool(told and told[-1])
+        told = [answer for answer in map(says_rate_is_wrong, self.notices) if answer is not None]
+        return bool(told) and told[-1]
 
     @property
     def stream(self) -> Stream | None:

@@ -74,6 +74,18 @@ class Notice:
     details: Mapping[str, str | float] = field(default_factory=dict)
 
 
+def rate_notice(message: str, *, is_wrong: bool) -> Notice:
+    """Say that the clock has begun, or ceased, to contradict a source's sample rate."""
+    level: Literal["info", "warning"] = "warning" if is_wrong else "info"
+    return Notice("sample_rate", message, level, details={"mismatch": int(is_wrong)})
+
+
+def says_rate_is_wrong(notice: Notice) -> bool | None:
+    """Read a `rate_notice`. Return None for any other notice."""
+    told = notice.details.get("mismatch") if notice.code == "sample_rate" else None
+    return None if told is None else bool(told)
+
+
 class Source(Protocol):
     """An instrument or a recording."""
 

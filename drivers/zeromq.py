@@ -13,11 +13,13 @@ from numpy.typing import NDArray
 from ..config.address import Address
 from ..config.base import SettingsError
 from ..config.instrument import InstrumentSettings
-from .source import Block, Notice, Stream
+from .source import Block, Notice, Stream, rate_notice
 from .visa.repeats import without_repeats
 
 _BLOCK_TIME = 0.05
 """Seconds for which messages are collected into one block."""
+_BLOCK_BYTES = 2**21
+"""A block of this size is handed on sooner, which keeps it in the processor's cache."""
 _LARGEST_MESSAGE = 2**24
 _RATE_CHECK_TIME = 3.0
 """Seconds over which the rate of arrival is measured."""
@@ -83,7 +85,7 @@ class ZeromqSource:
     ) -> Iterator[Block | Notice]:
         run, heard, mismatch = None, time.monotonic(), False
         while not stop.is_set():
-            messages = _collect(socket)
+            messages = _collect(socket, heard + _BLOCK_TIME)
             if messages:
                 heard = time.monotonic()
                 if run is None:
@@ -93,7 +95,7 @@ class ZeromqSource:
                 yield from run.take(messages)
             silent = time.monotonic() - heard > self._timeout
             # A sender that restarts at once leaves no silence, but its connection is a new one.
-            closed = not socket.poll(0) and bool(_collect(monitor, 0))
+            closed = not socket.poll(0) and bool(monitor.poll(0) and _collect(monitor, 0))
             if run and (silent or closed):
                 mismatch, run = run.mismatch, None
                 yield Notice("disconnected", f"the samples from {self._address} have stopped")
@@ -103,12 +105,17 @@ class ZeromqSource:
                 yield Notice("unreachable", message, "error")
 
 
-def _collect(socket: zmq.Socket[bytes], seconds: float = _BLOCK_TIME) -> list[bytes]:
-    """Return the messages that come within some seconds, less any key that stands before each."""
-    messages, size, deadline = [], 0, time.monotonic() + seconds
-    while size < _LARGEST_MESSAGE and socket.poll(
-        max(0, round(1000 * (deadline - time.monotonic())))
-    ):
+def _collect(socket: zmq.Socket[bytes], until: float) -> list[bytes]:
+    """Return the messages up to the first after a moment, less any key that stands before each.
+
+    Ending with a message, and not with a wait, leaves the newest samples no time to age.
+    """
+    messages: list[bytes] = []
+    size = 0
+    while size < _BLOCK_BYTES:
+        is_late = messages and time.monotonic() >= until
+        if not socket.poll(0 if is_late else round(1000 * _BLOCK_TIME)):
+            break
         messages.append(socket.recv_multipart()[-1])
         size += len(messages[-1]) + 64
     return messages
@@ -182,11 +189,11 @@ class _Run:
                 "the sender plays back a file, either the setting is wrong or samples are being "
                 "lost, and the figures are wrong too"
             )
-            yield Notice("sample_rate", message, details={"mismatch": 1})
+            yield rate_notice(message, is_wrong=True)
         elif self.mismatch and not is_early and abs(rate / stated - 1) < _RATE_TOLERANCE:
             self.mismatch = False
             message = "samples now arrive at the rate that sample_rate says"
-            yield Notice("sample_rate", message, "info", details={"mismatch": 0})
+            yield rate_notice(message, is_wrong=False)
         if elapsed > max(_LONGEST_RATE_CHECK, 100 * self._longest_wait):
             # A long past must not hide a new mismatch.
             self._counted, self._counting_since, self._longest_wait = 0, now, 0.0

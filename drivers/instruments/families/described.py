@@ -8,7 +8,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from ....config.instrument import PLACEHOLDER, InstrumentSettings
-from ...source import Notice
+from ...source import Notice, rate_notice
 from ..driver import Alarm, Driver, Plan, ReadySamples, dbm_to_watts
 
 _FAR_OFF = 2.0
@@ -83,14 +83,14 @@ class Described(Driver):
     def _timing_notice(self, stated: float, taken: float) -> Notice:
         if not self._mismatch:
             message = "the stated timing now agrees with the clock"
-            return Notice("sample_rate", message, "info", details={"mismatch": 0})
+            return rate_notice(message, is_wrong=False)
         key = next(key for key in _TIMING_QUERIES if getattr(self.described, key))
         message = (
             f'by {key} = "{getattr(self.described, key)}" a sweep lasts {stated:.3g} s, but it '
             f"took {taken:.3g} s, so the figures are probably wrong. That query must answer with "
             f"{_TIMING_QUERIES[key]}"
         )
-        return Notice("sample_rate", message, details={"mismatch": 1})
+        return rate_notice(message, is_wrong=True)
 
     def samples(self, numbers: NDArray[Any]) -> NDArray[Any]:
         if self.input == "field":
