@@ -196,7 +196,7 @@ class Daemon:
             self._recorder.write(item)
             if self._pipeline.feed(item):
                 self._health.see_block(item)
-            self._pipeline.publish_due(backlog=self._ring.fill > 0)
+            self._pipeline.publish_due()
         else:
             self._health.see_notice(item)
             self._publisher.report(item)

@@ -5,22 +5,23 @@ import math
 import os
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..analysis.baseline import State, compare, same_pattern
+from ..analysis.estimator import shrink
 from ..analysis.result import Change, Diagnostic, Result
 from ..config.settings import Settings
 from ..config.stream_key import StreamKey
 from ..drivers.clock import SampleClock
-from ..drivers.source import Block, Notice, Stream
+from ..drivers.source import Block, Notice, Stream, says_rate_is_wrong
 from .baseline_file import Baseline
 from .correlations import Correlations
 from .crashes import describe_crash
-from .schedule import Schedule
+from .pacing import Budget, Topic
 from .stream_analysis import HELD_SAMPLES, StreamAnalysis
 from .verdict import Judge
 from .wire.messages import (
@@ -78,48 +79,12 @@ class _Monitor:
         return replace(result, baseline=compare(now, then, self.same_pattern[1]))
 
 
-@dataclass
-class _Topic:
-    """One kind of message, and the streams whose newest samples it has yet to report."""
-
-    interval: float
-    publish: Callable[[_Monitor], None]
-    pending: dict[_Monitor, bool] = field(default_factory=dict)
-    """True for the streams that are due."""
-    schedules: dict[str | None, Schedule] = field(default_factory=dict)
-    """One for each channel, on its sample clock."""
-    published: dict[str | None, float] = field(default_factory=dict)
-    """When each channel was last published, on the wall clock."""
-
-    def advance(self, channel: str | None, sample_time: float) -> None:
-        """Mark a channel's pending streams as due if an interval has passed on its clock."""
-        monitors = [monitor for monitor in self.pending if monitor.key.channel == channel]
-        schedule = self.schedules.setdefault(channel, Schedule(self.interval))
-        if monitors and schedule.due(sample_time):
-            self.pending |= dict.fromkeys(monitors, True)
-
-    def mark_overdue(self) -> None:
-        """Mark the streams as due whose channel has not been published for two intervals."""
-        limit = time.monotonic() - 2 * self.interval
-        for monitor in self.pending:
-            self.pending[monitor] |= self.published.get(monitor.key.channel, -math.inf) <= limit
-
-    def flush(self, *, everything: bool = False) -> bool:
-        """Publish the streams that are due, or all that are pending. Return whether any were."""
-        monitors = [monitor for monitor, due in self.pending.items() if due or everything]
-        for monitor in monitors:
-            del self.pending[monitor]
-            self.published[monitor.key.channel] = time.monotonic()
-            self.publish(monitor)
-        return bool(monitors)
-
-
 class Pipeline:
     """Analyses and judges each stream, and publishes its results. Use it from one thread.
 
     A result is due after the block that completes an interval on the sample clock. In a replay
     nothing else decides, so its speed changes no result and no verdict. An instrument does not
-    wait, so its results are put off during a backlog, and sent anyway if the next block is late.
+    wait, so its results have a budget of time, and are sent anyway if the next block is late.
     """
 
     def __init__(self, settings: Settings, publisher: Publisher, counters: Counters) -> None:
@@ -144,10 +109,10 @@ class Pipeline:
         """The warning for every result, while the source's rate disagrees with the clock."""
         self._overloads: dict[StreamKey, set[StreamKey]] = {}
         """For each reported overload, the streams that have had a block since."""
-        self._results = _Topic(settings.publish.result_interval, self._publish_result)
-        self._spectra = _Topic(settings.publish.spectrum_interval, self._publish_spectrum)
+        self._results = Topic[_Monitor](settings.publish.result_interval)
+        self._spectra = Topic[_Monitor](settings.publish.spectrum_interval)
         self._topics = (self._results, self._spectra)
-        self._deferred_until = 0.0
+        self._budget = Budget()
         path = settings.baseline_path
         self._baseline = Baseline.read(path) if os.path.lexists(path) else Baseline(1)
 
@@ -172,6 +137,7 @@ class Pipeline:
             monitor.analysis.set_period(self.period, self.period_error)
             for change in monitor.analysis.feed(block, timing):
                 self._announce(monitor, change)
+            self._rest(monitor)
             self._correlations.feed(key, block)
             monitor.sample_time = timing.end
             monitor.longest_block = max(monitor.longest_block, block.length)
@@ -202,9 +168,9 @@ class Pipeline:
             self._see_overload(notice)
         elif notice.code == "overrun":
             self._correlations.skip()
-        elif notice.code == "sample_rate" and "mismatch" in notice.details:
+        elif (is_wrong := says_rate_is_wrong(notice)) is not None:
             text = f"{notice.message[:1].upper()}{notice.message[1:]}."
-            self._wrong_rate = [Diagnostic("wrong_rate", text)] * bool(notice.details["mismatch"])
+            self._wrong_rate = [Diagnostic("wrong_rate", text)] * is_wrong
 
     def reset(self) -> None:
         """Forget all averages."""
@@ -227,20 +193,20 @@ class Pipeline:
         self._baseline = baseline
         self.repeat_results()
 
-    def publish_due(self, *, backlog: bool) -> None:
-        """Publish what is due. While live blocks wait, this takes at most a third of the time."""
-        began = time.monotonic()
-        if self._live and backlog and began < self._deferred_until:
-            return
-        if sum(topic.flush() for topic in self._topics):
-            self._deferred_until = began + 3 * (time.monotonic() - began)
+    def publish_due(self) -> None:
+        """Publish what is due. If live, what the budget has no time for waits for a later call."""
+        for monitor in [*self._results.due(), *self._spectra.due()]:
+            if self._live and self._budget.is_spent:
+                break
+            with self._budget.spending():
+                self._publish(monitor)
 
     def publish_overdue(self) -> None:
         """Publish the results of an instrument whose next block is slow to come."""
         if self._live:
             for topic in self._topics:
                 topic.mark_overdue()
-            self.publish_due(backlog=True)
+            self.publish_due()
 
     def repeat_results(self) -> None:
         """Have every stream's result and spectrum published once more."""
@@ -249,8 +215,12 @@ class Pipeline:
 
     def publish_pending(self) -> None:
         """Publish every stream that has unreported samples, whether or not it is due."""
-        self._spectra.flush(everything=True)
-        self._results.flush(everything=True)
+        for monitor in list(self._monitors.values()):
+            if self._spectra.take(monitor, even_if_early=True):
+                self._publish_spectrum(monitor)
+            if self._results.take(monitor, even_if_early=True):
+                self._publish_result(monitor)
+            self._rest(monitor)
 
     def judgement(self) -> Judgement:
         """Return the worst verdict of all streams. A carrier not yet measured counts as unknown."""
@@ -338,11 +308,11 @@ class Pipeline:
 
     def _mark_pending(self, monitor: _Monitor) -> None:
         for topic in self._topics:
-            topic.pending.setdefault(monitor, False)
+            topic.add(monitor, monitor.key.channel)
 
     def _retire(self, monitor: _Monitor) -> None:
         """Publish a stream's last result, and forget the stream."""
-        if monitor in self._results.pending:
+        if self._results.take(monitor, even_if_early=True):
             self._publish_result(monitor)
         self._forget(monitor.key)
 
@@ -350,7 +320,7 @@ class Pipeline:
         self._correlations.forget(key)
         if monitor := self._monitors.pop(key, None):
             for topic in self._topics:
-                topic.pending.pop(monitor, None)
+                topic.take(monitor, even_if_early=True)
 
     @contextmanager
     def _surviving_faults(self, key: StreamKey) -> Iterator[None]:
@@ -361,6 +331,19 @@ class Pipeline:
             self._forget(key)
             message = f"The averages start afresh, because {describe_crash('the analysis', error)}"
             self._publisher.report(Notice("analysis_failed", message, "error"))
+
+    def _rest(self, monitor: _Monitor) -> None:
+        """Keep a stream small if it is one of a list, where most wait for their turn."""
+        if self._carriers > 1:
+            shrink(monitor.analysis.estimator)
+
+    def _publish(self, monitor: _Monitor) -> None:
+        """Publish a stream's result and spectrum, as far as they are due, from one analysis."""
+        if self._results.take(monitor):
+            self._publish_result(monitor)
+        if self._spectra.take(monitor):
+            self._publish_spectrum(monitor)
+        self._rest(monitor)
 
     def _publish_result(self, monitor: _Monitor) -> None:
         key = monitor.key

@@ -60,6 +60,12 @@ class SearchedCascade:
             self._unsearched = None
         return self._found
 
+    def pack(self) -> None:
+        """Shrink the sums, and those that were set aside for a search."""
+        self.cascade.pack()
+        if self._unsearched:
+            self._unsearched.pack()
+
     def _set_aside(self) -> None:
         if self._unsearched is self.cascade:
             self._unsearched = self.cascade.frozen()

@@ -210,6 +210,12 @@ class StirEstimator:
         return self._analysis
 
 
+def shrink(estimator: StirEstimator) -> None:
+    """Make a waiting estimator small. Its results then take longer, and differ by rounding."""
+    estimator._analysis = None
+    estimator._sums.pack()
+
+
 def _positive_or_none(name: str, value: float | None) -> float | None:
     if value is not None and not value > 0:
         raise ValueError(f"{name} must be positive or None, not {value}")

@@ -87,7 +87,7 @@ class Looker:
             taken, samples = samples[: end - self.position], samples[end - self.position :]
             ahead = self._first - self.position
             if len(used := taken[max(ahead, ahead % grid.skip) :: grid.skip]):
-                self._runs[-1].append(used.astype(np.result_type(used, float)))
+                self._runs[-1].append(used.copy())
             self.position += len(taken)
             if self.position == end:
                 look, self._first, self._runs = self._look(), end, [[]]
@@ -100,7 +100,7 @@ class Looker:
 
     def _joined(self) -> NDArray[Any]:
         """Return the look's samples, with each gap as NaN up to the start of a cell."""
-        parts: list[NDArray[Any]] = [np.empty(0)]
+        parts: list[NDArray[Any]] = [np.empty(0)]  # This also widens them to double precision.
         for run in self._runs[:-1]:
             parts += [*run, np.full(-(sum(map(len, run)) + 1) % self.grid.averaged + 1, np.nan)]
         return np.concatenate([*parts, *self._runs[-1]])

@@ -60,7 +60,9 @@ def _of_one_run(values: NDArray[Any], first: int, end: int, start: int, count: i
     np.cumsum(squared(values), out=totals[1:], dtype=float)
     later = np.minimum(np.maximum(lags + first, start), end)
     of_earlier = totals.take(end - lags, mode="clip") - totals.take(later - lags, mode="clip")
-    return LagSums(_products(values, start, count), totals[end] - totals[later], of_earlier, end - later)
+    return LagSums(
+        _products(values, start, count), totals[end] - totals[later], of_earlier, end - later
+    )
 
 
 def _run_by_run(

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._stream.periodogram import Floats
 from .._stream.snapshot import Snapshot
@@ -147,22 +148,22 @@ def _periods(found: Search) -> list[float]:
     if not _is_a_revolution(first, found):
         return []
     lags = np.array([peak.lag for peak in whole if peak.lag < 4.5 * first.lag])
-    source, periods = first.source, []
+    source = first.source
     expected = math.tanh(max(_strength(first), 0.3))
     # Any shorter period has a multiple in the second half of this lag.
     hidden = not source.would_show(np.linspace(0.5, 1, 200) * first.lag, expected).all()
-    for unseen in range(1, min(int(first.lag / source.shortest), _MOST_UNSEEN * hidden) + 2):
-        period = first.lag / unseen
-        turns = np.rint(lags / period)
-        absent = np.setdiff1d(np.arange(1, 4 * unseen), turns)
-        absent = absent[absent % unseen > 0]
-        if _fits(lags, period) and not source.would_show(absent * period, expected).any():
-            periods.append(period)
-    return periods
+    # A row for each count of revolutions in the first lag, and a column for each later revolution.
+    unseen = np.arange(1, min(int(first.lag / source.shortest), _MOST_UNSEEN * hidden) + 2)[:, None]
+    periods, turns = first.lag / unseen, np.arange(1, 4 * len(unseen))
+    is_absent = (turns < 4 * unseen) & (turns % unseen > 0)
+    is_absent &= ~(np.rint(lags / periods)[..., None] == turns).any(axis=1)
+    is_refuted = (is_absent & source.would_show(turns * periods, expected)).any(axis=1)
+    return list(periods[_fits(lags, periods) & ~is_refuted, 0].tolist())
 
 
-def _fits(lags: Floats, spacing: float) -> bool:
-    return bool((np.abs(lags / spacing - np.rint(lags / spacing)) < _SAME_PLACE).all())
+def _fits(lags: Floats, spacing: Floats | float) -> NDArray[np.bool_]:
+    """Tell whether all lags are multiples of a spacing, or of each in a column of them."""
+    return np.asarray((np.abs(lags / spacing - np.rint(lags / spacing)) < _SAME_PLACE).all(axis=-1))
 
 
 def _is_a_revolution(first: Peak, found: Search) -> bool:

@@ -1,7 +1,8 @@
 """Running sums kept in a few dozen batches, so that old data can be forgotten."""
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,8 +10,19 @@ from numpy.typing import NDArray
 BATCHES = 16
 
 
-class Batch(NamedTuple):
+class Sums(Protocol):
     """Sums over the input samples numbered from `first` up to `end`."""
+
+    @property
+    def first(self) -> float: ...
+    @property
+    def end(self) -> float: ...
+    @property
+    def sums(self) -> NDArray[Any]: ...
+
+
+class Batch(NamedTuple):
+    """`Sums` as they are computed."""
 
     first: float
     end: float
@@ -21,7 +33,7 @@ class BatchedSums:
     """Keeps between one and three times `BATCHES` batches, by merging neighbours."""
 
     def __init__(self) -> None:
-        self._batches: list[Batch] = []
+        self._batches: list[Sums] = []
         self._totals: dict[int, NDArray[Any]] = {}
 
     def add(self, batch: Batch, memory: float = math.inf) -> None:
@@ -34,13 +46,17 @@ class BatchedSums:
             batches = _merged(batches, longest)
         self._batches, self._totals = batches, {}
 
+    def convert(self, change: Callable[[Sums], Sums]) -> None:
+        """Hold each batch in another form."""
+        self._batches, self._totals = list(map(change, self._batches)), {}
+
     def copy(self) -> "BatchedSums":
         """Return sums that stay as these are now."""
         twin = BatchedSums()
         twin._batches = self._batches  # `add` replaces the list, and never changes it.
         return twin
 
-    def since(self, first: float) -> list[Batch]:
+    def since(self, first: float) -> list[Sums]:
         """Return the batches that hold nothing from before sample `first`."""
         if not self._batches or self._batches[0].first >= first:
             return self._batches.copy()
@@ -53,7 +69,7 @@ class BatchedSums:
         return self._totals[count]
 
 
-def _merged(batches: list[Batch], longest: float) -> list[Batch]:
+def _merged(batches: list[Sums], longest: float) -> list[Sums]:
     merged = batches[:1]
     for batch in batches[1:]:
         last = merged[-1]

@@ -18,6 +18,7 @@ from .centring import Centred
 from .decimator import FACTOR, PASSBAND, TAPS
 from .differences import Differences
 from .one_pass import one_pass
+from .packing import PackedBatch
 from .periodogram import BINS, SHORTEST_WINDOW, Floats, Periodogram, periodogram_sums, weight_of
 from .snapshot import Runs, Snapshot, StageView
 from .trace import KEPT, Piece, RecentPieces
@@ -65,7 +66,9 @@ class _Stage:
 
     stride: int
     timeline: Timeline
+    longest_chunk: int
     buffer: NDArray[Any]
+    """It grows with the chunks, so short sweeps keep it small."""
     filled: int = 0
     carried: int = 0
     """How many samples at the buffer's start have been processed before."""
@@ -84,8 +87,17 @@ class _Stage:
         """Return how many more samples complete the chunk."""
         # Each chunk costs as much as 10⁴ samples, so the newest may make a batch twice too long.
         span = min(max(2 * self.processed, 1 << 14), self.timeline.memory / self.stride) / BATCHES
-        chunk = min(1 << max(int(span), _DENSE_HOP).bit_length() - 1, len(self.buffer) - BINS)
+        chunk = min(1 << max(int(span), _DENSE_HOP).bit_length() - 1, self.longest_chunk)
         return max(BINS + chunk - self.filled, -self.filled % FACTOR)
+
+    def append(self, samples: NDArray[Any]) -> None:
+        """Put samples into the buffer. There must be no more than there is `room` for."""
+        first, self.filled = self.filled, self.filled + len(samples)
+        if self.filled > len(self.buffer):
+            size = min(2 * self.filled, BINS + self.longest_chunk)
+            held, self.buffer = self.buffer[:first], np.empty(size, self.buffer.dtype)
+            self.buffer[:first] = held
+        self.buffer[first : self.filled] = samples
 
     @property
     def averaged(self) -> float:
@@ -189,13 +201,19 @@ class Cascade:
 
     def _new_stage(self, depth: int) -> _Stage:
         chunk = _CHUNKS[min(depth, len(_CHUNKS) - 1)]
-        return _Stage(FACTOR**depth, self.timeline, np.empty(BINS + chunk, self.dtype))
+        return _Stage(FACTOR**depth, self.timeline, chunk, np.empty(0, self.dtype))
 
     def widen(self, dtype: np.dtype[Any]) -> None:
         """Switch the buffers to a type of higher precision."""
         self.dtype = dtype
         for stage in self._stages:
             stage.buffer = stage.buffer.astype(dtype)
+
+    def pack(self) -> None:
+        """Shrink the spectra's sums so far. That rounds them, by about one part in 10⁷."""
+        for stage in self._stages:
+            for batched in stage.spectra.values():
+                batched.convert(PackedBatch.of)
 
     def update(self, samples: NDArray[Any]) -> None:
         """Add samples to the present run."""
@@ -226,8 +244,7 @@ class Cascade:
         while len(samples):
             room = stage.room()
             taken = samples[:room]
-            stage.buffer[stage.filled : stage.filled + len(taken)] = taken
-            stage.filled += len(taken)
+            stage.append(taken)
             samples = samples[room:]
             if len(taken) == room:
                 self._process(depth)

@@ -83,7 +83,7 @@ def periodogram_sums(
     starts = (np.arange(continues, steps + 1) * spacing + 0.5).astype(int)
     _sum_windows(centred, length, starts, sums[:-1].reshape(4, BINS))
     sums.view(float)[:-2] *= weight
-    return _shifted(sums, shift)
+    return shifted(sums, shift)
 
 
 def _sum_windows(
@@ -119,7 +119,7 @@ def _overlap(length: int, spacing: float, count: int, continues: bool) -> float:
     return float(count * overlap[0] + 2 * overlap[np.rint(apart * spacing).astype(int)] @ pairs)
 
 
-def _shifted(sums: NDArray[np.complex128], shift: complex) -> NDArray[np.complex128]:
+def shifted(sums: NDArray[np.complex128], shift: complex) -> NDArray[np.complex128]:
     """Add `shift` to every sample, in place."""
     if not shift:
         return sums
@@ -159,7 +159,7 @@ class Periodogram:
     def of(cls, sums: NDArray[np.complex128], mean: complex, stride: int) -> "Periodogram":
         """Evaluate sums about a mean, which is given relative to their reference."""
         weight = weight_of(sums)
-        power, kernel, _, pseudo = _shifted(sums.copy(), -mean)[:-1].reshape(4, BINS)
+        power, kernel, _, pseudo = shifted(sums.copy(), -mean)[:-1].reshape(4, BINS)
         scale = stride / (2 * np.pi * weight)
         density = power.real * scale
         return cls(

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from .batches import Batch
+from .batches import Sums
 from .differences import Differences
 from .periodogram import Floats, Periodogram
 from .trace import Piece, Trace
@@ -19,7 +19,7 @@ class StageView:
 
     periodogram: Periodogram
     sums: NDArray[np.complex128]
-    batches: list[Batch]
+    batches: list[Sums]
     pieces: list[Piece]
 
 

@@ -1,0 +1,53 @@
+"""Results keep to their share of the time, and no stream is left out."""
+
+from types import SimpleNamespace
+
+import pytest
+
+from stirscope.acquire import pacing
+from stirscope.acquire.pacing import Budget, Topic
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    clock = SimpleNamespace(wall=100.0, processor=0.0)
+    times = SimpleNamespace(monotonic=lambda: clock.wall, thread_time=lambda: clock.processor)
+    monkeypatch.setattr(pacing, "time", times)
+    return clock
+
+
+def spend(clock, budget, seconds):
+    with budget.spending():
+        clock.wall += seconds
+        clock.processor += seconds
+
+
+def test_endless_demand_gets_a_quarter_of_the_time(clock):
+    budget = Budget()
+    while clock.wall < 200:
+        if budget.is_spent:
+            clock.wall += 0.05
+        else:
+            spend(clock, budget, 0.03)
+    assert clock.processor == pytest.approx(25, abs=0.3)
+
+
+def test_a_long_rest_saves_up_only_a_short_burst(clock):
+    budget = Budget()
+    clock.wall += 1000
+    while not budget.is_spent:
+        spend(clock, budget, 0.001)
+    assert 0.2 < clock.processor < 0.3
+
+
+def test_a_stream_that_waits_keeps_its_place(clock):
+    topic = Topic(1.0)
+    for second, stream in enumerate("abcab"):
+        topic.add(stream, "S21")
+        topic.advance("S21", second)
+    assert topic.take("a")
+    topic.add("a", "S21")
+    assert (topic.take("a"), topic.due()) == (False, ["b", "c"])
+    clock.wall += 2
+    topic.mark_overdue()
+    assert topic.due() == ["b", "c", "a"]
