@@ -1,4 +1,4 @@
-"""Samples per second from a simulated FSW through pyvisa-py and the daemon to a subscriber.
+"""Samples per second through the daemon to a subscriber, from a simulated FSW and from ZeroMQ.
 
     python -m tests.benchmarks.throughput [--short]
 
@@ -10,22 +10,35 @@ import argparse
 import math
 import sys
 import tempfile
+import threading
 import time
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import psutil
 import pyvisa
+import zmq
 
-from stirscope.simulators import simulate
+from stirscope.simulators import Chamber, simulate
 from stirscope.subscribers import subscribe
-from tests.support.daemons import Command, DaemonProcess, Listener, wait_until, write_settings
+from tests.support.daemons import (
+    PATIENCE,
+    Command,
+    DaemonProcess,
+    Listener,
+    wait_until,
+    write_settings,
+)
+from tests.support.targets import report
 
-TARGET_RATE = 15e6
+TARGET_RATE, RADIO_RATE = 40e6, 60e6
+TARGET_DELAY = 0.025
 TARGET_RATIO = 3.0
 TARGET_WAITING_LOAD = 0.05
 POINTS = 2**20
+RADIO_MESSAGE = 2**17
 CARRIER = 2.45e9
 
 
@@ -58,26 +71,83 @@ def plain_loop(capture_rate, seconds):
         return samples / (time.perf_counter() - start)
 
 
-def whole_chain(folder, capture_rate, seconds):
-    """Return the analysed samples per second, the last counters, the results and the loads."""
+class Chain(NamedTuple):
+    rate: float
+    """Analysed samples per second."""
+    lost: int
+    results: list
+    load: float
+    """The daemon's, in percent of a core."""
+
+
+def whole_chain(path, seconds, once_connected=lambda: None):
+    with DaemonProcess(path) as daemon, subscribe(daemon.address) as subscription:
+        listener, process = Listener(subscription), psutil.Process(daemon.process.pid)
+        assert subscription.wait_connected(PATIENCE)
+        once_connected()
+        first = listener.status(lambda status: status.counters.analysed_samples)
+        process.cpu_percent()
+        while ((last := listener.status()).time - first.time).total_seconds() < seconds:
+            pass
+        load = process.cpu_percent()
+    counters = last.counters
+    analysed = counters.analysed_samples - first.counters.analysed_samples
+    return Chain(
+        analysed / (last.time - first.time).total_seconds(),
+        counters.overrun_samples + counters.discarded_samples + counters.invalid_samples,
+        [message for message in listener.seen if message.topic == "result"],
+        load,
+    )
+
+
+def from_analyser(folder, capture_rate, seconds):
     instrument = {"sample_rate": capture_rate, "sweep_time": POINTS / capture_rate}
     with analyser(capture_rate) as resource:
-        path = write_settings(
-            folder / "chain.toml", resource, instrument=instrument, publish={"result_interval": 1}
-        )
-        with DaemonProcess(path) as daemon, subscribe(daemon.address) as subscription:
-            listener, process = Listener(subscription), psutil.Process(daemon.process.pid)
-            first = listener.status(lambda status: status.counters.analysed_samples)
-            ours = [process, psutil.Process(), *set(psutil.Process().children()) - {process}]
-            for meter in (psutil, *ours):
-                meter.cpu_percent()
-            while ((last := listener.status()).time - first.time).total_seconds() < seconds:
-                pass
-            shares = [meter.cpu_percent() for meter in ours]
-            load = shares[0], max(0, psutil.cpu_percent() * psutil.cpu_count() - sum(shares))
-    analysed = last.counters.analysed_samples - first.counters.analysed_samples
-    results = [message for message in listener.seen if message.topic == "result"]
-    return analysed / (last.time - first.time).total_seconds(), last.counters, results, load
+        sections = {"instrument": instrument, "publish": {"result_interval": 1}}
+        return whole_chain(write_settings(folder / "chain.toml", resource, **sections), seconds)
+
+
+def from_radio(folder, rate, seconds):
+    """Return the chain, and for each result the seconds since its newest samples were sent."""
+    samples = Chamber(period=2**23 / rate, bandwidth=0.05 * rate).field(0, 1 / rate, 2**23)
+    messages, sent, stop = samples.reshape(-1, RADIO_MESSAGE), [], threading.Event()
+
+    def send():
+        socket.recv()  # The daemon has subscribed, so it will get every message.
+        start = time.monotonic()
+        while not stop.wait(start + len(sent) * RADIO_MESSAGE / rate - time.monotonic()):
+            sent.append(time.time())
+            socket.send(messages[len(sent) % len(messages)], copy=False)
+
+    with zmq.Context() as context, context.socket(zmq.XPUB) as socket:
+        socket.sndhwm, socket.linger, socket.rcvtimeo = 0, 0, round(1000 * PATIENCE)
+        resource = f"tcp://127.0.0.1:{socket.bind_to_random_port('tcp://127.0.0.1')}"
+        instrument = {"source": "zmq", "sample_rate": rate}
+        sections = {"instrument": instrument, "publish": {"result_interval": 0.2}}
+        sender = threading.Thread(target=send)
+        try:
+            path = write_settings(folder / "radio.toml", resource, **sections)
+            chain = whole_chain(path, seconds, sender.start)
+        finally:
+            stop.set()
+            sender.join()
+    return chain, [
+        result.time.timestamp() - sent[(result.samples - 1) // RADIO_MESSAGE]
+        for result in chain.results
+    ]
+
+
+def rows_of(name, chain, target, sample_rate):
+    error = (chain.results[-1].lambda2.value or math.nan) / (0.05 * sample_rate) ** 2 - 1
+    return [
+        (
+            f"{name}: {chain.rate / 1e6:.1f} MS/s (≥ {target / 1e6:.0f}), "
+            f"with {chain.load:.0f} % of a core",
+            chain.rate >= 0.995 * target,  # A sender at just that rate is timed no better.
+        ),
+        (f"{name}: {chain.lost} samples lost", chain.lost == 0),
+        (f"{name}: the last λ₂ is off by {error:.1%}", abs(error) < 0.03),
+    ]
 
 
 def waiting_load(folder, transport, seconds):
@@ -96,31 +166,33 @@ def waiting_load(folder, transport, seconds):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--short", action="store_true", help="5 s instead of 60 s")
-    parser.add_argument("--capture-rate", type=float, default=28e6, help="the analyser's, in Hz")
-    arguments = parser.parse_args()
-    seconds, capture_rate = 5 if arguments.short else 60, arguments.capture_rate
+    parser.add_argument("--capture-rate", type=float, default=200e6, help="the analyser's, in Hz")
+    parser.add_argument("--radio-rate", type=float, default=RADIO_RATE, help="in Hz")
+    options = parser.parse_args()
+    seconds, capture_rate = 5 if options.short else 60, options.capture_rate
     plain = plain_loop(capture_rate, max(seconds / 12, 2))
     with tempfile.TemporaryDirectory() as name:
-        rate, counters, results, load = whole_chain(Path(name), capture_rate, seconds)
-        transports = ["socket"] if arguments.short else ["socket", "hislip", "vxi11"]
+        visa = from_analyser(Path(name), capture_rate, seconds)
+        radio, delays = from_radio(Path(name), options.radio_rate, seconds)
+        transports = ["socket"] if options.short else ["socket", "hislip", "vxi11"]
         waiting = max(waiting_load(Path(name), way, max(seconds / 12, 2)) for way in transports)
-    lost = counters.overrun_samples + counters.discarded_samples + counters.invalid_samples
-    lambda2 = results[-1].lambda2.value if results else None
-    error = (lambda2 or math.nan) / (0.05 * capture_rate) ** 2 - 1
-    print(f"{'plain query_binary_values loop':36} {plain / 1e6:7.1f} MS/s")
-    for label, percent in zip(["load of the daemon", "load of other programs"], load, strict=True):
-        print(f"{label:36} {percent:7.0f} % of a core")
-    rows = [
-        (f"whole chain for {seconds} s", rate / 1e6, "MS/s", rate >= TARGET_RATE),
-        ("whole chain over plain loop", rate / plain, "times", rate >= TARGET_RATIO * plain),
-        ("overrun, discarded or invalid", lost, "samples", lost == 0),
-        ("results at the subscriber", len(results), "", len(results) >= 0.8 * seconds),
-        ("error of the last lambda2", 100 * error, "%", abs(error) < 0.03),
-        ("waiting for an instrument", 100 * waiting, "% of a core", waiting < TARGET_WAITING_LOAD),
-    ]
-    for label, value, unit, met in rows:
-        print(f"{label:36} {value:7.3g} {unit:12} {'ok' if met else 'MISSED'}")
-    return 0 if all(met for *_, met in rows) else 1
+    typical, slow = np.percentile(delays, [50, 99])
+    return report(
+        [
+            *rows_of("VISA socket", visa, TARGET_RATE, capture_rate),
+            (
+                f"that is {visa.rate / plain:.1f} times a plain query_binary_values loop",
+                visa.rate >= TARGET_RATIO * plain,
+            ),
+            *rows_of("ZeroMQ", radio, RADIO_RATE, options.radio_rate),
+            (
+                f"from sending to the result: {1e3 * typical:.0f} ms, and {1e3 * slow:.0f} ms at "
+                f"the 99th percentile of {len(delays)} (< {1e3 * TARGET_DELAY:.0f})",
+                slow < TARGET_DELAY,
+            ),
+            (f"waiting for an instrument: {waiting:.1%} of a core", waiting < TARGET_WAITING_LOAD),
+        ]
+    )
 
 
 if __name__ == "__main__":
