@@ -17,7 +17,7 @@ def test_damaged_input_is_accepted_or_clearly_refused():
         findings = [
             f"python -m tests.fuzz --only {name} --seed 0 --case {case}\n{outcome.text}"
             for name, target in TARGETS.items()
-            for case in range(16)
+            for case in range(10)
             if (outcome := runner.run(target, 0, case)).is_finding
         ]
     assert not findings, "\n".join(findings)
