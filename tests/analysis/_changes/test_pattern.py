@@ -104,3 +104,27 @@ def test_the_stretches_are_the_pieces_that_hold_a_template_and_its_margins():
     cells = np.concatenate([np.ones(30), [np.nan], np.ones(29), [np.nan] * 2, np.zeros(31)])
     assert Pattern(cells, 20).stretches == ((1.0,) * 30, (0.0,) * 31)
     assert unbroken_runs(cells, 1) == [slice(0, 30), slice(31, 60), slice(62, 93)]
+
+
+def test_a_first_guess_that_is_a_tenth_off_in_speed_is_given_up():
+    def match(speed):
+        run = wave(300 + math.exp(speed) * np.arange(200), fastest=0.15)
+        return Pattern(wave(np.arange(500), fastest=0.15), 100).find(run, SAME_SPEED)
+
+    assert match(0.05).speed == pytest.approx(0.05, abs=1e-3)
+    assert match(0.13) is None
+
+
+@pytest.mark.parametrize("gain", [1e-4, 1e4])
+def test_the_fit_is_as_exact_at_any_level(gain):
+    run = wave(300.3 + math.exp(0.04) * np.arange(200))
+    plain = Pattern(CELLS, 100).find(run, SAME_SPEED)
+    for cells, power in (CELLS, 2 * math.log(gain)), (gain * CELLS, 0):
+        match = Pattern(cells, 100).find(gain * run, SAME_SPEED)
+        assert match == pytest.approx((plain.power + power, *plain[1:]), abs=1e-9)
+
+
+def test_the_first_and_the_last_template_of_a_pattern_are_found():
+    for start in 0, 199:
+        run = wave(start - 2.5 + np.arange(108))
+        assert Pattern(CELLS[: start + 103], 100).find(run, SAME_SPEED).mismatch < 1e-4

@@ -167,10 +167,13 @@ def test_the_slowest_stage_that_keeps_the_band_and_most_of_each_sweep_is_used():
 def test_the_noise_is_taken_out_of_the_powers_variance_up_to_a_half(stride):
     def crossing(noise_power, has_floor=True):
         floor = noise_power * stride / math.tau / (0.92 if stride > 1 else 1)
-        stirred = stirred_of(0.05, band=band_of(floor=floor, has_floor=has_floor))
-        return math.cos(lag_of(COSINE, stirred, strides=(stride,)).value / TURN) * math.e
+        stirred = stirred_of(
+            bandwidth=0.05 / stride, band=band_of(floor=floor, has_floor=has_floor)
+        )
+        power = COSINE.repeat(stride)
+        return math.cos(lag_of(power, stirred, strides=(stride,)).value / stride / TURN) * math.e
 
-    expected = pytest.approx([0.6, 0.5, 1], abs=0.06)
+    expected = pytest.approx([0.6, 0.5, 1], abs=0.025)
     assert [crossing(0.2), crossing(0.4), crossing(0.2, has_floor=False)] == expected
 
 
@@ -258,3 +261,30 @@ def test_the_bias_and_the_interval_fit_the_scatter_of_short_records(lags):
 def test_the_correction_is_bounded_for_a_flat_correlation_and_a_tiny_record():
     assert unbiased_lag(1, 1e6, 0.01) == unbiased_lag(1, 1e6, 0.1) != unbiased_lag(1, 1e6, 0.15)
     assert unbiased_lag(1, 1, 0.6).value == pytest.approx(math.sqrt(math.e))
+
+
+def test_the_first_crossing_counts_where_the_correlation_comes_back():
+    stirred = stirred_of(bandwidth=1 / TURN)
+    for strides in (1,), (1, 4):
+        lag = lag_of(COSINE, stirred, threshold=0.1, strides=strides)
+        assert lag.value == pytest.approx(TURN * math.acos(0.1), rel=0.025)
+
+
+def test_a_gaussian_correlation_is_interpolated_exactly_and_sets_the_interval_by_its_slope():
+    stirred = stirred_of(0.05, stride=4)
+    for threshold in 0.03, 0.5:
+        lag = lag_of(COSINE, stirred, threshold, (4,), tones=[tone_of(0.1)], repeats=1 / 64)
+        true, steepness = (
+            GAUSSIAN * math.sqrt(-math.log(threshold)),
+            -2 * threshold * math.log(threshold),
+        )
+        expected = unbiased_lag(true, 2**20 / true, steepness)
+        assert lag.limits() == pytest.approx(expected.limits(), rel=5e-4)
+
+
+def test_a_filter_so_narrow_that_the_spectrum_shows_no_lag_is_corrected_by_its_loss():
+    stirred = stirred_of(0.012)
+    stirred = replace(stirred, filter_gain=1 + (stirred.omega / 0.03) ** 2)
+    assert stirred.filter_loss > 0.05
+    ratio = lag_of(COSINE, stirred).value / lag_of(COSINE, stirred_of(0.012)).value
+    assert ratio == pytest.approx(1 - stirred.filter_loss, rel=0.005)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from stirscope.analysis._figures.stationarity import find_unevenness, has_stopped
+from stirscope.analysis._figures.stationarity import Unevenness, find_unevenness, has_stopped
 from stirscope.analysis._stream.batches import Batch
 from stirscope.simulators import Chamber
 from tests.support.fields import Theory, analysed, bell, codes, noise, reach, shaped
@@ -90,8 +90,8 @@ def in_batches(powers=(1,) * 8, rates=None, count=1e9, stride=1, floor=0.0, line
     for number, (power, rate) in enumerate(zip(powers, rates, strict=True)):
         present = lines if number % 2 else ()
         stage = stage_of(gaussian(rate, 3 * power, floor=floor), stride, lines=present)
-        rows = [stage.density * math.tau / stride, 256 * stage.kernel, np.zeros(513)]
-        batches.append(Batch(0, 0, np.concatenate(rows) * count / len(powers) / stride + 0j))
+        rows = [stage.density * math.tau / stride, 256 * stage.kernel, np.zeros(512), [1j]]
+        batches.append(Batch(0, 0, np.concatenate(rows) * count / len(powers) / stride))
     repeats, excess = more.pop("repeats", 1.0), more.pop("excess", 1.0)
     stirred = stirred_of(0.1, 3, 0, floor, count / repeats, stride, **more.pop("stirred", {}))
     snapshot = plain_snapshot(np.zeros(64, more.pop("kind", complex)), [stirred.stage], **more)
@@ -233,3 +233,12 @@ def test_a_stop_lasts_64_radians_and_32_samples_and_at_most_half_the_trace():
     assert switches_at(160, lambda still: stopped(still=round(still), stride=4))
     assert switches_at(32, lambda still: stopped(still=round(still), rate=3), margin=1.07)
     assert switches_at(0.064, lambda rate: stopped(still=1500, rate=rate))
+
+
+def test_a_level_that_varies_within_the_revolution_is_no_change_of_speed():
+    uneven = in_revolution(0.3 * np.sort(GROUPS, axis=0), turns=2.0)
+    assert (uneven.lambda2, uneven.power) == pytest.approx((0, 0.3))
+
+
+def test_a_steady_record_is_even():
+    assert in_batches() == Unevenness() == Unevenness(0, 0)

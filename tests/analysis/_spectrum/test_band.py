@@ -1,12 +1,14 @@
 """The band, the floor and the tail of spectra that are given exactly, with no scatter."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy.integrate import quad
 
 from stirscope.analysis._spectrum.band import find_band, find_dominant_frequency
+from stirscope.analysis._spectrum.combined import CombinedSpectrum
 from tests.support.fields import bell, flat
 from tests.support.spectra import OMEGA, combined_of, switches_at
 
@@ -262,3 +264,83 @@ def test_stirring_must_stand_nearly_five_deviations_above_the_noise(length, repe
     in_band, in_noise = max(0.1 * length / np.pi / repeats, 1), length / 2
     least = (1 + 4.8 / 3 * math.sqrt(1 / in_band + 4 / in_noise)) ** 3
     assert switches_at(least, shows, margin=1.08)
+
+
+def test_a_slack_slope_to_nyquist_is_a_floor_only_below_a_cliff_with_an_octave_to_spare():
+    def band_for(cliff, foot):
+        fall = 2.0**-cliff
+        level = joined((foot / 2, 1), (foot, fall), (np.pi, fall * (np.pi / foot) ** -3.2))
+        return find_band(combined_of(level), foot / 4)
+
+    assert band_for(7.5, 1.0).cut < 1.3
+    assert not band_for(6.5, 1.0).has_floor
+    assert band_for(7.5, 1.3).cut > 2
+
+
+def tail_left(beyond, length=1e8):
+    """Return the fitted tail, where an exponential drops to a share of itself near the floor."""
+    level = np.exp(-OMEGA / 0.05) * np.where(OMEGA < 0.42, 1, beyond) + 1e-3
+    band = find_band(combined_of(level, length=length), 0.05)
+    return band.tail_level / math.exp(-band.cut / 0.05)
+
+
+def test_a_tail_that_the_floor_has_no_room_for_is_cut_down_to_what_shows():
+    assert 0.1 < tail_left(0) < 0.25
+    assert 0.5 < tail_left(0.45) < 0.6
+    assert tail_left(0.8) == pytest.approx(1, rel=0.05)
+
+
+def test_a_tail_stays_if_the_floor_scatters_too_much_to_rule_it_out():
+    assert tail_left(0, length=3e4) == pytest.approx(1, rel=0.05)
+    assert tail_left(0, length=3e5) < 0.25
+
+
+def test_a_tail_that_reaches_the_far_end_of_the_floor_adds_to_its_error():
+    band = band_of(np.exp(-OMEGA / 0.33) + 1e-2)
+    near, far = (math.exp(-omega / 0.33) for omega in (2.6, np.pi))
+    assert far < band.floor_error < near
+
+
+def test_a_band_that_rises_from_a_notch_into_its_end_has_no_tail():
+    band = find_band(combined_of(stairs((0.1, 1), (0.2, 1e-5), (4, 1e-3))), 0.05)
+    assert (band.has_floor, band.tail_level, band.tail_skew) == (True, 0, 0)
+
+
+@pytest.mark.parametrize("dominant", [0.3, 0.85, 2.0])
+def test_a_hidden_floor_is_fitted_beyond_twice_the_dominant_frequency(dominant):
+    tail = np.cosh((np.pi - OMEGA) / 0.6)
+    level = np.where(min(max(2 * dominant, np.pi / 2), 0.6 * np.pi) > OMEGA, 1.3, 1) * (tail + 0.5)
+    band = find_band(combined_of(level), dominant)
+    assert (band.has_floor, band.floor) == (False, pytest.approx(0.5, abs=0.04))
+
+
+def test_a_hidden_floor_lies_between_nothing_and_the_last_level():
+    falling = np.interp(OMEGA, [2, np.pi], [1, 0.7]) * np.cosh((np.pi - OMEGA) / 0.8)
+    assert find_band(combined_of(falling), 2.0).floor == 0
+    level = 1 + np.cosh((np.pi - OMEGA) / 0.1) * 1e-6 - 0.1 * (OMEGA > 2.9)
+    assert find_band(combined_of(level), 2.9).floor <= 0.91
+
+
+def test_the_dominant_frequency_is_sought_from_the_first_bin_to_an_octave_below_nyquist():
+    def dominant(low, high, first=0):
+        combined = combined_of(1 + 1e3 * (low < OMEGA) * (high > OMEGA))
+        edges = np.append(0, combined.edges[1 + first :])
+        columns = (
+            getattr(combined, name)[first:] for name in ("level", "odd", "pseudo", "averages")
+        )
+        return find_dominant_frequency(CombinedSpectrum(edges, *columns), 1.0)
+
+    assert dominant(0, 1e-3) == pytest.approx(1e-3)
+    assert 1.1 < dominant(1.3, 1.55) < 1.9
+    assert dominant(2.96, 4) is None
+    assert dominant(0, 1.0, first=1280) < 0.9
+
+
+def test_the_uncertain_level_of_the_noise_counts_against_stirring():
+    def shows(length):
+        combined = combined_of(stairs((0.2, 3), (4, 1)))
+        averages = np.where(OMEGA > 1.5, length / 1e8, 1) * combined.averages
+        return find_dominant_frequency(replace(combined, averages=averages), 1.0)
+
+    # The noise is that of the second lowest quarter, which scatters twice as much as the octave.
+    assert switches_at(2 * (2 * 1.6 / (3 ** (1 / 3) - 1)) ** 2, shows, margin=1.1)

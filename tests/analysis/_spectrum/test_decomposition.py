@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 
 from stirscope.analysis._period.repetition import Repetition
-from stirscope.analysis._spectrum.decomposition import decompose
+from stirscope.analysis._spectrum.decomposition import decompose, repetition_of
 from tests.support.fields import bell, noise, revolution
 from tests.support.spectra import (
     UNKNOWN,
@@ -125,19 +126,6 @@ def test_a_finer_stage_that_lost_much_of_the_record_is_used_only_for_a_narrow_ba
     assert split(gaussian(rate, floor=1e-4), lengths=(1, length)).stirred.stage.stride == stride
 
 
-def test_a_stage_is_not_used_if_the_band_ends_beyond_the_next_wider_one():
-    def density(omega):
-        return gaussian(0.02, floor=1e-14)(omega) + 1e-6 * np.exp(-np.abs(omega) / 0.1)
-
-    parts = split(density, lengths=(0.1, 0.1, 1))
-    assert parts.stirred.band.cut < parts.stages[0].passband
-
-
-def test_a_band_narrower_than_the_window_keeps_a_positive_width():
-    stirred = split(gaussian(0.002, floor=1e-2), windows=(40,)).stirred
-    assert stirred is None or stirred.bandwidth > 0
-
-
 def test_a_known_if_filter_is_undone_for_the_field_and_its_noise():
     def density(omega):
         return gaussian(0.06, floor=1e-3)(omega) * 0.5 ** ((omega / 0.3) ** 2) + 1e-9
@@ -218,6 +206,84 @@ def test_a_drift_of_the_mean_is_taken_off_once():
 def test_hum_on_the_gain_is_taken_off_and_its_sidebands_are_no_floor():
     gain = 1 + 0.2 * np.cos(0.2 * np.arange(2**14))
     parts = real(revolution(2**14, bell(0.03)) * gain + noise(2**14, 1e-5, 0))
+    assert parts.tones == []
     assert [hum.omega for hum in parts.modulations] == pytest.approx([0.2], rel=0.01)
     assert parts.stirred.moments[2].value == pytest.approx(0.03**2, rel=0.1)
     assert parts.stirred.band.floor == pytest.approx(1e-5 / math.tau, rel=0.2)
+
+
+@pytest.mark.parametrize(
+    "repetition",
+    [Repetition(within(600), UNKNOWN), Repetition(within(6e4), UNKNOWN, first_partial=600)],
+)
+def test_no_stage_resolves_the_harmonics_of_a_given_period_or_of_like_blades(repetition):
+    assert strides(split(white(1), repetition=repetition)) == [1, 4]
+
+
+def test_the_period_is_sought_unless_it_is_known_even_where_nothing_stands_out():
+    for turn in field(1000, 0.3), noise(1000, 1.0, 0):
+        parts = decompose(snapshot_of(np.tile(turn, 3)), options_of())
+        assert (parts.period, parts.repeats) == pytest.approx((1000, 3), rel=1e-3)
+
+
+def test_the_search_starts_from_the_dominant_frequency_or_else_from_a_radian_a_sample():
+    for density, dominant in (gaussian(0.05, floor=1e-3), 0.05), (white(1), 1):
+        snapshot = plain_snapshot(np.zeros(64, complex), [stage_of(density)])
+        with patch("stirscope.analysis._spectrum.decomposition.find_repetition") as find:
+            repetition_of(snapshot, None)
+        assert find.call_args.args[1] == pytest.approx(dominant, rel=0.15)
+
+
+def test_a_high_floor_does_not_widen_the_first_estimate_of_the_bandwidth():
+    assert split(gaussian(0.06, floor=0.1)).stirred.bandwidth == pytest.approx(0.06, rel=0.03)
+
+
+def test_what_lies_beyond_the_stages_pass_band_comes_from_the_next_wider_one():
+    def density(omega):
+        return np.exp(-np.abs(omega) / 0.014) + 1e-9
+
+    stirred = split(density, lengths=(0.01, 0.1, 1)).stirred
+    assert stirred.stage.stride == 16
+    assert stirred.moments[4].value == pytest.approx(24 * 0.014**4, rel=0.01)
+
+
+def test_the_if_filter_is_not_undone_for_a_power():
+    power = 30 + field(4000, 0.1).real
+    assert real(power, if_bandwidth=0.6).stirred.filter_loss == 0
+
+
+def test_a_power_of_noise_alone_has_neither_lines_nor_stirring():
+    parts = real(30 + noise(4000, 1.0, 0).real)
+    assert (parts.tones, parts.stirred) == ([], None)
+
+
+def test_a_faint_line_in_a_power_is_sought_up_to_four_dominant_frequencies():
+    snapshot = plain_snapshot(np.ones(64), [stage_of(gaussian(0.05, floor=1e-3))])
+    with patch("stirscope.analysis._spectrum.decomposition.faint_lines", return_value=[]) as find:
+        decompose(snapshot, options_of(), NEVER)
+    assert find.call_args.args[1] == pytest.approx(4 * 0.05, rel=0.15)
+
+
+def test_a_narrow_band_of_a_short_record_is_transformed_again_in_its_own_stage():
+    stage = real(field(2400, 0.06)).stirred.stage
+    assert (stage.stride, math.tau / stage.resolution) == (4, pytest.approx(420, rel=0.15))
+    assert stage.length == pytest.approx(2400 - 0.6 * 420 - 48, rel=0.05)
+
+
+def test_runs_too_short_for_the_new_window_are_left_out():
+    samples = field(700, 0.25)
+    stage = real(samples[:600], samples[600:640]).stirred.stage
+    assert math.tau / stage.resolution == pytest.approx(100, rel=0.15)
+
+
+def test_sweeps_that_blur_more_than_the_new_window_would_are_not_transformed_again():
+    stage = real(*field(720, 0.25).reshape(6, -1)).stirred.stage
+    assert math.tau / stage.resolution == pytest.approx(120, rel=0.02)
+
+
+def test_a_drift_is_measured_only_where_it_is_no_line():
+    samples, drift = field(2**13, 0.3), np.linspace(-1, 1, 2**13)
+    assert real(samples).stirred.drift == 0
+    assert 0.5 < real(samples + 0.25 * drift).stirred.drift / (0.25**2 / 3) < 2
+    parts = real(samples + drift)
+    assert (parts.tones[0].is_at_dc, parts.stirred.drift) == (True, 0)

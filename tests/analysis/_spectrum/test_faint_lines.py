@@ -48,8 +48,8 @@ def test_with_many_averages_a_line_must_stand_higher_in_power_than_in_a_field(is
 def test_with_few_averages_a_line_must_beat_a_chance_of_one_in_a_million(windows, beside):
     # Windows that overlap by half are worth 1.8 for each length of one.
     critical = stats.f.isf(1e-6, 2 * 1.8 * windows, beside * 1.8 * windows)
-    assert not standing(0.93 * critical, repeats=128 / windows, is_field=True)
-    assert standing(1.07 * critical, repeats=128 / windows, is_field=True)
+    assert not standing(0.96 * critical, repeats=128 / windows, is_field=True)
+    assert standing(1.04 * critical, repeats=128 / windows, is_field=True)
 
 
 @pytest.mark.parametrize("is_field", [True, False])
@@ -102,3 +102,15 @@ def test_the_error_of_a_lines_power_covers_its_scatter():
     lines = [lines_in(power, period=256)[0] for power in powers]
     scatter = np.std([line.power for line in lines])
     assert 0.9 < np.mean([line.power_error for line in lines]) / scatter < 1.4
+
+
+def test_a_window_may_end_with_its_sweep_and_the_mean_makes_no_line():
+    power = cosine(1.5, 3, 4 * 64) + noise(4 * 64, 1e-6, 0).real + 1e7
+    assert [line.omega for line in lines_in(power, runs=4)] == pytest.approx([1.5], rel=1e-3)
+
+
+def test_a_line_is_found_from_five_bins_beside_zero_on():
+    def count(bins):
+        return len(lines_in(1e-3 * clicks() + cosine(math.tau * bins / 128, 1), period=256))
+
+    assert (count(4), count(5)) == (0, 1)

@@ -69,3 +69,24 @@ def test_stages_that_would_resolve_a_drift_are_dropped(bins, strides):
     stages = [stage_of(white(1), stride) for stride in (1, 4, 16)]
     kept = without_tones(stages, [tone_of(-bins * BIN / 4, stride=4)])
     assert [stage.stride for stage in kept] == strides
+
+
+def test_a_strong_line_costs_no_more_bins_than_its_leakage_spoils():
+    stage = stage_of(white(2e-3), lines=[(64 * BIN, 1e2)])
+    spoilt = np.sum(stage.density > 1.05 * 2e-3)
+    [after] = without_tones([replace(stage, pseudo=np.ones(256, complex))], [tone_of(64 * BIN)])
+    assert 0.8 < np.sum(after.pseudo[:128] == 0) / spoilt < 1.3
+
+
+def test_a_bridge_follows_the_slope_beneath():
+    def density(omega):
+        return np.exp(3 * omega)
+
+    [stage] = cleaned(density, 1.0, 100)
+    assert stage.density[25:55] == pytest.approx(stage_of(density).density[25:55], rel=0.02)
+
+
+@pytest.mark.parametrize(("bins", "level"), [(2, 2), (6, 1)])
+def test_short_sweeps_need_more_room_within_the_finer_stages_pass_band(bins, level):
+    stages = [stage_of(white(1), window=86), stage_of(white(2), 4)]
+    assert without_tones(stages, [tone_of(bins * BIN)])[0].density[bins] == pytest.approx(level)

@@ -1,6 +1,7 @@
 """Lines are found and measured, and the peaks of a stir spectrum are left alone."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -371,3 +372,91 @@ def test_a_bridge_stops_in_a_valley_and_carries_its_slope_on_down_to_the_other_s
     assert (side * offsets)[::side].tolist() == list(range(-6, 4))
     assert level[::side] == pytest.approx([1] * 8 + [3, 9])
     assert error == pytest.approx(0.04)
+
+
+def has_line(*points, window=256, at=64, **options):
+    """Tell whether a shape, with its places in resolutions, holds a line at its middle."""
+    scaled = [(place * 256 / window, level) for place, level in points]
+    tones = find_tones([drawn(*scaled, window=window, at=at, **options)], 1.0)
+    return any(abs(tone.omega / BIN - at) < 3 for tone in tones)
+
+
+@pytest.mark.parametrize("window", [256, 128])
+def test_the_sides_of_a_line_lie_three_to_six_resolutions_away(window):
+    def is_line(height):
+        half = [(2.5, 0.9 * height), (3, 1.4), (6, 0.7), (6.5, 1), (20, 1)]
+        sides = [(-place, level) for place, level in half[::-1]]
+        return has_line(*sides, (0, height), *half, window=window)
+
+    assert switches_at(2.05, is_line)
+
+
+@pytest.mark.parametrize(("valley", "is_line"), [(1, False), (2, True), (4, True), (5, False)])
+def test_a_valley_counts_from_two_to_four_resolutions_beside_a_line(valley, is_line):
+    left = [
+        (-place, 1 if place == valley else 3 if place < valley else 9) for place in range(20, 0, -1)
+    ]
+    assert has_line(*left, (0, 4), (1, 1), (20, 1)) == is_line
+
+
+def test_a_slope_is_judged_by_the_ratio_of_its_sides_at_any_level():
+    for scale in 1e-3, 1e3:
+        shape = {"left": 9 * scale, "right": scale, "far_left": 81 * scale}
+        assert peak_on(2 * 9 * scale, **shape)
+        assert not peak_on(2 * 40 * scale, left=40 * scale, right=scale, far_left=1600 * scale)
+
+
+@pytest.mark.parametrize("scale", [1e-3, 1e3])
+def test_lines_humps_and_plateaus_are_judged_alike_at_any_level(scale):
+    def count(stage):
+        return len(find_tones([replace(stage, density=scale * stage.density)], 1.0))
+
+    for peak, humps in (90, 0), (110, 1):
+        flank = (-41, 1), (-40, 1e5), (-8, peak), (-3, peak / 2), (-1, peak / 2), (0, peak), (2, 1)
+        stage = drawn(*flank, noise=1)
+        assert count(stage) - count(drawn(*flank[:3], (2, 1), noise=1)) == humps
+    assert [count(at_zero(height)) for height in (3.8, 4.2)] == [0, 1]
+    for wall, lines in (5.5, 0), (6.5, 1):
+        assert (
+            count(drawn((-30, wall), (-5, wall), (-4, 1), (-1, 1), (0, 4.5), (1, 1), (30, 1)))
+            == lines
+        )
+
+
+def test_a_line_near_zero_is_not_found_again_as_its_own_mirror():
+    assert len(find_tones([stage_of(white(1e-3), lines=[(1.2 * BIN, 1.0)])], 1.0)) == 1
+
+
+@pytest.mark.parametrize(("bins", "count"), [(1, 1), (2, 0)])
+def test_a_wider_stage_finds_a_drift_only_within_one_and_a_half_resolutions_of_zero(bins, count):
+    stage = with_averages(at_zero(), 100)
+    stages = [replace(stage, density=np.roll(stage.density, bins)), stage_of(white(1), 4)]
+    assert len(find_tones(stages, 1.0)) == count
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_bridge_adds_no_cusp_beside_a_valley(side):
+    points = [(-30, 1e-3), (0, 1), (1, 1), (4, 0.4), (5, 3), (6, 1), (20, 1e3)]
+    stage = drawn(*[(side * place, level) for place, level in points][::side])
+    _, level, error = bridge(stage, stage.density, 64, 6)
+    assert error == pytest.approx(0.04)
+    assert np.diff(np.log(level), 2) == pytest.approx(np.zeros(len(level) - 2), abs=1e-9)
+
+
+def test_a_bridge_rests_on_three_resolutions_of_each_side_and_seeks_no_valley_in_the_lobe():
+    stage = drawn(
+        (-40, 1),
+        (-8, 1),
+        (-7, 4),
+        (-3, 4),
+        (-2, 0.1),
+        (2, 0.1),
+        (3, 4),
+        (7, 4),
+        (8, 1),
+        (40, 1),
+        window=128,
+    )
+    offsets, level, _ = bridge(with_averages(stage, 4), stage.density, 64, 4)
+    assert level == pytest.approx(np.full(9, 2.5))
+    assert bridge(stage, stage.density, 64, 4)[0].tolist() == offsets.tolist()

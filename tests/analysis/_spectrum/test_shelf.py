@@ -2,6 +2,7 @@
 
 from functools import cache
 from types import SimpleNamespace
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -107,3 +108,22 @@ def test_a_slower_stage_is_used_if_it_passes_the_shelf_and_its_sweeps_are_long()
     for window, expected in (80, "stirring"), (50, "doubt"):
         stages = [stage_of(white(1), stride, window=window) for stride in (1, 4, 16)]
         assert outcome(after(samples, cut=0.2, stages=stages)) == expected
+
+
+def test_a_shelf_that_the_record_shows_to_be_noise_is_not_tried_again_on_a_wider_band():
+    assert outcome(after(record(0.56, 1.1))) == "noise"
+
+
+def test_a_short_repeat_cannot_show_over_two_octaves_that_a_shelf_is_noise():
+    assert outcome(after(record()[: 2048 + 1100], lag=2048)) == "doubt"
+
+
+def test_a_shelf_that_repeats_but_ends_within_the_band_is_in_doubt():
+    with patch("stirscope.analysis._spectrum.shelf.find_band", return_value=band_of(0.25)) as find:
+        assert outcome(after(record(0.25, 0.55))) == "doubt"
+    assert find.call_args.kwargs == {"beyond": 0.5}
+
+
+def test_a_shelf_shows_that_it_repeats_even_where_the_band_does_not():
+    samples = record(0.25, 0.55) + np.append(np.zeros(2048), revolution(2048, bell(0.02), 2))
+    assert outcome(after(samples)) == "stirring"

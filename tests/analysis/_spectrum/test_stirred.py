@@ -1,6 +1,7 @@
 """The moments and their intervals, against quadrature of the spectrum."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -211,3 +212,35 @@ def test_sharp_frequencies_have_the_width_of_the_spectrum_before_the_window():
     stirred = exact(gaussian(0.1), 0.1, band_of(2.0), window=40)
     assert stirred.mass @ stirred.sharp_omega**2 == pytest.approx(0.1**2, rel=0.01)
     assert stirred.filter_loss == 0
+
+
+def test_the_scatter_about_a_centre_is_that_of_the_same_spectrum_at_zero():
+    moved, centred = stirred_of(0.3, centre=0.6).moments_about(0.6), stirred_of(0.3).moments
+    assert [one.deviation for one in moved[1:]] == pytest.approx(
+        [one.deviation for one in centred[1:]], rel=0.03
+    )
+
+
+def test_the_loss_in_a_filter_is_that_of_the_rms_width():
+    stirred = stirred_of(0.1)
+    gain = np.exp((0.08**-2 - 0.1**-2) * np.minimum(stirred.omega**2, 1) / 2)
+    stirred = replace(stirred, filter_gain=gain)
+    assert stirred.filter_loss == pytest.approx(0.2, abs=0.005)
+
+
+def test_the_scatter_comes_from_the_sharpest_view_of_the_same_stage():
+    sharp, blurred = (stage_of(gaussian(0.05), count=1e6, window=window) for window in (256, 30))
+    model = model_of(sharp, 10.0)
+    stirred = StirredSpectrum.of(blurred, None, band_of(2.0), model)
+    assert stirred.independent == pytest.approx(1e6 * 0.05 / math.sqrt(math.pi), rel=0.08)
+
+
+def test_a_band_within_the_pass_band_takes_nothing_from_the_wider_stage():
+    stage = stage_of(white(3), 4)
+    stirred = StirredSpectrum.of(stage, stage_of(white(9)), band_of(0.3), model_of(stage, 1))
+    assert len(np.unique(stirred.omega)) == len(stirred.omega)
+
+
+def test_a_density_below_the_floor_has_only_the_floors_scatter():
+    stirred = exact(white(1), 1, band_of(1.0, 2))
+    assert np.sum(stirred.scatter**2) == pytest.approx(2**2 * 2 * math.tau / 1e6)
