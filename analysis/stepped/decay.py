@@ -17,6 +17,8 @@ _LEAKAGE = 1e-5
 """A floor of this share of the peak is added, so that the window's leakage does not count."""
 _FEWEST_BINS = 1.2
 """A decay time of fewer delay bins cannot be told from the window's own skirt."""
+_SKIRT = 1e-3
+"""If less than this share of the peak is left after the guard, a fit would see only that skirt."""
 _LEAST_FALL = 1.2
 """The profile must fall by this many decay times before it folds back, or meets the noise."""
 _WIDEST = 0.15
@@ -113,6 +115,8 @@ def find_decay(
         and power.mean() > _FLAT
     )
     bins = math.inf if is_flat and count > _UNFOLDED * found.bins else found.bins
+    if power[(power.argmax() + _GUARD) % count] < _SKIRT * power.max():
+        bins = 0.0
     if reason := _why_not(bins, found.deviation, found.fall, count, step, noise[1]):
         profile = DelayProfile(1 / (count * step), power, found.curve * np.nan)
         return Decay(missing(reason), profile, found.floor)
