@@ -1,10 +1,16 @@
 """The correlation between channels, against fields that are built here with a known one."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from scipy import stats
 
-from stirscope.analysis import StirEstimator
+from stirscope.analysis import Result, StirEstimator
+from stirscope.analysis._uncertain import interval, missing
 from stirscope.analysis.channels import ChannelCorrelation
+from stirscope.analysis.result import Diagnostic, Line
+from tests.support.revolutions import tone
 
 PERIOD = 2048
 
@@ -61,3 +67,96 @@ def test_a_channel_that_is_not_stirred_or_a_shared_line_gives_a_reason():
     pair = fields(rng, 0.0, 8)
     assert estimate([pair[0], 1 + 0.01 * circular(rng, 8 * PERIOD)]).value is None
     assert "Interference" in estimate(pair + 0.5 * np.exp(1.3j * np.arange(8 * PERIOD))).reason
+
+
+def told(samples=4096, total=2e8, snr_db=(200,), **more):
+    """Return a channel's result, as far as the correlation reads it."""
+    known = {"independent_total": interval(total, total, 9 * total), "snr_db": interval(*snr_db)}
+    return Result("field", "s", 1, samples, samples, 0, **known | more)
+
+
+def exactly(rho, count=4096):
+    """Return two channels with means, whose stirred parts have exactly this correlation."""
+    first, own = tone(count, 64), tone(count, 128)
+    return np.stack([2 * first + 3j, 5 * (rho * 1j * first + np.sqrt(1 - rho**2) * own) + 1 - 2j])
+
+
+def judged(pair, first=None, second=None, block=None):
+    correlation, block = ChannelCorrelation(), block or pair.shape[1]
+    for start in range(0, pair.shape[1], block):
+        correlation.update(*pair[:, start : start + block])
+    return correlation.estimate(first or told(), second or first or told())
+
+
+@pytest.mark.parametrize("block", [7, 4096])
+@pytest.mark.parametrize("rho", [0.6, 1])
+def test_a_long_record_gives_its_own_correlation_however_it_was_cut(block, rho):
+    assert judged(exactly(rho), block=block).limits() == pytest.approx([rho] * 3, abs=2e-4)
+
+
+@pytest.mark.parametrize(("block", "slack"), [(2**14, 2048), (4096, 1024), (16, 2048)])
+def test_old_samples_are_forgotten_in_small_batches(block, slack):
+    pair = np.hstack([exactly(0, 2**14 - slack), exactly(1, slack)])
+    assert judged(pair, told(slack), block=block).value > (0.99 if block > 16 else 0.88)
+    assert judged(pair, told(slack), told(2**14), block=block).value < 0.2
+
+
+@pytest.mark.parametrize(
+    ("rho", "effective"), [(0.0, 20), (0.41, 20), (0.44, 20), (0.5, 100), (0.9, 400)]
+)
+def test_the_limits_are_those_of_a_rice_distribution_after_fishers_transform(rho, effective):
+    deviation = (2 * (effective - 2)) ** -0.5
+    found = judged(exactly(rho), told(total=2 * effective), told())
+    z, (value, low, high) = np.arctanh(rho) / deviation, np.arctanh(found.limits()) / deviation
+    assert value**2 == pytest.approx(max(z**2 - 1, 0))
+    assert high == pytest.approx(z + 1.96)
+    assert stats.rice.cdf(z, low) == pytest.approx(
+        0.975 if low else 1 - np.exp(-(z**2) / 2), abs=2e-3
+    )
+    assert (low > 0) == (stats.rayleigh.cdf(z) > 0.975)
+
+
+def test_it_takes_eight_effective_samples_that_both_channels_have():
+    def is_given(pair, **result):
+        return judged(pair, told(**result)).value is not None
+
+    assert is_given(exactly(0.5), total=16.1) and not is_given(exactly(0.5), total=15.9)
+    halved = np.where(np.arange(4096) < 2048, exactly(0.5), [[1], [np.nan]])
+    assert is_given(halved, total=32.2) and not is_given(halved, total=31.8)
+    long_tail = {"effective_samples": interval(10), "independent_samples": interval(40)}
+    assert is_given(exactly(0.5), total=32.2, **long_tail)
+    assert not is_given(exactly(0.5), total=31.8, **long_tail)
+    assert all(is_given(exactly(0.5), total=16.1, **{key: long_tail[key]}) for key in long_tail)
+    assert "Too few" in judged(np.empty((2, 0), complex), told(0), block=1).reason
+
+
+def test_noise_is_taken_out_and_its_error_is_put_in():
+    # Noise of 1 or 3 times the stirred power doubles or quadruples each variance.
+    found = judged(exactly(0.2), told(snr_db=(0, -10 * np.log10(3), 200)))
+    assert found.limits() == pytest.approx((0.4, 0.2, 0.8), abs=1e-3)
+    assert judged(exactly(0.6), told(snr_db=(0,))).limits() == (1, 1, 1)
+    clean, noisy = (judged(exactly(0.4), told(total=400, snr_db=(snr,))) for snr in (200, 0))
+    assert noisy.limits() == pytest.approx(2 * np.array(clean.limits()))
+
+
+def test_a_line_is_taken_out_and_one_in_both_channels_may_add_up_to_3_percent():
+    def with_lines(*powers):
+        return told(lines=[Line(50, 10 * np.log10(power)) for power in powers])
+
+    assert judged(exactly(0.3), with_lines(1, 2), told()).value == pytest.approx(0.6)
+    value, low, high = judged(exactly(0.5), with_lines(0.029)).limits()
+    assert (value - low, high - value) == pytest.approx((0.029, 0.029), abs=2e-4)
+    assert "Interference" in judged(exactly(0.5), with_lines(0.031)).reason
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [
+        ({"warnings": [Diagnostic("low_snr", ""), Diagnostic("carrier_offset", "")]}, "offset"),
+        ({"independent_total": missing("why")}, "why"),
+    ],
+)
+def test_a_fault_of_either_channel_is_the_reason(fault, words):
+    for results in (told(**fault), told()), (told(), told(**fault)):
+        assert words in judged(exactly(0.5), *results).reason
+    assert judged(exactly(0.5), replace(told(), snr_db=missing("why"))).reason == "why"

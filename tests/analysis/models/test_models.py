@@ -1,6 +1,7 @@
 """The closed forms against quadrature and series of their definitions."""
 
 import doctest
+import inspect
 import math
 import runpy
 import sys
@@ -252,7 +253,12 @@ def test_noise_models_are_the_transforms_of_the_noisy_correlations(snr, weak, to
         (models.pade_ccf, (1, 0, 1), "same sign"),
         (models.asdf_small_kappa, (1, 1, -0.3), "kappa"),
         (models.noisy_asdf, (1, -3, 1), "snr"),
+        (models.asdf_small_kappa, (1, 1, 1), "kappa"),
         (models.autocorrelation_moment, (0, [-1, 0, 1], [0, 1, 0]), "rise from 0"),
+        (models.autocorrelation_moment, (0, [0, 1, 1], [1, 0, 0]), "rise from 0"),
+        (models.autocorrelation_moment, (0, [[0, 1]], [1, 0]), "rise from 0"),
+        (models.autocorrelation_moment, (0, [0], [1]), "rise from 0"),
+        (models.autocorrelation_moment, (-1, [0, 1], [1, 0]), "0 or more"),
     ],
 )
 def test_impossible_parameters_are_refused_by_name(function, arguments, cause):
@@ -276,3 +282,31 @@ def test_docs_name_every_model_and_their_example_runs():
     assert [name for name in models.__all__ if f"`{name}" not in text] == []
     outcome = doctest.testfile(str(page), module_relative=False, encoding="utf-8")
     assert outcome.attempted > 0 == outcome.failed
+
+
+@pytest.mark.parametrize("name", models.__all__)
+def test_by_default_a_model_is_of_first_order_and_exact(name):
+    parameters = inspect.signature(getattr(models, name)).parameters.values()
+    assert not any(one.default for one in parameters if one.default is not one.empty)
+
+
+def test_the_small_kappa_asymptotes_are_linear_in_kappa_and_need_it_below_a_quarter():
+    found = [models.asdf_asymptotes(LAMBDA2, k, small_kappa=True) for k in (0, 0.12, 0.24)]
+    for values in [each.dc_level for each in found], [each.dc_slope for each in found]:
+        assert np.diff(values, 2) == pytest.approx(0)
+    assert found[1].level_drop ** 2 == pytest.approx(0.12)
+    for kappa in -0.01, 0.25:
+        with pytest.raises(ValueError, match="below 1/4"):
+            models.asdf_asymptotes(LAMBDA2, kappa, small_kappa=True)
+
+
+@pytest.mark.parametrize("name", ["asdf", "csdf"])
+def test_the_small_kappa_forms_have_the_fast_decay_of_a_negative_kappa(name):
+    arguments = (np.linspace(0, 0.5, 20), *DENSITIES[name], -0.01)
+    exact = getattr(models, name)(*arguments)
+    assert getattr(models, f"{name}_small_kappa")(*arguments) == pytest.approx(exact, rel=0.01)
+
+
+def test_weak_noise_enters_the_power_correlation_only_to_first_order():
+    values = [models.noisy_power_acf(0.5, 0.1, 1 / share, weak=True) for share in (0.1, 0.2, 0.3)]
+    assert np.diff(values, 2) == pytest.approx(0)

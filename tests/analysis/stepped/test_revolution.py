@@ -7,7 +7,9 @@ import pytest
 from scipy.optimize import brentq
 
 from stirscope.analysis import analyze_revolution
+from stirscope.analysis.stepped.revolution import analyze_turns, batches, is_whole_turn
 from tests.support.files import periodic_moment, stirred
+from tests.support.revolutions import gaussian, tone
 
 RUNS = 150
 
@@ -19,11 +21,11 @@ def revolutions(positions, width, k_factor, snr_db, seed=0):
     weights = np.exp(-np.abs(np.radians(numbers)) * math.sqrt(2) / width)
     turns = np.exp(1j * np.outer(numbers, np.arange(positions)) * math.tau / positions)
 
-    def gaussian(count):
+    def draws(count):
         return rng.normal(size=(RUNS, count, 2)).view(complex)[..., 0] / math.sqrt(2)
 
-    field = gaussian(len(numbers)) * np.sqrt(weights / weights.sum()) @ turns
-    return field + math.sqrt(k_factor) + 10 ** (-snr_db / 20) * gaussian(positions)
+    field = draws(len(numbers)) * np.sqrt(weights / weights.sum()) @ turns
+    return field + math.sqrt(k_factor) + 10 ** (-snr_db / 20) * draws(positions)
 
 
 def true_count(width, k_factor):
@@ -153,3 +155,75 @@ def test_the_ends_of_an_arc_are_not_joined():
     assert result.kappa.value == pytest.approx(0, abs=0.1)
     assert "partial_revolution" in codes(result)
     assert "partial_revolution" not in codes(analyze_revolution(field, 0.01))
+
+
+def turns(values, step=None):
+    return list(analyze_turns(np.array(values), step or 360 / len(values[0]), 1 / math.e))
+
+
+def test_a_turn_is_whole_if_it_closes_to_a_twentieth_of_a_step():
+    assert [is_whole_turn(36, 360 / (36 + miss)) for miss in (-0.06, -0.04, 0.04, 0.06)] == [
+        0,
+        1,
+        1,
+        0,
+    ]
+
+
+def test_figures_need_six_positions():
+    five, six = (analyze_revolution(abs(gaussian(count)), 10) for count in (5, 6))
+    assert (
+        five.level_db.reason == five.power.lambda4.reason == "5 positions are too few. Take more."
+    )
+    assert six.level_db.value is not None and six.revolution_period.value == pytest.approx(360)
+    assert analyze_revolution(gaussian(5), 10).power is None
+
+
+@pytest.mark.parametrize(
+    ("lacking", "gaps"), [([], 0), ([0, 39], 0), ([5, 6], 1), ([1, 3, 38], 3), (range(40), 0)]
+)
+def test_gaps_are_the_breaks_between_readings(lacking, gaps):
+    values = gaussian(40)
+    values[list(lacking)] = np.inf
+    result = analyze_revolution(values, 9)
+    assert (result.samples, result.gaps) == (40 - len(lacking), gaps)
+
+
+def test_the_raw_figures_of_a_tone_are_its_finite_differences():
+    raw = analyze_revolution(4 + 2 * tone(36, 3), 10).raw
+    assert (raw.lambda1, raw.k_factor, raw.kappa) == pytest.approx((0.05, 4, -5 / 6))
+    assert raw.correlation_lag == pytest.approx(math.degrees(math.acos(1 / math.e)) / 3, rel=0.02)
+    assert analyze_revolution(4 + tone(36, 9), 10).raw.correlation_lag is None
+    assert analyze_revolution(4 + tone(36, 6), 10).raw.correlation_lag == pytest.approx(
+        11.3, abs=0.1
+    )
+
+
+@pytest.mark.parametrize(("count", "orders"), [(1, 0), (2, 1), (3, 3), (4, 5), (5, 6)])
+def test_a_raw_moment_needs_one_reading_more_than_its_differences_span(count, orders):
+    raw = analyze_revolution(gaussian(count), 10).raw
+    assert [getattr(raw, f"lambda{n}") is not None for n in range(1, 7)] == [
+        n < orders for n in range(6)
+    ]
+
+
+def test_a_sweep_keeps_the_conventional_lag_and_a_single_revolution_does_not():
+    field = revolutions(240, 0.1, 0.25, 50)[0]
+    [swept], alone = turns([field]), analyze_revolution(field, 1.5)
+    assert swept.correlation_lag.value == pytest.approx(swept.raw.correlation_lag)
+    assert alone.correlation_lag.value > 1.02 * swept.raw.correlation_lag
+    assert swept.revolution_period.value == pytest.approx(360)
+
+
+def test_a_row_of_zeros_does_not_spoil_the_others():
+    dead, alive = turns([np.zeros(36), 100 + 50 * tone(36, 1).real])
+    assert (codes(dead), alive.level_db.value) == ({"not_stirred"}, pytest.approx(20))
+
+
+@pytest.mark.parametrize("positions", [0, 1000, 100_000])
+def test_batches_hold_every_row_once_and_bound_the_memory(positions):
+    values = np.broadcast_to(0, (200, positions))
+    parts = batches(values)
+    assert sum(map(len, parts)) == 200
+    assert all(len(part) == 1 or part.size < 100_000 for part in parts)
+    assert len(parts[0]) == {0: 200, 1000: pytest.approx(75, abs=25), 100_000: 1}[positions]
