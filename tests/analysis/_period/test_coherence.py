@@ -51,7 +51,7 @@ def test_up_to_twelve_stretches_of_256_samples_overlap_by_half():
 
 def test_a_stretch_is_no_longer_than_the_lag_or_half_a_sweep_and_has_at_least_12_samples():
     assert shape_of(TURN, lag=400, stride=4)[1] == 100
-    assert shape_of(*TURN.reshape(-1, 100), lag=1000)[1] == 50
+    assert shape_of(*TURN.reshape(-1, 300), lag=900)[1] == 150
     assert shape_of(TURN, lag=12)[1] == 12
     assert shape_of(TURN, lag=11) is None
 
@@ -125,3 +125,11 @@ def test_a_band_repeats_if_its_phases_agree_by_three_tenths_and_beyond_chance():
 def test_a_band_does_not_repeat_only_if_an_agreement_of_a_half_would_have_shown():
     assert [turned(0, count).repeats_between(0.5, 3) for count in (215, 225)] == [None, False]
     assert turned(1).repeats_between(2.5, 3) is turned(1).repeats_between(0.2, 0.5) is None
+
+
+def test_a_repeat_is_not_sought_across_the_end_of_its_sweep():
+    def count(error):
+        trace = plain_trace(TURN[:530], TURN[:520], pause=470)
+        return len(Pairs.apart(trace, 1000, error).later)
+
+    assert (count(0), count(5)) == (3, 1)

@@ -1,6 +1,7 @@
 """Correlograms of traces whose repeats are known exactly."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -194,3 +195,56 @@ def test_a_peak_has_fishers_deviation_and_is_timed_worse_the_lower_it_is():
     assert poor.fisher(-2) == pytest.approx(math.atanh(0.6) - 2 / 20)
     assert math.tanh(perfect.fisher(0)) == pytest.approx(0.9999)
     assert (perfect.lag_error, poor.lag_error) == pytest.approx((0.3, 0.3 + 0.4 * 0.8 * 10))
+
+
+@pytest.mark.parametrize("stride", [1, 4])
+def test_each_epoch_is_correlated_with_itself_alone_across_its_own_timed_gaps(stride):
+    trace = plain_trace(
+        *revolution(320, bell(1.0)).reshape(4, -1), pause=10 * stride, stride=stride
+    )
+    trace = replace(trace, epoch=1 + trace.run // 2, index=trace.index + 5000)
+    slopes, valid = smoothed_slopes(trace, trace.values)
+    correlogram = Correlogram.of(trace, trace.values, 0, 1.0)
+    allowed = np.outer(valid, valid) & (trace.epoch[:, None] == trace.epoch)
+    assert len(correlogram.correlation) == 170
+    for lag in 5, 90, 130:
+        pairs = allowed & (trace.time[:, None] - trace.time == lag * stride)
+        later, earlier = (slopes[places] for places in np.nonzero(pairs))
+        expected = np.vdot(earlier, later) / np.linalg.norm(earlier) / np.linalg.norm(later)
+        assert correlogram.correlation[lag] == pytest.approx(expected, abs=1e-3)
+    assert correlogram.independent[169] == pytest.approx(0, abs=1e-3)
+
+
+def test_the_memory_starts_at_its_own_sample_where_the_axis_drops_the_oldest():
+    runs = revolution(400, bell(1.0)).reshape(4, -1)
+    whole, half = (correlogram_of(*runs, pause=50_000, first=first) for first in (0, 250))
+    assert whole.independent[0] / whole.independent[50_100] == pytest.approx(3 / 2, rel=1e-3)
+    assert half.independent[0] / half.independent[100_200] == pytest.approx(142 / 95, rel=1e-3)
+    assert correlogram_of(runs[0], first=500) is None
+
+
+def test_a_line_above_the_stirring_is_blanked_in_a_slower_stage_too():
+    field = revolution(2048, bell(0.1)) + np.exp(1.5j * np.arange(2048))
+    for dominant, is_blanked in (0.1 / 4, True), (0.5 / 4, False):
+        trace = plain_trace(field, stride=4)
+        assert bool(Correlogram.of(trace, trace.values, 0, dominant)) == is_blanked
+
+
+@pytest.mark.parametrize("lag", [500.06, 500.19, 499.7])
+def test_a_sharp_peak_is_sized_to_a_part_in_a_thousand(lag):
+    curve = 0.9 * np.sinc((np.arange(1000) - lag) / 1.6)
+    [peak, *_] = sorted(replace(drawn(), correlation=curve).peaks, key=lambda one: -one.correlation)
+    assert (peak.lag, peak.correlation) == pytest.approx((lag, 0.9), abs=1e-3)
+
+
+def test_the_spacing_of_a_narrow_band_counts_its_long_correlation():
+    def density(omega):
+        return bell(0.5)(omega) + 0.5 * bell(0.04)(omega - 0.5) / 2
+
+    trace = plain_trace(revolution(8000, density))
+    slopes = smoothed_slopes(trace, trace.values)[0]
+    curve = np.abs(np.fft.ifft(np.abs(np.fft.fft(slopes)) ** 2))
+    correlogram = Correlogram.of(trace, trace.values, 0, 1.0)
+    reach = round(8 * correlogram.width)
+    area = np.sum(curve[np.arange(1 - reach, reach)] ** 2) / curve[0] ** 2
+    assert correlogram.shortest == pytest.approx(5 * area, rel=0.01)

@@ -1,6 +1,7 @@
 """Short stretches are found again in traces whose repeats are known."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -185,3 +186,44 @@ def test_the_mains_makes_no_matches_in_a_slower_stage():
     field = revolution(2048, bell(0.1)) + 3 * np.exp(1.5j * np.arange(2048))
     trace = plain_trace(field, stride=4)
     assert Matches.find(trace, trace.values, 200, 0.1 / 4) is None
+
+
+def test_more_doubled_distances_than_single_ones_still_give_the_single_period():
+    assert period_of(500, 500, 1000, 1000, 1000) == 500
+    assert period_of(400, 600, 600, 600, 600) is None
+
+
+def test_the_revolutions_behind_an_interval_are_those_of_the_trace_wherever_it_starts():
+    three = matched(*[[0, 1990, 4000, 5990, 7999]] * 3)
+    later = replace(three, trace=replace(three.trace, index=three.trace.index + 1e6))
+    assert later.period() == three.period()
+
+
+@pytest.mark.parametrize("shift", [0, 0.25, 0.5])
+def test_the_mismatch_of_a_repeat_between_two_samples_is_that_at_its_top(shift):
+    times = np.arange(600)
+    again = math.sqrt(0.98) * waves(times + shift) + math.sqrt(0.02) * waves(times, 1)
+    assert found(np.append(waves(times), again), size=150).mismatch == pytest.approx(0.02, rel=0.25)
+
+
+def test_a_line_above_the_stirring_is_blanked_before_the_search():
+    field = np.tile(revolution(1024, bell(0.1)), 2) + 3 * np.exp(1.5j * np.arange(2048))
+    trace = plain_trace(field, stride=4)
+    assert np.diff(Matches.find(trace, trace.values, 200, 0.1 / 4).places[1]).tolist() == [1024]
+    assert Matches.find(trace, trace.values, 200, 0.5 / 4) is None
+
+
+def test_three_matches_make_a_repeat():
+    counts = []
+    for extra in range(66, 130, 4):
+        matches = found(np.resize(TURN, 600 + extra))
+        counts.append(matches and sum(len(places) - 1 for places in matches.places))
+    assert min(filter(None, counts)) == 3
+
+
+@pytest.mark.parametrize("scale", [1e-3, 1])
+def test_a_stretch_is_matched_at_any_level_and_flat_stretches_match_nothing(scale):
+    matches = found(np.concatenate([np.zeros(200), 0.1 * TURN, TURN]) * scale)
+    assert {int(apart) for places in matches.places for apart in np.diff(places)} == {600}
+    assert found(np.arange(500.0)) is None
+    assert found(np.zeros(500)) is None

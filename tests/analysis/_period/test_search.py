@@ -169,3 +169,12 @@ def test_a_field_is_searched_itself_and_then_by_its_amplitude_in_the_finest_stag
         search(snapshot, 1.0)
     assert [call.args[1][0] for call in made.call_args_list] == expected
     assert [call.args[0].stride for call in made.call_args_list] == [1, 4, 1][: len(expected)]
+
+
+def test_a_period_is_ruled_out_only_if_both_ends_of_its_tolerance_and_the_middle_were_seen():
+    for seen in (1800, 2000), (2000, 2200), (1800, 2200):
+        assert not among(seen=seen_only(*seen)).rules_out(2000, 0.1)
+
+
+def test_a_later_repeat_between_the_multiples_is_no_second_revolution():
+    assert not among((1000, 0.9), (2500, 0.88), (2000, 0.5)).periods

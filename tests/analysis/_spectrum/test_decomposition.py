@@ -9,9 +9,11 @@ import pytest
 
 from stirscope.analysis._period.repetition import Repetition
 from stirscope.analysis._spectrum.decomposition import decompose, repetition_of
+from stirscope.analysis._spectrum.sidebands import Modulation
 from tests.support.fields import bell, noise, revolution
 from tests.support.spectra import (
     UNKNOWN,
+    band_of,
     gaussian,
     options_of,
     plain_snapshot,
@@ -287,3 +289,43 @@ def test_a_drift_is_measured_only_where_it_is_no_line():
     assert 0.5 < real(samples + 0.25 * drift).stirred.drift / (0.25**2 / 3) < 2
     parts = real(samples + drift)
     assert (parts.tones[0].is_at_dc, parts.stirred.drift) == (True, 0)
+
+
+def test_a_band_far_narrower_than_the_window_gets_about_a_fifth_of_its_width():
+    snapshot = plain_snapshot(
+        np.zeros(64, complex), [stage_of(gaussian(0.004, floor=1e-3), window=60)]
+    )
+    with patch("stirscope.analysis._spectrum.decomposition.find_tones", return_value=[]):
+        stirred = decompose(snapshot, options_of(), NEVER).stirred
+    assert stirred.bandwidth == pytest.approx(math.sqrt(0.05 * stirred.stage.window_lambda2), 0.02)
+
+
+@pytest.mark.parametrize(("omega", "floor"), [(0.45, 1e-3), (0.55, 1e-6)])
+def test_the_floor_is_sought_beyond_sidebands_that_lie_in_the_outer_half_of_the_band(omega, floor):
+    module = "stirscope.analysis._spectrum.decomposition"
+    with (
+        patch(f"{module}.find_band", return_value=band_of(1.0, 1e-3, 0.06)),
+        patch(f"{module}.find_modulations", return_value=[Modulation(omega, 1e-6, 0)]),
+    ):
+        assert split(gaussian(0.06, floor=1e-6)).stirred.band.floor == pytest.approx(floor, 0.01)
+
+
+def test_a_band_that_holds_nothing_above_its_floor_is_no_stirring():
+    with patch(
+        "stirscope.analysis._spectrum.decomposition.find_band", return_value=band_of(1.0, 9.0)
+    ):
+        assert split(gaussian(0.06)).stirred is None
+
+
+@pytest.mark.parametrize(("cut", "stride"), [(0.46, 16), (0.48, 4)])
+def test_a_stage_is_used_only_if_the_next_wider_one_reaches_the_end_of_the_band(cut, stride):
+    band = band_of(cut, 1e-4, 0.01)
+    with patch("stirscope.analysis._spectrum.decomposition.find_band", return_value=band):
+        stirred = split(gaussian(0.01, floor=1e-4)).stirred
+    assert stirred.stage.stride == stride
+    assert np.abs(stirred.omega[stirred.scatter > 0]).max() == pytest.approx(cut, abs=0.02)
+
+
+def test_a_line_in_a_power_does_not_take_its_mean_for_a_remnant():
+    snapshot = plain_snapshot(np.ones(64), [stage_of(white(1e-3), lines=[(0.0, 4.0)])])
+    assert decompose(snapshot, options_of(), NEVER).snapshot is snapshot
