@@ -17,8 +17,6 @@ _FEWEST_INDEPENDENT = 25
 """Independent frequencies in a default band. They give κ to about 0.1, and a decay time."""
 _WIDEST_SHARE = 0.2
 """A default band is at most this share of its frequency wide, since the chamber changes."""
-_USUAL_SHARE = 0.1
-"""Over a wide range, bands are this share wide if that leaves each enough to pool."""
 
 
 @dataclass(frozen=True)
@@ -130,8 +128,7 @@ def default_width(sweeps: Sequence[Sweep]) -> BandWidth:
     bands = min(max(independent / _FEWEST_INDEPENDENT, 1), _MOST_BANDS)
     least = (highest - lowest) / bands
     if least > _WIDEST_SHARE * lowest:
-        share = (highest / lowest) ** (1 / bands) - 1
-        return BandWidth(_USUAL_SHARE if share <= _USUAL_SHARE else _WIDEST_SHARE, True)
+        return BandWidth(_WIDEST_SHARE, is_relative=True)
     if bands < 1.5 or least <= 0:
         return BandWidth()
     decade = 10.0 ** math.floor(math.log10(least))
