@@ -96,13 +96,16 @@ def test_readings_that_are_no_power_have_no_distribution():
     assert fed(ideal(4000, 0.2).real - 9).spectrum().power_cdf == []
 
 
-@pytest.mark.parametrize("threshold", [1 / math.e, 0.1])
+@pytest.mark.parametrize("threshold", [0.8, 0.1])
 def test_the_correlation_reaches_to_four_lags_and_at_least_four_radians(threshold):
     curves = fed(
         shaped(2**15, bell(0.1), 0) + noise(2**15, 1e-4, 0), step=0.5, threshold=threshold
     ).spectrum()
     lags = np.array(curves.lag)
-    assert (lags[0], lags[-1]) == (0, approx(20 * math.sqrt(-math.log(threshold)), rel=0.08))
+    assert (lags[0], lags[-1]) == (
+        0,
+        approx(20 * max(math.sqrt(-math.log(threshold)), 1), rel=0.08),
+    )
     assert curves.acf == approx(np.exp(-((0.2 * lags) ** 2) / 2), abs=0.07)
     assert None not in curves.acf_first_order + curves.acf_second_order
 
@@ -120,7 +123,7 @@ def test_a_model_ends_where_it_turns_up_towards_its_pole():
     assert curves.lag[len(shown) - 1] == approx(turn, abs=curves.lag[1])
 
 
-def test_the_cloud_of_a_slow_field_reaches_back_over_the_whole_record():
-    curves = fed(ideal(2**17, 0.006)).spectrum()
+def test_the_cloud_of_a_slow_field_is_spaced_as_widely():
+    curves = fed(ideal(2**17, 0.012)).spectrum()
     cloud = np.array(curves.cloud_re) + 1j * np.array(curves.cloud_im)
     assert np.corrcoef(cloud[1:], cloud[:-1])[0, 1].real == approx(1 / 3, abs=0.15)

@@ -147,6 +147,7 @@ def test_a_few_positions_give_no_stirred_power():
         (ideal(64, 3), 0.1, 1 / np.sum((ideal(64, 3) + 0.1 / 64) ** 2), 0.1 / 0.87, 0.1 / 0.87),
         (ideal(64, 5), 0, 14, 0, 0),
         (np.ones(64), 0, 63, 1, 1),
+        (ideal(64, 30), 0, 1 / np.sum(ideal(64, 30) ** 2), 1, 1),
     ],
 )
 def test_the_decay_is_told_what_the_stir_spectrum_shows(
@@ -156,7 +157,7 @@ def test_the_decay_is_told_what_the_stir_spectrum_shows(
     told = []
     monkeypatch.setattr(bands, "find_decay", lambda *given: told.extend(given) or Decay(None))
     assert plain(drawn(400, weights, noise=noise)).decay
-    assert told[2] == pytest.approx(harmonics, rel=0.08)
+    assert 63 >= told[2] == pytest.approx(harmonics, rel=0.08)
     assert told[3] == pytest.approx((seen, most), abs=0.008)
     assert told[3][1] > told[3][0] or most == 1
 
@@ -180,4 +181,6 @@ def test_the_delay_profile_tells_the_noise_only_of_stirring_whose_spectrum_canno
     monkeypatch, values, is_asked
 ):
     monkeypatch.setattr(bands, "find_decay", lambda *_: Decay(None, None, Floor(0.005, 0, True)))
-    assert plain(values).row.rows.delay_noise == ((0.005, 0) if is_asked else None)
+    band = plain(values)
+    assert band.row.rows.delay_noise == ((0.005, 0) if is_asked else None)
+    assert band.result.samples == values.shape[1]

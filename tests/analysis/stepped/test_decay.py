@@ -108,7 +108,7 @@ def test_an_exact_profile_gives_its_decay_time_and_is_drawn_with_its_fit(delay, 
     assert profile.step == pytest.approx(5e-8) and 1 <= profile.power.max() < 1.3
     used = np.flatnonzero(np.isfinite(np.roll(profile.fitted, -delay)))
     # The fit keeps clear of the rise, which the window blurs, and uses most of the rest.
-    assert 4 <= used[0] <= 6 + min(bins / 3, 25) and 188 <= used[-1] < 196
+    assert 4 + bins // 5 <= used[0] <= 6 + min(bins / 3, 25) and 188 <= used[-1] < 196
     assert np.roll(profile.fitted, -delay)[used] == pytest.approx(
         np.roll(profile.power, -delay)[used], rel=0.01, abs=2e-7
     )

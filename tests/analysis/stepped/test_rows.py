@@ -211,11 +211,11 @@ def test_a_ratio_of_uncertain_sums_loses_its_bias_and_keeps_its_scatter():
     assert np.linalg.norm(found[0, 2]) / unit == approx(math.sqrt(square - mean**2), rel=0.05)
 
 
-@pytest.mark.parametrize(("shared", "factor"), [(0, 0.7), (9, 1.3)])
+@pytest.mark.parametrize(("shared", "factor"), [(0, 0.7), (19, 1.3)])
 def test_the_bias_is_taken_as_at_most_three_tenths(shared, factor):
     errors = np.outer(moments(1, 0, shared), moments(1))
-    values, _ = clear(moments=moments(1, 0, 1), errors=errors).normalised_moments
-    assert values[0, 2] == approx(factor * (math.tau / 128) ** 2)
+    values, _ = clear(moments=moments(1, 0, 2), errors=errors).normalised_moments
+    assert values[0, 2] == approx(2 * factor * (math.tau / 128) ** 2)
 
 
 def test_missing_positions_make_the_fourth_moment_uncertain_by_their_share():

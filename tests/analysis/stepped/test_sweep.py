@@ -18,6 +18,7 @@ def bands(width, *sweeps):
     ("width", "edges"),
     [
         (BandWidth(), [1e9, 1.4e9]),
+        (BandWidth(0.105, is_relative=True), [1e9, 1.105e9, 1.221025e9, 1.4e9]),
         (BandWidth(3e8), [1e9, 1.4e9]),
         (BandWidth(2e8), [1e9, 1.2e9, 1.4e9]),
         (BandWidth(1.61e8), [1e9, 1.161e9, 1.4e9]),
