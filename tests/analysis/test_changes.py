@@ -292,3 +292,11 @@ def test_a_change_is_put_into_the_units_of_the_manual(cause, size, told, unit, w
 def test_the_warning_of_a_saved_record_tells_four_changes_and_counts_the_rest(count, last):
     changes = [describe(detection_of("stopped"), at, at) for at in range(count)]
     assert f"{last} The figures mix" in changed_warning(changes, "s").message
+
+
+def test_a_watch_that_is_still_of_use_after_its_change_goes_on():
+    detector = watching()
+    with patch.object(Watch, "feed", lambda watch, _: setattr(watch, "goes_on", True)):
+        detector.feed(np.ones(1), after_gap=False)
+    detector.resume(detection_of("level"), 5000)
+    assert detector.position == 100
