@@ -63,9 +63,13 @@ class Uncertain:
         return interval(self.value, self.value / factor, self.value * factor)
 
 
-def widened_z(independent: float) -> float:
-    """Return the 95 % point for errors that were estimated from so many independent values."""
-    return _UNMODELLED * Z95 + 4 / independent
+def widened_z(independent: float, few: float = 8.0) -> float:
+    """Return the 95 % point for errors that were estimated from so many independent values.
+
+    With only `few` of them it lies one deviation further out. A short record that misses the
+    spectrum's peak is off, and also seems to hold more values than it does.
+    """
+    return _UNMODELLED * Z95 + few / independent
 
 
 def interval(value: float, *limits: float) -> Estimate:

@@ -33,7 +33,8 @@ def k_factor_of_mean(plain: float, chance: float, relative: float, z: float) -> 
     # In √K the error of the mean is nearly Gaussian, whatever K is.
     reach = z * math.sqrt(chance / 2 + plain * relative**2 / 4)
     root = math.sqrt(max(plain - chance / 2, 0.0))
-    low = max(root - reach, 0.0) ** 2 if plain > 4.5 * chance else 0.0
+    # With no unstirred part, the ratio passes x times `chance` with a probability of exp(−x).
+    low = max(root - reach, 0.0) ** 2 if plain > z**2 * chance else 0.0
     return interval(max(plain - chance, 0.0), low, (root + reach) ** 2)
 
 

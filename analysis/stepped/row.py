@@ -116,7 +116,7 @@ class Row:
     @cached_property
     def z(self) -> float:
         """The half-width of a 95 % interval, in standard deviations."""
-        return widened_z(max(self.harmonics, 1))
+        return widened_z(max(self.harmonics, 1), few=4)
 
     @cached_property
     def is_buried(self) -> bool:

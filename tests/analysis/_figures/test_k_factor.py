@@ -79,8 +79,8 @@ def test_the_unstirred_power_is_that_of_the_mean_the_drift_and_the_lines():
     assert field_k_factor(0j, [], stirred_of(), 2.0).value == 0
 
 
-def test_a_k_factor_stands_clear_of_zero_where_chance_gives_it_in_one_record_of_90():
-    assert switches_at(math.log(90), lambda x: k_factor_of_mean(0.01 * x, 0.01, 0, 1.9).low > 0)
+def test_a_k_factor_stands_clear_of_zero_from_z_squared_times_chance():
+    assert switches_at(1.9**2, lambda x: k_factor_of_mean(0.01 * x, 0.01, 0, 1.9).low > 0)
     assert k_factor_of_mean(0.001, 0.01, 0, 2).limits() == pytest.approx((0, 0, 2**2 * 0.01 / 2))
     assert k_factor_of_mean(0.05, 0.01, 0, 4).low == 0
 
