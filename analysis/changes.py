@@ -75,7 +75,7 @@ class ChangeDetector:
     def resume(self, detection: Detection, position: int) -> None:
         """Watch the new state from this sample on, with the old scale until the next checkpoint."""
         old, self._watch, self._start = self._watch, None, position
-        if old and old.goes_on:
+        if detection.watch_goes_on:
             self._watch = old
         elif isinstance(old, StirringWatch) and detection.cause == "stopped":
             look = min(old.plan.spacing, 4 * self._still_look)

@@ -39,6 +39,8 @@ class Detection(NamedTuple):
     clear: int
     """From here on, all samples are surely those of the new state."""
     noticed: int
+    watch_goes_on: bool = False
+    """Whether the watch that found it is still of use."""
 
 
 class _LookFigures(NamedTuple):
@@ -67,8 +69,6 @@ class Watch(ABC):
 
     def __init__(self, grid: LookGrid, position: int) -> None:
         self._looker = Looker(grid, position)
-        self.goes_on = False
-        """Whether it is still of use after the change that it has just found."""
 
     @property
     def position(self) -> int:
@@ -81,7 +81,6 @@ class Watch(ABC):
 
     def feed(self, samples: NDArray[Any]) -> Detection | None:
         """Take samples up to their end, or to the look that confirms a change."""
-        self.goes_on = False
         return next(filter(None, map(self._judge, self._looker.feed(samples))), None)
 
     @abstractmethod
@@ -112,10 +111,7 @@ class StillWatch(Watch):
         )
 
     def _judge(self, look: Look) -> Detection | None:
-        moves = len(self._looks) >= self._fewest and self._beyond_noise(look.variance, look) > max(
-            10 * np.median([still.variance for still in self._looks]), 1e-3 * look.power
-        )
-        if not moves:
+        if len(self._looks) < self._fewest or not self._moves(look):
             self._looks.append(look)
             self._moving.clear()
             return None
@@ -128,6 +124,14 @@ class StillWatch(Watch):
             power = float(np.mean([moving.power for moving in self._moving[1:]]))
             return Detection("level", math.log(power / last_still.power), *places)
         return Detection("restarted", math.inf, *places)
+
+    def _moves(self, look: Look) -> bool:
+        within = np.median([still.variance for still in self._looks])
+        # A slow stirrer hardly moves the field within a look, but it does from look to look.
+        amplitudes = np.sqrt([still.power for still in self._looks])
+        between = np.median((amplitudes - np.median(amplitudes)) ** 2)
+        least = max(10 * within, 10 * between, 1e-3 * look.power)
+        return bool(self._beyond_noise(look.variance, look) > least)
 
 
 class StirringWatch(Watch):
@@ -257,7 +261,8 @@ class StirringWatch(Watch):
         begun = max(self._last_match(step.place) + 1, step.place - 3)
         if cause == "level":
             self._adopt_level(step, begun)
-        return self._detection(cause, step.size, step.place, begun)
+        detection = self._detection(cause, step.size, step.place, begun)
+        return detection._replace(watch_goes_on=cause == "level")
 
     def _adopt_level(self, step: Step, begun: int) -> None:
         """Move the earlier readings to a new level, so that the next step shows at once."""
@@ -265,7 +270,6 @@ class StirringWatch(Watch):
         shifts = _LookFigures(step.size, 0, mismatch, step.size, 0, 0, noise)
         self._readings[:, : step.place] += np.array(shifts)[:, None]
         self._readings[:, begun : step.place] = np.nan
-        self.goes_on = True
 
     def _explained(self, place: int, pattern_changed: float) -> Detection | None:
         """Name the cause of a change from the looks' own statistics."""
