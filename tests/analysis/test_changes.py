@@ -94,6 +94,12 @@ def test_a_steady_chamber_gives_no_change(set_up, jitter):
     assert drawn_rig(set_up, 7, speed_jitter=jitter).turn(40).changes == []
 
 
+def test_a_stirrer_that_takes_seconds_for_a_fade_has_not_restarted():
+    for start in range(0, 640, 40):
+        rig = Rig(Chamber(period=640, bandwidth=0.2, k_factor=0.2), 1024, sweep=60, time=start)
+        assert rig.run(60).changes == []
+
+
 def test_slow_drift_is_no_change():
     assert rig_of(6, level_drift=0.02).turn(40).changes == []
 

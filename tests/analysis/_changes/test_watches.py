@@ -112,12 +112,12 @@ def test_a_change_begins_with_up_to_three_looks_that_lay_across_it(missed, begun
 def test_after_a_step_of_the_level_the_watch_goes_on_from_the_new_level():
     watch, new = steady(), {"power": -1.0, "noise": -0.9, "mismatch": 0.04}
     show(watch, power=-0.5, noise=5)
-    assert told(show(watch, 3, **new)) == ("level", -1)
-    assert watch.goes_on
+    assert told(detection := show(watch, 3, **new)) == ("level", -1)
+    assert detection.watch_goes_on
     assert show(watch, 8, **new) is None
-    assert not (watch.goes_on or watch.is_suspicious())
-    assert told(show(watch, 3, **new | {"speed": 0.03})) == ("speed", 0.03)
-    assert not watch.goes_on
+    assert not watch.is_suspicious()
+    assert told(detection := show(watch, 3, **new | {"speed": 0.03})) == ("speed", 0.03)
+    assert not detection.watch_goes_on
 
 
 @pytest.mark.parametrize(("power", "worse"), [(0.3, 0.7), (-0.3, 1.0)])
