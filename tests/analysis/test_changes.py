@@ -302,7 +302,5 @@ def test_the_warning_of_a_saved_record_tells_four_changes_and_counts_the_rest(co
 
 def test_a_watch_that_is_still_of_use_after_its_change_goes_on():
     detector = watching()
-    with patch.object(Watch, "feed", lambda watch, _: setattr(watch, "goes_on", True)):
-        detector.feed(np.ones(1), after_gap=False)
-    detector.resume(detection_of("level"), 5000)
+    detector.resume(detection_of("level")._replace(watch_goes_on=True), 5000)
     assert detector.position == 100

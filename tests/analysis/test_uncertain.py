@@ -62,7 +62,8 @@ def test_a_value_of_zero_is_infinitely_uncertain_but_its_interval_stays_finite()
 
 @pytest.mark.parametrize("independent", [5, 20, 1e6])
 def test_an_estimated_error_is_widened_by_13_percent_and_about_as_students_t(independent):
-    assert widened_z(independent) == pytest.approx(1.13 * stats.t.ppf(0.975, independent), rel=0.04)
+    assert widened_z(independent, 4) == pytest.approx(1.13 * stats.t.ppf(0.975, independent), 0.04)
+    assert widened_z(8) == pytest.approx(widened_z(math.inf) + 1)
 
 
 def test_an_interval_that_lies_to_one_side_stays_on_that_side():

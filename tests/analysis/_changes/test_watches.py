@@ -53,7 +53,7 @@ def told(detection):
 
 
 def looks_of(detection):
-    return [place / LENGTH for place in detection[2:]]
+    return [place / LENGTH for place in detection[2:5]]
 
 
 @pytest.mark.parametrize(
