@@ -8,7 +8,6 @@ from scipy.special import chdtrc, chndtr, ndtr
 from .._spectrum.decomposition import Decomposition
 from .._spectrum.stirred import StirredSpectrum
 from .._stream.periodogram import Floats
-from .._stream.trace import squared
 from ..result import DistributionTest
 
 _LEAST_SAMPLES = 40
@@ -21,8 +20,7 @@ def recent_power(parts: Decomposition, stirred: StirredSpectrum) -> tuple[Floats
     """Return the latest power, from one revolution at most, and its spacing in input samples."""
     snapshot, stride = parts.snapshot, stirred.stage.stride
     span = min(parts.period or math.inf, snapshot.raw.count / parts.repeats)
-    values = snapshot.trace(stride).values[-max(int(span / stride), 1) :] + snapshot.raw.mean
-    return np.asarray(squared(values) if snapshot.field else values.real), stride
+    return snapshot.power(stride)[-max(int(span / stride), 1) :], stride
 
 
 def rice_cdf(relative_power: Floats, k_factor: float) -> Floats:
@@ -50,5 +48,6 @@ def judge_distribution(power: Floats, lag: float, k_factor: float) -> Distributi
 
 def _p_value(ranks: Floats, fitted: int) -> float:
     classes = min(len(ranks) // 8, 16)
-    counts = np.bincount(np.clip((ranks * classes).astype(int), 0, classes - 1), minlength=classes)
-    return float(chdtrc(classes - 1 - fitted, counts.var() * classes / counts.mean()))
+    counts = np.bincount(np.minimum((ranks * classes).astype(int), classes - 1), minlength=classes)
+    pearson = int(counts @ counts) * classes / len(ranks) - len(ranks)
+    return float(chdtrc(classes - 1 - fitted, max(pearson, 0)))

@@ -13,7 +13,7 @@ from .._spectrum.band import Band
 from .._spectrum.decomposition import Decomposition
 from .._spectrum.stirred import StirredSpectrum
 from .._stream.periodogram import Floats
-from .._stream.trace import Trace, squared
+from .._stream.trace import Trace
 from .._uncertain import Z95, interval, missing
 from ..figures import Estimate
 from .correlation import Correlation
@@ -52,8 +52,7 @@ def power_lag(
     if lines > _MOST_LINES * stirred.power.value:  # Only the spectrum can be rid of them.
         curve, heavy_tails, unfiltered = in_spectrum, 1.0, 1.0
     else:
-        power = trace.values + snapshot.raw.mean
-        power = squared(power) if snapshot.field else power.real
+        power = snapshot.power(trace.stride)[-len(trace) :]
         curve = _from_power(trace, power, snapshot.field, stirred.band)
         count = min(count, len(trace) * trace.stride)
         relative_variance = (

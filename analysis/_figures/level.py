@@ -7,13 +7,13 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import chndtr, ndtr
 
-from .._stream.trace import KEPT, squared
+from .._stream.trace import KEPT
 from .._uncertain import combine, interval, mapped, missing
 from ..result import Estimate
 from .stirring import NOT_LINEAR, Stirring
 
 _DECIBELS = 10 / math.log(10)
-_PHASES = (np.arange(64) + 0.5) * math.tau / 64
+_PHASES = (np.arange(512) + 0.5) * math.tau / 512
 _SINES, _COSINES = np.sin(_PHASES), np.cos(_PHASES)
 _PEAK_STEP = 0.4
 """Samples this many radians of √λ₂ apart miss a peak by about 0.05 dB."""
@@ -117,8 +117,7 @@ def _peak_to_mean_db(stirring: Stirring) -> Estimate:
     trace = snapshot.trace(stride).since(snapshot.start)
     if len(trace) * stride * bandwidth < 20:
         return missing(_UNRESOLVED)
-    values = trace.values + snapshot.raw.mean
-    power = squared(values) if stirring.field else values.real
+    power = snapshot.power(stride)[-len(trace) :]
     mean = abs(snapshot.raw.mean) ** 2 + snapshot.raw.variance
     peak = float(power.max()) / (mean if stirring.field else snapshot.raw.mean.real)
     peak += _fall(peak, k) * math.log(max(period / min(distinct, len(trace) * stride), 1.0))

@@ -9,8 +9,8 @@ from scipy.special import chdtri, fdtri
 
 from .._spectrum.decomposition import Decomposition
 from .._spectrum.stirred import StirredSpectrum
-from .._stream.periodogram import Floats, shifted_power, weight_of
-from .._stream.trace import Trace, squared
+from .._stream.periodogram import ASCENDING, Floats, shifted_power, weight_of
+from .._stream.trace import Trace
 
 _FALSE_ALARM = 1e-3
 _LEAST_RATE_CHANGE, _LEAST_LEVEL_CHANGE = 0.06, 0.1  # Smaller ones move κ by less than 0.01.
@@ -99,7 +99,7 @@ def _across_memory(
         return 0.0, 0.0
     power, second = (np.log(np.maximum(x, 1e-3 * x.mean())) for x in (power, second))
 
-    kept = np.interp(stirred.omega, np.fft.fftshift(stage.omega), np.fft.fftshift(inside) * 1.0)
+    kept = np.interp(stirred.omega, stage.omega[ASCENDING], inside[ASCENDING])
     whole, moment = stirred.integral(kept), stirred.integral(kept * stirred.omega**2)
     if not whole.value > 0 < moment.value:
         return 0.0, 0.0
@@ -117,11 +117,12 @@ def _across_memory(
 
 
 def _beyond_chance(values: Floats, variances: Floats, freedom: float) -> float:
-    squares = (values - np.average(values, weights=1 / variances)) ** 2
-    dispersion = float((squares / variances).sum()) / (len(values) - 1)
+    weights = 1 / variances
+    squares = (values - values @ weights / weights.sum()) ** 2
+    dispersion = float(squares @ weights) / (len(values) - 1)
     if dispersion < _MARGIN * chdtri(freedom, _FALSE_ALARM) / freedom:
         return 0.0
-    return math.sqrt((dispersion - 1) / float(np.mean(1 / variances)))
+    return math.sqrt((dispersion - 1) / float(weights.mean()))
 
 
 def _within_revolution(parts: Decomposition, stirred: StirredSpectrum) -> tuple[float, float]:
@@ -133,14 +134,16 @@ def _within_revolution(parts: Decomposition, stirred: StirredSpectrum) -> tuple[
         return 0.0, 0.0
     trace = trace[-size * _GROUPS * _PARTS :]
     power, slopes = (
-        np.log(squared(x).reshape(_GROUPS, _PARTS, size).mean(axis=2) + 1e-300)
-        for x in (trace.values, trace.slopes())
+        np.log(np.vecdot(x, x).real / size + 1e-300)
+        for x in (y.reshape(_GROUPS, _PARTS, size) for y in (trace.values, trace.slopes()))
     )
     return _between_groups(slopes - power), _between_groups(power)
 
 
 def _between_groups(values: Floats) -> float:
-    between = float(values.mean(axis=1).var(ddof=1))
-    chance = float(values.var(axis=1, ddof=1).mean()) / _PARTS
+    means = values.sum(axis=1) / _PARTS
+    outer, inner = means - means.sum() / _GROUPS, values - means[:, None]
+    between = float(outer @ outer) / (_GROUPS - 1)
+    chance = float(np.vdot(inner, inner)) / (_GROUPS * (_PARTS - 1) * _PARTS)
     critical = _MARGIN * fdtri(_GROUPS - 1, _GROUPS * (_PARTS - 1), 1 - _FALSE_ALARM)
     return math.sqrt(between - chance) if between > critical * chance else 0.0

@@ -189,6 +189,7 @@ def _mean_visits(runs: Runs, period: float, share: float) -> float:
     turns, ends = np.divmod(starts + runs.lengths * share / period, 1)
     edges = np.concatenate([starts, ends])
     order = np.argsort(edges)
-    visits = turns.sum() + np.append(0, np.cumsum(np.repeat([1, -1], len(starts))[order]))
-    widths = np.diff(edges[order], prepend=0, append=1)
+    visits = turns.sum() + np.concatenate([[0], np.where(order < len(starts), 1, -1).cumsum()])
+    edges = np.concatenate([[0], edges[order], [1]])
+    widths = edges[1:] - edges[:-1]
     return max(float(widths @ visits**2 / (widths @ visits + 1e-300)), 1.0)

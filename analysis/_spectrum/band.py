@@ -163,17 +163,19 @@ def _with_floor(
     last = (combined.omega > 0.6 * band.cut) & (combined.omega < band.cut)
     excess = (combined.level[last] - band.floor) @ combined.widths[last]
     skew = combined.odd[last] @ combined.widths[last] / excess if excess > 0 else 0.0
-    return replace(band, tail_skew=float(np.clip(skew, -1, 1)))
+    return replace(band, tail_skew=min(max(float(skew), -1.0), 1.0))
 
 
 def _floor(levels: Floats, scatter: Floats) -> tuple[float, float]:
     """Average the nearest stretches that agree. A slope or a bump adds to the error."""
+    stretches = list(zip(levels.tolist(), scatter.tolist(), strict=True))
     for count in range(len(levels), 0, -1):
-        weights = scatter[:count] ** -2
-        floor = float(levels[:count] @ weights / weights.sum())
-        if (np.abs(levels[:count] / floor - 1) < _AGREEMENT * scatter[:count] + _RIPPLE).all():
+        near = stretches[:count]
+        weight = sum(spread**-2 for _, spread in near)
+        floor = sum(level / spread**2 for level, spread in near) / weight
+        if all(abs(level - floor) < (_AGREEMENT * s + _RIPPLE) * floor for level, s in near):
             break
-    error = floor / math.sqrt(weights.sum())
+    error = floor / math.sqrt(weight)
     if count < len(levels):
         error = math.hypot(error, 0.7 * min(abs(levels[count] - floor), floor))
     return floor, error

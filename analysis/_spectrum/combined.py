@@ -99,8 +99,8 @@ class CombinedSpectrum:
         return float(outer) if inner > 1.5 and 0.8 * inner < outer < 1.2 * inner else math.inf
 
     def _between(self, above: Floats, low: ArrayLike, high: ArrayLike) -> Floats:
-        start, end = np.interp(np.array([low, high], float), self.edges, above)
-        return np.asarray(start - end)
+        ends = np.interp((low, high), self.edges, above)
+        return np.asarray(ends[0] - ends[1])
 
 
 def _sum_above(terms: Floats) -> Floats:

@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 from scipy.fft import next_fast_len, rfft
 from scipy.special import fdtri
 
@@ -43,11 +44,14 @@ def faint_lines(
     starts = np.concatenate([np.arange(run.start, run.stop - size + 1, size // 2) for run in runs])
     power = squared(trace.values) if snapshot.field else trace.values
     window, points = _window(size), next_fast_len(size, real=True)
-    rows = sliding_window_view(power - power.mean(), size)[starts]
+    power = power - power.sum() / len(power)
+    variance = float(power @ power) / len(power) + 1e-300
+    # Scaled to unit size, they are safe in single precision, which is twice as quick.
+    rows = sliding_window_view((power / math.sqrt(variance)).astype(np.float32), size)[starts]
     rows *= window
-    parts = rfft(rows, points).view(float)
-    squares = np.einsum("ij,ij->j", parts, parts)
-    spectrum = (squares[::2] + squares[1::2]) / (len(rows) * points * (window @ window))
+    parts = rfft(rows, points).view(np.float32)
+    squares = np.einsum("ij,ij->j", parts, parts).astype(float)
+    spectrum = (squares[::2] + squares[1::2]) * (variance / (len(rows) * points))
     averages = max(min(len(starts) / 1.1, 1.8 * distinct / size), 1.0)  # Half-overlapping windows
     bin_width = math.tau / (points * stage.stride)
     for place, line, beneath in _peaks(spectrum + 1e-300, averages, _LEAST_RATIO[snapshot.field]):
@@ -59,8 +63,9 @@ def faint_lines(
 
 
 @lru_cache(maxsize=4)
-def _window(size: int) -> Floats:
-    return np.hanning(size + 2)[1:-1]
+def _window(size: int) -> NDArray[np.float32]:
+    window = np.hanning(size + 2)[1:-1]
+    return (window / np.linalg.norm(window)).astype(np.float32)
 
 
 def _peaks(spectrum: Floats, averages: float, least: float) -> Iterator[tuple[float, float, float]]:

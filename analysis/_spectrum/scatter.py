@@ -37,7 +37,9 @@ def stirred_squares(stage: Periodogram, floor: float, repeats: float) -> Floats:
     chance = min(repeats / stage.averages, 1.0)
     # A peak that the window cannot resolve, such as a Jakes horn, goes on sharpening.
     reach = min(round(4 * stage.blur), BINS // 4)
-    around = np.convolve(np.r_[stirred[-reach:], stirred, stirred[:reach]], np.ones(2 * reach + 1))
+    around = np.convolve(
+        np.concatenate([stirred[-reach:], stirred, stirred[:reach]]), np.ones(2 * reach + 1)
+    )
     smooth = around[2 * reach : -2 * reach] / (2 * reach + 1)
     sharp = np.maximum(np.maximum(stirred - smooth, 0) ** 2 - 3 * chance * stirred**2, 0)
     sharp[np.abs(stage.omega) < 8 * stage.resolution] = 0  # The peak at DC is a mere cusp.

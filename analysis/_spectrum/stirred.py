@@ -135,13 +135,16 @@ class StirredSpectrum:
     def moments_about(self, centre: float) -> list[Uncertain]:
         """Return λ₀ to λ₆ about a frequency, less the window's own moments."""
         window = self.kernel @ np.vander(self.stage.omega, 7, increasing=True) / self.kernel.sum()
-        weights = np.vander(self.omega - centre, 7, increasing=True).T
+        powers = np.vander(self.omega - centre, 7, increasing=True).T
+        weights = powers.copy()
         for order in range(2, 7):
             for k in range(2, order + 1, 2):
                 weights[order] -= math.comb(order, k) * window[k] * weights[order - k]
+        sharp = powers * _sharpening(self.stage, self.bandwidth) ** np.arange(7.0)[:, None]
+        errors = [weights * self.scatter, sharp * self.field_scatter, weights @ self.shared.T]
+        integrals = map(Uncertain, (weights @ self.mass).tolist(), np.concatenate(errors, axis=1))
         per_power = self.power**-1
-        sharp = np.vander((self.omega - centre) * _sharpening(self.stage, self.bandwidth), 7, True)
-        return [self.integral(*pair) * per_power for pair in zip(weights, sharp.T, strict=True)]
+        return [integral * per_power for integral in integrals]
 
     def tail_share(self, order: int) -> float:
         """Return the extrapolated share of an even moment."""

@@ -45,11 +45,16 @@ typedef struct {
     double largest_bend;            /* the largest square of either part of a second difference */
 } Terms;
 
-static Sample rough_mean(const Sample *samples, Py_ssize_t count) {
+/* Return a rough mean, or 0 if that is too small to do harm, which saves a copy. */
+static Sample offset_of(const Sample *samples, Py_ssize_t count) {
     Sum sum = {0, 0};
-    double taken = 0;
-    for (Py_ssize_t i = 0; i < count; i += count / 61 + 1, taken++)
-        sum = plus(sum, (Sum){samples[i].re, samples[i].im});
+    double taken = 0, squares = 0;
+    for (Py_ssize_t i = 0; i < count; i += count / 61 + 1, taken++) {
+        Sum sample = {samples[i].re, samples[i].im};
+        sum = plus(sum, sample);
+        squares += times(sample, conjugate(sample)).re;
+    }
+    if (times(sum, conjugate(sum)).re < 0.8 * taken * squares) return (Sample){0, 0};
     return (Sample){(float)(sum.re / taken), (float)(sum.im / taken)};
 }
 
@@ -155,12 +160,14 @@ static void lay_out(const Terms *terms, const Sample *samples, Py_ssize_t count,
 /* Centre all the samples, filter them from `start` on, and add the terms from `seen` on. */
 VECTORISED static void one_pass(const Sample *restrict samples, Py_ssize_t count, Py_ssize_t seen,
                                 Py_ssize_t start, Sample offset, const Sample *taps,
-                                Sample *restrict values, Sample *decimated, Terms *terms) {
-    Py_ssize_t centred = 0, outputs = (count - start - TAPS) / FACTOR + 1;
+                                Sample *restrict copy, Sample *decimated, Terms *terms) {
+    const Sample *values = offset.re || offset.im ? copy : samples;
+    Py_ssize_t centred = values == copy ? 0 : count;
+    Py_ssize_t outputs = (count - start - TAPS) / FACTOR + 1;
     for (Py_ssize_t at = start; at < count; at += TILE) {
         for (Py_ssize_t end = least(at + TILE + TAPS, count); centred < end; centred++)
-            values[centred] = (Sample){samples[centred].re - offset.re,
-                                       samples[centred].im - offset.im};
+            copy[centred] = (Sample){samples[centred].re - offset.re,
+                                     samples[centred].im - offset.im};
         Py_ssize_t done = (at - start) / FACTOR;
         decimate(values + at, least(outputs - done, TILE / FACTOR), taps, offset, decimated + done);
         if (terms && at < seen) { /* A spike may have begun at the end of the last chunk. */
@@ -312,7 +319,7 @@ static PyObject *py_one_pass(PyObject *module, PyObject *arguments) {
         HOLDS(taps, TAPS, Sample) && HOLDS(values, count, Sample) &&
         HOLDS(decimated, (count - start - TAPS) / FACTOR + 1, Sample)) {
         Terms terms = {0}, *wanted = HOLDS(sums, 25, Sum) ? &terms : NULL;
-        Sample offset = rough_mean(samples.buf, count);
+        Sample offset = offset_of(samples.buf, count);
         Py_BEGIN_ALLOW_THREADS
         one_pass(samples.buf, count, seen, start, offset, taps.buf, values.buf, decimated.buf,
                  wanted);

@@ -16,7 +16,8 @@ def one_pass(
 ) -> tuple[float, float, float, float]:
     """Fill the last three arrays, of which the last may be empty, and return the offset's parts.
 
-    With `difference_sums`, the new values' sum of squares and the largest squared bend follow.
+    `values` is left alone if the offset is 0. With `difference_sums`, the new values' sum of
+    squares and the largest squared bend follow.
     """
 
 def sum_windows(

@@ -57,6 +57,7 @@ def _compiled(
         decimated,
         sums,
     )
+    values = values if real or imag else samples
     squares = squares or float(np.vdot(values, values).real)
     if not is_safe(squares / len(values)):
         return None

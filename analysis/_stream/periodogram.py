@@ -22,6 +22,7 @@ MIRROR = -np.arange(BINS) % BINS
 """Index of each bin's negative frequency."""
 BELOW, ABOVE = np.roll(np.arange(BINS), 1), np.roll(np.arange(BINS), -1)
 """Index of each bin's neighbours."""
+ASCENDING = np.argsort(BIN_NUMBERS)
 
 _WINDOW_VARIANCE = 0.45  # of the full window's spectrum, in bins²
 _WINDOW_WORTH = 0.42  # the share of its samples that a lone window makes full use of
@@ -114,9 +115,10 @@ def _sum_windows(
 def _overlap(length: int, spacing: float, count: int, continues: bool) -> float:
     """Return the sum over time of the squared weight that these windows give each sample."""
     overlap = _window(length).overlap
-    apart = np.arange(1, min(math.ceil((length - 1) / spacing), BINS if continues else count))
-    pairs = count - apart * (not continues)
-    return float(count * overlap[0] + 2 * overlap[np.rint(apart * spacing).astype(int)] @ pairs)
+    total = count * overlap[0]
+    for apart in range(1, min(math.ceil((length - 1) / spacing), BINS if continues else count)):
+        total += 2 * overlap[round(apart * spacing)] * (count - apart * (not continues))
+    return float(total)
 
 
 def shifted(sums: NDArray[np.complex128], shift: complex) -> NDArray[np.complex128]:

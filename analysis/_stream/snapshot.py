@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from .batches import Sums
 from .differences import Differences
 from .periodogram import Floats, Periodogram
-from .trace import Piece, Trace
+from .trace import Piece, Trace, squared
 
 
 @dataclass(frozen=True)
@@ -38,9 +38,9 @@ class Runs:
         """Cut runs to the samples from `first` to `end`. Each has its index, pause and epoch."""
         index, paused, epoch = np.array(starts, float).reshape(-1, 3).T
         index = np.maximum(index, first)
-        lengths = np.diff(index, append=end)
+        lengths = np.append(index[1:], end) - index
         kept = lengths > 0
-        return cls((index + paused)[kept], lengths[kept], len(np.unique(epoch[kept])) < 2)
+        return cls((index + paused)[kept], lengths[kept], len(set(epoch[kept].tolist())) < 2)
 
 
 @dataclass(frozen=True)
@@ -57,6 +57,10 @@ class Snapshot:
 
     @cached_property
     def _traces(self) -> dict[int, Trace]:
+        return {}
+
+    @cached_property
+    def _powers(self) -> dict[int, Floats]:
         return {}
 
     @property
@@ -86,3 +90,10 @@ class Snapshot:
         if stride not in self._traces:
             self._traces[stride] = Trace.of(self.stage(stride).pieces, stride, self.raw.mean)
         return self._traces[stride]
+
+    def power(self, stride: int) -> Floats:
+        """Return the power at each of the `trace`'s samples, with the unstirred part in it."""
+        if stride not in self._powers:
+            values = self.trace(stride).values + self.raw.mean
+            self._powers[stride] = (squared(values) if self.field else values.real).copy()
+        return self._powers[stride]

@@ -95,7 +95,8 @@ class Trace:
 
     def since(self, first: float) -> "Trace":
         """Return the values from input sample `first` on."""
-        return self[int(np.searchsorted(self.index, first)) :]
+        start = int(self.index.searchsorted(first))
+        return self[start:] if start else self
 
     def runs(self) -> list[slice]:
         """Return the stretches that have no gap."""
