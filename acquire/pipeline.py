@@ -396,7 +396,6 @@ def _covers(overloaded: StreamKey, key: StreamKey) -> bool:
 
 
 def _count_finite(block: Block) -> int:
-    # Testing the real and imaginary parts as one array is several times quicker.
-    if np.isfinite(block.samples.view(block.samples.real.dtype)).all():
+    if np.isfinite(np.vdot(block.samples, block.samples)):  # This is several times quicker.
         return len(block.samples)
     return int(np.count_nonzero(np.isfinite(block.samples)))

@@ -105,18 +105,18 @@ class ZeromqSource:
                 yield Notice("unreachable", message, "error")
 
 
-def _collect(socket: zmq.Socket[bytes], until: float) -> list[bytes]:
+def _collect(socket: zmq.Socket[bytes], until: float) -> list[memoryview]:
     """Return the messages up to the first after a moment, less any key that stands before each.
 
     Ending with a message, and not with a wait, leaves the newest samples no time to age.
     """
-    messages: list[bytes] = []
+    messages: list[memoryview] = []
     size = 0
     while size < _BLOCK_BYTES:
         is_late = messages and time.monotonic() >= until
         if not socket.poll(0 if is_late else round(1000 * _BLOCK_TIME)):
             break
-        messages.append(socket.recv_multipart()[-1])
+        messages.append(socket.recv_multipart(copy=False)[-1].buffer)
         size += len(messages[-1]) + 64
     return messages
 
@@ -135,7 +135,7 @@ class _Run:
         self.mismatch = mismatch
         """Whether the rate was last found to be wrong, in this run or an earlier one."""
 
-    def take(self, messages: list[bytes]) -> Iterator[Block | Notice]:
+    def take(self, messages: list[memoryview]) -> Iterator[Block | Notice]:
         """Yield the samples in some messages, in as few blocks as their gaps allow."""
         pending: list[NDArray[Any]] = []
         for message in messages:
@@ -199,10 +199,10 @@ class _Run:
             self._counted, self._counting_since, self._longest_wait = 0, now, 0.0
 
 
-def _decode(message: bytes) -> tuple[int | None, NDArray[Any] | None]:
+def _decode(message: memoryview) -> tuple[int | None, NDArray[Any] | None]:
     """Return the index of a message's first sample if it tells that, and its samples if any."""
     index, position = None, 0
-    if message.startswith(_TAG_MAGIC) and len(message) >= _TAG_HEADER.size:
+    if message[: len(_TAG_MAGIC)] == _TAG_MAGIC and len(message) >= _TAG_HEADER.size:
         _, first, tags = _TAG_HEADER.unpack_from(message)
         if tags < len(message):  # Otherwise these are samples that begin with the same bytes.
             try:
@@ -219,7 +219,7 @@ def _decode(message: bytes) -> tuple[int | None, NDArray[Any] | None]:
     return index, None if absurd > 4 + len(size) / 10 else numbers.view("<c8")
 
 
-def _skip_tags(message: bytes, tags: int) -> int:
+def _skip_tags(message: memoryview, tags: int) -> int:
     """Return where the samples begin. A tag is an index and three values, which may be nested."""
     position = _TAG_HEADER.size
     for _ in range(tags):

@@ -99,7 +99,7 @@ class CombinedSpectrum:
         return float(outer) if inner > 1.5 and 0.8 * inner < outer < 1.2 * inner else math.inf
 
     def _between(self, above: Floats, low: ArrayLike, high: ArrayLike) -> Floats:
-        ends = np.interp((low, high), self.edges, above)
+        ends = np.interp(np.array([low, high], float), self.edges, above)
         return np.asarray(ends[0] - ends[1])
 
 

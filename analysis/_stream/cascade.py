@@ -29,7 +29,7 @@ _CHUNKS_PER_REVIEW = 4
 _MOST_RUNS = 2048
 _DEEPEST_THINNED = 16  # The slower stages cost too little to matter.
 # Chunks are small where a snapshot costs more than the stream does.
-_CHUNKS = 1 << 16, 1 << 15, 1 << 14, 1 << 13, 1 << 12, 1 << 10
+_CHUNKS = 1 << 17, 1 << 16, 1 << 15, 1 << 13, 1 << 12, 1 << 10
 _HANDOVER = round(PASSBAND / FACTOR / (2 * np.pi) * BINS)
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,8 @@ from scipy import fft
 
 from .periodic import Field, circular_noise
 
+_LONG_BLOCK = 1 << 18
+"""From this length on, noise is picked at random from a table, which is four times as quick."""
 _WALK_STEPS = 2**14
 _FILTER_REACH = 5
 """How far the IF filter's impulse response is followed, in its standard deviations."""
@@ -79,6 +82,9 @@ class Receiver:
 
     def noise(self, count: int, rms: float, step: float, if_bandwidth: float | None) -> Field:
         """Return noise of this RMS, as it is after the IF filter if there is one."""
+        if if_bandwidth is None and count >= _LONG_BLOCK:
+            picks = self._noise.integers(1 << 16, size=count, dtype=np.uint16)
+            return (np.float32(rms) * _noise_table()).take(picks, mode="wrap")
         if if_bandwidth is None or not count:
             return circular_noise(self._noise, count, rms)
         # The taps are the root of the sampled noise's spectrum, which includes its aliases.
@@ -97,6 +103,14 @@ class Receiver:
         draws = self._spikes.random(field.size)
         hit = draws < share
         field[hit] += amplitude * phasor(draws[hit] / share)
+
+
+@cache
+def _noise_table() -> Field:
+    """Return 2¹⁶ Gaussian values with no mean, no preferred phase and unit power, all exactly."""
+    values = circular_noise(np.random.default_rng(0), 1 << 14)
+    values /= np.sqrt(np.mean(np.abs(values) ** 2))
+    return np.concatenate([values, 1j * values, -values, -1j * values])
 
 
 def never_repeating(
