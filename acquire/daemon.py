@@ -196,7 +196,7 @@ class Daemon:
             self._recorder.write(item)
             if self._pipeline.feed(item):
                 self._health.see_block(item)
-            self._pipeline.publish_due()
+            self._pipeline.publish_due(self._ring.fill)
         else:
             self._health.see_notice(item)
             self._publisher.report(item)
@@ -211,7 +211,8 @@ class Daemon:
         self._publisher.flush()
         self._pipeline.period = self._readers.period
         self._pipeline.period_error = self._readers.period_error
-        self._pipeline.publish_overdue()
+        self._pipeline.mark_overdue()
+        self._pipeline.publish_due(self._ring.fill)
         self._control.endpoint.refresh()
         # A newcomer gets a status at once, which tells it that it is connected.
         greet = self._publisher.has_newcomers()

@@ -12,6 +12,7 @@ Stream = TypeVar("Stream", bound=Hashable)
 
 _SHARE = 0.25
 """Of a core, which live results may take. The rest is kept for the samples."""
+_FULL_RING_PRICE = 8
 _BURST_SECONDS = 0.2
 """Unused time is saved up to this, so that a few streams can always be published together."""
 
@@ -73,8 +74,12 @@ class Budget:
         return (self._repaid - time.monotonic()) * _SHARE > _BURST_SECONDS
 
     @contextmanager
-    def spending(self) -> Iterator[None]:
-        """Charge for the processor time that this thread takes within the block."""
+    def spending(self, backlog: float = 0.0) -> Iterator[None]:
+        """Charge for the processor time that this thread takes within the block.
+
+        `backlog` is the share of the ring buffer that waits. It raises the price, since a late
+        result is better than lost samples.
+        """
         self._repaid, began = max(self._repaid, time.monotonic()), time.thread_time()
         yield
-        self._repaid += (time.thread_time() - began) / _SHARE
+        self._repaid += (time.thread_time() - began) / _SHARE * (1 + _FULL_RING_PRICE * backlog)

@@ -193,20 +193,22 @@ class Pipeline:
         self._baseline = baseline
         self.repeat_results()
 
-    def publish_due(self) -> None:
-        """Publish what is due. If live, what the budget has no time for waits for a later call."""
+    def publish_due(self, backlog: float) -> None:
+        """Publish what is due. If live, what the budget has no time for waits for a later call.
+
+        `backlog` is the share of the ring buffer that waits.
+        """
         for monitor in [*self._results.due(), *self._spectra.due()]:
             if self._live and self._budget.is_spent:
                 break
-            with self._budget.spending():
+            with self._budget.spending(backlog):
                 self._publish(monitor)
 
-    def publish_overdue(self) -> None:
-        """Publish the results of an instrument whose next block is slow to come."""
+    def mark_overdue(self) -> None:
+        """Make the results due of an instrument whose next block is slow to come."""
         if self._live:
             for topic in self._topics:
                 topic.mark_overdue()
-            self.publish_due()
 
     def repeat_results(self) -> None:
         """Have every stream's result and spectrum published once more."""

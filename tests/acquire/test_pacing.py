@@ -16,20 +16,21 @@ def clock(monkeypatch):
     return clock
 
 
-def spend(clock, budget, seconds):
-    with budget.spending():
+def spend(clock, budget, seconds, backlog=0.0):
+    with budget.spending(backlog):
         clock.wall += seconds
         clock.processor += seconds
 
 
-def test_endless_demand_gets_a_quarter_of_the_time(clock):
+@pytest.mark.parametrize(("backlog", "percent"), [(0, 25), (0.5, 5)])
+def test_endless_demand_gets_a_quarter_of_the_time_and_less_in_a_backlog(clock, backlog, percent):
     budget = Budget()
     while clock.wall < 200:
         if budget.is_spent:
             clock.wall += 0.05
         else:
-            spend(clock, budget, 0.03)
-    assert clock.processor == pytest.approx(25, abs=0.3)
+            spend(clock, budget, 0.03, backlog)
+    assert clock.processor == pytest.approx(percent, abs=0.3)
 
 
 def test_a_long_rest_saves_up_only_a_short_burst(clock):

@@ -35,6 +35,7 @@ from tests.support.targets import report
 
 TARGET_RATE, RADIO_RATE = 40e6, 60e6
 TARGET_DELAY = 0.025
+CALM_RATE = 5e6
 TARGET_RATIO = 3.0
 TARGET_WAITING_LOAD = 0.05
 POINTS = 2**20
@@ -107,7 +108,7 @@ def from_analyser(folder, capture_rate, seconds):
         return whole_chain(write_settings(folder / "chain.toml", resource, **sections), seconds)
 
 
-def from_radio(folder, rate, seconds):
+def from_radio(folder, rate, seconds, interval=1):
     """Return the chain, and for each result the seconds since its newest samples were sent."""
     samples = Chamber(period=2**23 / rate, bandwidth=0.05 * rate).field(0, 1 / rate, 2**23)
     messages, sent, stop = samples.reshape(-1, RADIO_MESSAGE), [], threading.Event()
@@ -123,7 +124,7 @@ def from_radio(folder, rate, seconds):
         socket.sndhwm, socket.linger, socket.rcvtimeo = 0, 0, round(1000 * PATIENCE)
         resource = f"tcp://127.0.0.1:{socket.bind_to_random_port('tcp://127.0.0.1')}"
         instrument = {"source": "zmq", "sample_rate": rate}
-        sections = {"instrument": instrument, "publish": {"result_interval": 0.2}}
+        sections = {"instrument": instrument, "publish": {"result_interval": interval}}
         sender = threading.Thread(target=send)
         try:
             path = write_settings(folder / "radio.toml", resource, **sections)
@@ -150,6 +151,15 @@ def rows_of(name, chain, target, sample_rate):
     ]
 
 
+def delay_row(rate, delays):
+    typical, slow = np.percentile(delays, [50, 99])
+    text = (
+        f"from sending to the result at {rate / 1e6:.0f} MS/s: {1e3 * typical:.0f} ms, and "
+        f"{1e3 * slow:.0f} ms at the 99th percentile of {len(delays)} (< {1e3 * TARGET_DELAY:.0f})"
+    )
+    return text, slow < TARGET_DELAY
+
+
 def waiting_load(folder, transport, seconds):
     """Return the share of a core that the daemon takes after its instrument dies in mid-block."""
     with simulate("rs-fsw", transport=transport) as fsw:
@@ -174,9 +184,9 @@ def main():
     with tempfile.TemporaryDirectory() as name:
         visa = from_analyser(Path(name), capture_rate, seconds)
         radio, delays = from_radio(Path(name), options.radio_rate, seconds)
+        _, calm_delays = from_radio(Path(name), CALM_RATE, seconds, interval=0.2)
         transports = ["socket"] if options.short else ["socket", "hislip", "vxi11"]
         waiting = max(waiting_load(Path(name), way, max(seconds / 12, 2)) for way in transports)
-    typical, slow = np.percentile(delays, [50, 99])
     return report(
         [
             *rows_of("VISA socket", visa, TARGET_RATE, capture_rate),
@@ -185,11 +195,8 @@ def main():
                 visa.rate >= TARGET_RATIO * plain,
             ),
             *rows_of("ZeroMQ", radio, RADIO_RATE, options.radio_rate),
-            (
-                f"from sending to the result: {1e3 * typical:.0f} ms, and {1e3 * slow:.0f} ms at "
-                f"the 99th percentile of {len(delays)} (< {1e3 * TARGET_DELAY:.0f})",
-                slow < TARGET_DELAY,
-            ),
+            delay_row(options.radio_rate, delays),
+            delay_row(CALM_RATE, calm_delays),
             (f"waiting for an instrument: {waiting:.1%} of a core", waiting < TARGET_WAITING_LOAD),
         ]
     )
