@@ -227,7 +227,10 @@ class _Side(NamedTuple):
             return cls(reach, reach + (width + 1) / 2, math.log(near), 0.0)
         # Stop in the first valley, short of the stir band or of another line.
         lowest = np.minimum.accumulate(outwards[lobe:-width])
-        climbs = np.flatnonzero(outwards[lobe:-width] > _VALLEY * lowest)
+        # The nulls between a strong line's own side lobes are no valleys.
+        lobes = np.maximum.accumulate(stage.kernel[BINS // 2 :: -1])[::-1] / stage.kernel[0]
+        leakage = outwards[0] * lobes.take(np.arange(lobe, len(outwards) - width), mode="clip")
+        climbs = np.flatnonzero(outwards[lobe:-width] > _VALLEY * np.maximum(lowest, leakage))
         if len(climbs):
             valley = lobe + int(outwards[lobe : lobe + climbs[0]].argmin())
             step = max(round(stage.blur), 1)

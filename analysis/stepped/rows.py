@@ -224,6 +224,8 @@ class Rows:
         # The mean beats with the stirred part, which adds the field's own spectrum to the power's.
         beat = 2 * self.sums.harmonics[:, 0]
         variance += LEAST_CENTRE_VARIANCE * value**2 + (beat * self.spectra.chance_error) ** 2
+        # With N effective samples the extrapolation to DC reads high by up to 3/N.
+        variance += (1.5 * value**2 / (self.power_covariance[:, 0] + 1e-300)) ** 2
         return value + beat * self.spectra.chance, np.sqrt(variance)
 
     @property

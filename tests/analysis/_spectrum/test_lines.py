@@ -460,3 +460,11 @@ def test_a_bridge_rests_on_three_resolutions_of_each_side_and_seeks_no_valley_in
     offsets, level, _ = bridge(with_averages(stage, 4), stage.density, 64, 4)
     assert level == pytest.approx(np.full(9, 2.5))
     assert bridge(stage, stage.density, 64, 4)[0].tolist() == offsets.tolist()
+
+
+@pytest.mark.parametrize("omega", [1.7, 1.9, 2.1, 2.3])
+def test_the_side_lobes_of_a_strong_line_in_short_sweeps_are_not_noise(omega):
+    count = 40_000
+    line = 10 * np.exp(-1j * omega * np.arange(count))
+    samples = shaped(count, bell(0.3), 0) + noise(count, 1e-4, 0) + line
+    assert analysed(*samples.reshape(-1, 100)).snr_db.value == pytest.approx(40, abs=1)

@@ -89,6 +89,14 @@ def test_a_large_band_gives_the_figures_of_its_ensemble(kind):
         )
 
 
+@pytest.mark.parametrize("width", [2, 3, 4, 6])
+def test_a_large_band_of_few_effective_samples_holds_their_count(width):
+    weights = np.exp(-np.abs(numbers(96)) / width)
+    weights /= weights.sum()
+    found = figures(rows_of(drawn(1500, weights, noise=1e-3), 1500))["effective_samples"]
+    assert 0.6 * found.high < found.low < 1 / (weights @ weights) < found.high
+
+
 @pytest.mark.parametrize(("pooled", "k_factor"), [(1, 0), (10, 0), (10, 2)])
 def test_the_intervals_of_a_field_are_as_wide_as_the_scatter_of_many_rows(pooled, k_factor):
     rows = rows_of(drawn(200 * pooled, WEIGHTS, k_factor, 0.01), pooled)
