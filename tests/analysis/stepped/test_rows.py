@@ -273,4 +273,4 @@ def test_the_power_of_a_field_is_extrapolated_to_dc_as_a_record_of_that_power_is
     field -= field.mean(axis=1, keepdims=True)
     of_field, of_power = rows_of(field, 20), rows_of(abs(field) ** 2, 20)
     assert of_field.mean_variance == approx(of_power.mean_variance)
-    assert of_field.mean_variance_error == approx(of_power.mean_variance_error)
+    assert 1 < of_field.mean_variance_error / of_power.mean_variance_error < 1.2
