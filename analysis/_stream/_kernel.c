@@ -69,8 +69,10 @@ static void add_one(const Sample *value, Py_ssize_t earlier, Terms *terms) {
         terms->squares[order] += times(step, conjugate(step)).re;
         if (order < orders) terms->products[order] += times(step, conjugate(steps[1])).im;
         if (order == 2)
-            terms->largest_bend = fmax(terms->largest_bend, pow(fmax(fabs(step.re), fabs(step.im)), 2));
-        for (int i = 0; i < orders - order; i++) steps[i] = plus(steps[i], scaled(steps[i + 1], -1));
+            terms->largest_bend =
+                fmax(terms->largest_bend, fmax(step.re * step.re, step.im * step.im));
+        for (int i = 0; i < orders - order; i++)
+            steps[i] = plus(steps[i], scaled(steps[i + 1], -1));
     }
 }
 
@@ -79,7 +81,8 @@ static inline void add_terms(const Sample *values, Py_ssize_t at, Py_ssize_t end
     for (; at < end && (at < 3 || (end - at) % 4); at++) add_one(values + at, at, terms);
     Vector total = {0}, squares[4] = {0}, products[3] = {0}, largest = {0};
     for (; at < end; at += 4) {
-        Vector value = FOUR(values + at), before = FOUR(values + at - 1), third = FOUR(values + at - 2);
+        Vector value = FOUR(values + at), before = FOUR(values + at - 1);
+        Vector third = FOUR(values + at - 2);
         Vector slope = value - before, slope_before = before - third, bend = slope - slope_before;
         Vector jerk = bend - (slope_before - (third - FOUR(values + at - 3))), size = bend * bend;
         total += value;
@@ -149,7 +152,8 @@ static void lay_out(const Terms *terms, const Sample *samples, Py_ssize_t count,
 
     double taken = 0, powers = 0, squares = 0;
     for (Py_ssize_t i = seen; i < count; i += (count - seen) / SELECTED + 1, taken++) {
-        double power = (double)samples[i].re * samples[i].re + (double)samples[i].im * samples[i].im;
+        Sum sample = {samples[i].re, samples[i].im};
+        double power = times(sample, conjugate(sample)).re;
         powers += power;
         squares += power * power;
     }
