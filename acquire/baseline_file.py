@@ -2,6 +2,7 @@
 
 import math
 import os
+from codecs import BOM_UTF8
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -36,7 +37,7 @@ class Baseline:
         """Read a file. Raises ValueError with the cause."""
         try:
             with path.open("rb") as file:
-                baseline = _adapter().validate_json(file.read(_MOST_BYTES))
+                baseline = _adapter().validate_json(file.read(_MOST_BYTES).removeprefix(BOM_UTF8))
         except OSError as error:
             raise ValueError(f"cannot read the baseline {path}: {error.strerror}") from None
         except ValidationError as error:

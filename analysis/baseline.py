@@ -119,6 +119,8 @@ def compare(
     else:
         message = "No difference shows." if doubt else "The figures are as in the baseline."
         message += " The field's pattern is new, so something has moved." * (same is False)
+        if not doubt and then.revolutions < _WHOLE:
+            message += " It holds no whole revolution, so only large differences can show."
     message = " ".join(filter(None, [message, doubt]))
     return BaselineDifference(
         saved=then.saved, cause=cause, message=message, same_pattern=same, **differences
@@ -129,6 +131,8 @@ def why_incomplete(now: State, then: State) -> str | None:
     """Return why a comparison could miss a plain fault, if it could."""
     if reason := _unlike_levels(now, then):
         return reason
+    if then.figures.get("level_db", NOT_REPORTED).value is None:
+        return "The baseline has no level, so save it again."
     if now.is_stirred and now.revolutions < _WHOLE <= then.revolutions:
         return "No whole revolution shows yet, so only large differences can."
     return None

@@ -188,8 +188,9 @@ class Stirring:
             return self._snr_db(power.value, math.tau * self.stirred.band.floor, power.relative)
         if not (share and self._detected):
             return missing(NO_FLOOR)
-        signal, _, noise = self._detected
-        snr_db = self._snr_db(signal * (1 - share.value), noise, 0.0)
+        signal, variance, noise = self._detected
+        of_mean = math.sqrt(self.stirred.mean_variance * variance) / signal
+        snr_db = self._snr_db(signal * (1 - share.value), noise, of_mean)
         if snr_db.value is None:
             return snr_db
         value, low, high = snr_db.limits()

@@ -39,6 +39,10 @@ _CLOSE = 0.03
 """A match with less 1 − r² than this is as good as any."""
 _SAME_TURN = 0.15
 """The revolutions of an uneven drive differ in length by less than this share."""
+_PRIMES = 2, 3, 5, 7
+"""If gaps can hide any number of revolutions between two matches, they can hide one of these."""
+_MISTIMED = 0.06
+"""The repeats of a steady drive lie within this share of a period of where they are due."""
 _LEAST_AGREEMENT = 0.8
 """This share of the distances between matches must be whole numbers of periods."""
 
@@ -108,8 +112,7 @@ class Matches:
 
     def period(self) -> Estimate | None:
         """Return the mean time from a match to the next, if enough of them agree on it."""
-        time, epoch = self.trace.time, self.trace.epoch
-        apart = np.concatenate([np.diff(time[p])[np.diff(epoch[p]) == 0] for p in self.places])
+        time, (starts, apart) = self.trace.time, self._intervals()
         if len(apart) < 3:
             return None
         # A repeat that fell into a gap, or passed at another speed, leaves a multiple.
@@ -118,11 +121,35 @@ class Matches:
         fits = np.abs(apart / first_guess - turns) < _SAME_TURN * np.sqrt(turns)
         if fits.mean() < _LEAST_AGREEMENT or np.sum(fits & (turns == 1)) < 2:
             return None
+        single = fits & (turns == 1)
+        if any(self._could_hide(parts, starts[single], apart[single]) for parts in _PRIMES):
+            return None
         period = float(apart[fits].sum() / turns[fits].sum())
         revolutions = min(turns[fits].sum(), (time[-1] - time[0]) / period)
         spread = (apart / turns)[fits].std() / math.sqrt(revolutions)
         reach = float(stdtrit(max(revolutions - 1, 1), 0.975) * spread) + self.trace.stride
         return interval(period, period - reach, period + reach) if reach < period / 2 else None
+
+    def contradict(self, period: float) -> bool:
+        """Tell whether close matches lie apart by what is no whole number of periods."""
+        turns = self._intervals()[1] / period
+        misfits = int(np.sum(np.abs(turns - np.rint(turns)) > _MISTIMED))
+        return self.mismatch < _CLOSE and misfits > max((1 - _LEAST_AGREEMENT) * len(turns), 1)
+
+    def _intervals(self) -> tuple[Floats, Floats]:
+        """Return the time of each match, and that to the next, where the pauses are known."""
+        time, epoch = self.trace.time, self.trace.epoch
+        earlier, later = np.concatenate([[p[:-1], p[1:]] for p in self.places], axis=1)
+        is_timed = epoch[earlier] == epoch[later]
+        return time[earlier[is_timed]], (time[later] - time[earlier])[is_timed]
+
+    def _could_hide(self, parts: int, starts: Floats, apart: Floats) -> bool:
+        """Tell whether so many revolutions could lie between matches, with the others in gaps."""
+        time = self.trace.time
+        wanted = (starts + np.outer(np.arange(1, parts) / parts, apart)).ravel()
+        places = np.searchsorted(time, wanted)
+        is_measured = time[places] - wanted <= self.trace.stride
+        return int(np.sum(is_measured & self.trace.unbroken(places, self.size))) < 2
 
     def pairs(self) -> Pairs:
         """Pair the last occurrence of each template with the one before."""

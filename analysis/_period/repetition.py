@@ -100,6 +100,9 @@ def find_repetition(snapshot: Snapshot, dominant: float, given: float | None) ->
         return bool(given and period and abs(period / given - 1) < _SAME_PERIOD)
 
     periods = list(filter(agrees, found.periods)) or found.periods
+    if matches and snapshot.gapped:
+        # Badly timed pauses weaken each repeat that several pairs of sweeps share.
+        periods = [period for period in periods if not matches.contradict(period)]
     measured = _of_uneven_drive(found, matches) if matches else None
     if not measured and len(periods) == 1:
         measured = _of_steady_drive(snapshot, found, periods[0])

@@ -87,7 +87,8 @@ def sort_into_revolutions(grids: list[Grid], context: ReadContext) -> list[Revol
     if np.median(lengths) < 2:
         raise FileError(
             "most frequencies have only one stirrer position. Every row needs its frequency, "
-            "and that must be the same at each position"
+            "and that must be the same at each position. In a folder, look for a file whose name "
+            "does not follow the others', such as a stray copy"
         )
     _require_frequency_unit(finite(np.concatenate([each.frequencies for each in found])), context)
     if unplaced := sum(map(_count_unplaced, grids)):

@@ -176,11 +176,18 @@ def _blocks(file: SigmfFile, context: ReadContext) -> Iterator[tuple[Block, floa
     captures = sorted(file.metadata.captures, key=lambda capture: capture.sample_start)
     captures = captures or [_Capture()]
     padding = header.trailing_bytes + sum(capture.header_bytes for capture in captures)
-    total = max(data.size - padding, 0) // layout.frame_size
+    total, spare = divmod(max(data.size - padding, 0), layout.frame_size)
+    if spare:
+        context.warn(
+            "truncated",
+            "The file ends within a sample. If it lost or gained bytes anywhere but at its end, "
+            "the samples after that place are wrong.",
+        )
     described = max((note.sample_start for note in file.metadata.annotations), default=0)
     if described - header.offset > total:
-        context.warnings["truncated"] = (
-            f"The metadata describe more than the {total} samples present: the file was cut short."
+        context.warn(
+            "truncated",
+            f"The metadata describe more than the {total} samples present: the file was cut short.",
         )
     stream = _stream(header, layout, context)
     starts = [min(max(capture.sample_start - header.offset, 0), total) for capture in captures]

@@ -8,6 +8,7 @@ from unittest.mock import patch
 import numpy as np
 import pytest
 
+from stirscope.analysis import StirEstimator
 from stirscope.analysis._period.correlogram import Correlogram
 from stirscope.analysis._period.matches import Matches
 from stirscope.analysis._period.repetition import Repetition, find_repetition
@@ -408,3 +409,16 @@ def test_templates_of_24_widths_or_48_for_power_go_to_a_second_stage_if_it_reach
         find_repetition(snapshot, 1.0, None)
     calls = [call.args for call in find.call_args_list]
     assert [(trace.stride, size, values[0]) for trace, values, size, _ in calls] == tried
+
+
+@pytest.mark.parametrize("clock_error", [2e-3, 2e-2])
+@SEEDS
+def test_the_round_of_a_list_of_carriers_is_not_taken_for_the_period(clock_error, seed):
+    chamber, rng = Chamber(period=4, bandwidth=150, seed=seed), np.random.default_rng(seed)
+    estimator, time = StirEstimator(2e-4), 0.0
+    for _ in range(6):
+        estimator.update(chamber.field(time, 2e-4, 10_000))
+        assert estimator.result().revolution_period.value in (None, pytest.approx(4, rel=0.01))
+        pause = rng.normal(19.2, 0.6)
+        estimator.gap(pause + rng.normal(0, clock_error))
+        time += 2 + pause
