@@ -131,7 +131,7 @@ def _sufficiency(results: list[Record]) -> str:
         count = last["independent_samples"]
         cause = f"{count['value']:.3g}." if count["value"] else f"no count. {count['reason']}"
         if (count["value"] or 0) >= trend["required_samples"]:
-            if any(warning["code"] == "not_stirred" for warning in last["warnings"]):
+            if last["warnings"]:
                 return f"{wanted} cannot be shown: see the warning."
             cause += " But the count falls short at the top of that band."
         return f"{wanted} do not hold up to the highest frequency: {band_text(last)} has {cause}"

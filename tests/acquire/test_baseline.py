@@ -123,6 +123,17 @@ def test_a_baseline_whose_numbers_would_overflow_is_refused(tmp_path, good):
     assert (done.exit_code, "far too large" in done.output) == (2, True)
 
 
+def test_a_baseline_that_an_editor_saved_with_a_byte_order_mark_is_read(tmp_path, good):
+    (path := tmp_path / "kept.json").write_text(good.read_text(), encoding="utf-8-sig")
+    assert invoke("analyze", *saved(tmp_path / "a.npy", field()), "--baseline", path).exit_code == 0
+
+
+def test_a_baseline_without_a_level_passes_nothing(tmp_path, good):
+    (path := tmp_path / "kept.json").write_text(good.read_text().replace('"level_db"', '"other"'))
+    done = invoke("analyze", *saved(tmp_path / "a.npy", field()), "--baseline", path)
+    assert (done.exit_code, "has no level" in done.output) == (1, True)
+
+
 def test_an_incomplete_check_does_not_pass(tmp_path, good):
     short = invoke("analyze", *saved(tmp_path / "a.npy", field(seconds=0.6)), "--baseline", good)
     assert (short.exit_code, "No whole revolution" in short.output) == (1, True)

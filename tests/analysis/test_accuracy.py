@@ -221,3 +221,8 @@ def test_moments_match_quadrature_of_a_shape_that_no_model_has():
     result = analysed(shaped(2**17, density, 5) + noise(2**17, 1e-4, 5))
     assert result.lambda2.value == theory.lambda2
     assert result.kappa.value == theory.kappa
+
+
+def test_the_snr_of_a_power_allows_for_the_error_of_its_mean():
+    found = [analysed(np.abs(ideal(8192, 0.05, seed=seed)) ** 2).snr_db for seed in range(60)]
+    assert sum(snr.low <= 40 <= snr.high for snr in found) >= 53  # 95 % gives fewer once in 100.

@@ -111,6 +111,7 @@ def test_a_check_is_incomplete_without_a_whole_revolution_where_the_baseline_had
     assert why_incomplete(state(0.98), state(0.99))
     assert not why_incomplete(state(0.99), state())
     assert not why_incomplete(state(0.5), state(0.98))
+    assert "only large differences" in compare(state(), state(0.98), None).message
     assert not why_incomplete(state(0, is_stirred=False), state())
 
 

@@ -1,5 +1,7 @@
 """Files in the layouts that instruments write."""
 
+import json
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -212,6 +214,14 @@ def test_iq_tar_channels(tmp_path):
     path = iq_tar(tmp_path / "a.iq.tar", np.c_[T, T, E.real, E.imag], channels=2)
     assert "--column 1 to 2" in refusal(path)
     assert_array_equal(read(path, column="2").samples, E)
+
+
+@pytest.mark.parametrize("lost", [0, 1, 4])
+def test_sigmf_that_ends_within_a_sample(tmp_path, lost):
+    header = {"core:datatype": "cf32_le", "core:sample_rate": 1000, "core:version": "1.0.0"}
+    (path := tmp_path / "a.sigmf-meta").write_text(json.dumps({"global": header}))
+    path.with_suffix(".sigmf-data").write_bytes(E.astype("<c8").tobytes()[: 8 * len(E) - lost])
+    assert ("truncated" in read(path).context.warnings) == bool(lost)
 
 
 def test_iq_tar_with_too_few_samples(tmp_path):
