@@ -22,6 +22,7 @@ MAX_LOADED_TEXT = 128_000_000
 """The size limit in bytes of a Touchstone, CITI, Octave or metadata file, which is parsed whole."""
 MAX_LOADED_BINARY = 2_000_000_000
 """The size limit in bytes of a .npz, .mat or HDF5 file once it is unpacked."""
+MAX_NESTING = 30
 MAX_STEPPED_VALUES = 20_000_000
 MAX_STREAMS = 256
 """The limit for the channels of a measurement, and for the carriers or set-ups of a record."""

@@ -13,6 +13,7 @@ from ..reading import (
     MAX_FILES,
     MAX_LOADED_BINARY,
     MAX_LOADED_TEXT,
+    MAX_NESTING,
     Array,
     DamageError,
     FileError,
@@ -26,8 +27,6 @@ from .values import parse_count
 from .variables import Tree, Variables, nested
 
 _KEYWORD = re.compile(r'\W*[#%]\s*(\w+):[\s,;"]*+(.*?)[\s,;"]*')
-_DEEPEST = 30
-"""The limit for structures and cells within each other, and for the axes of an array."""
 _NUMERIC = re.compile(r"((float )?(complex )?|u?int\d+ )(matrix|scalar)")
 _SPELLINGS = (
     (r'[(),;"]', " ", ","),
@@ -92,7 +91,7 @@ def _value(entry: _Entry, following: Iterator[_Entry], depth: int = 0) -> Tree:
     else:
         lengths = [keywords.get(key, "1") for key in ("rows", "columns")]
     depth += 1 + sum(length != "1" for length in lengths) if kind == "cell" else 1
-    require_at_most(max(depth, len(lengths)), _DEEPEST, "levels of nesting, or axes")
+    require_at_most(max(depth, len(lengths)), MAX_NESTING, "levels of nesting, or axes")
     size = f"the size of {name!r}"
     shape = [parse_count(length, size) for length in lengths]
     count = math.prod(shape)
