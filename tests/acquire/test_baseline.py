@@ -46,6 +46,7 @@ def good(tmp_path_factory):
         ({"speed": 0}, "stopped", "no stirring"),
     ],
 )
+@pytest.mark.slow
 def test_a_morning_check_names_the_cause(tmp_path, good, settings, cause, words):
     record = saved(tmp_path / "today.npy", field(100.37, **settings))
     done = invoke("analyze", *record, "--baseline", good)

@@ -46,6 +46,7 @@ def last_results(messages):
 
 
 @pytest.mark.parametrize("gap_free", [True, False])
+@pytest.mark.slow
 def test_each_has_its_result_verdict_and_recording(tmp_path, gap_free):
     blocks = interleaved(gap_free)
     record = {"enabled": True, "path": tmp_path, "rotate_size": "100 kB", "keep_free": 1}

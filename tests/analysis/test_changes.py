@@ -27,6 +27,7 @@ def codes(result):
 
 @pytest.mark.parametrize("cause", ["level", "speed"])
 @pytest.mark.parametrize("set_up", list(SET_UPS)[:4])
+@pytest.mark.slow
 def test_a_small_step_is_told_soon_and_the_figures_recover(set_up, cause):
     trial = step_trial(set_up, cause, seed=list(SET_UPS).index(set_up))
     assert (trial.causes, trial.is_right, trial.blamed) == ([cause], True, set())

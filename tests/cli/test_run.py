@@ -39,6 +39,7 @@ def controller():
 
 
 @pytest.mark.parametrize("way", ["SIGINT", "SIGTERM", "SIGHUP", "ctl"])
+@pytest.mark.slow
 def test_every_way_out_stops_the_stirrer_even_in_a_long_sweep(tmp_path, controller, way):
     with simulate("keysight-pna") as simulator:
         settings = write_settings(

@@ -81,6 +81,7 @@ def test_plots_fill_and_change_and_recover_when_the_daemon_restarts(browser):
             assert tab.column("trend-kappa", "value", "x")[0] == before[0]
 
 
+@pytest.mark.slow
 def test_several_chambers_and_carriers_fit_the_screen_and_text_stays_text(browser):
     troubled = {
         "kappa": about(0.25, 0.05),

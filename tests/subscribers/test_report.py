@@ -52,6 +52,7 @@ def log(tmp_path_factory):
     return path
 
 
+@pytest.mark.slow
 def test_a_logs_page_needs_no_other_file_and_shows_what_happened(browser, log, tmp_path):
     page = tmp_path / "page.html"
     assert invoke("report", log, "--source", MARKUP, "-o", page).exit_code == 0

@@ -56,6 +56,7 @@ def quadrature(name, omega, kappa):
 
 @pytest.mark.parametrize("kappa", KAPPAS)
 @pytest.mark.parametrize("name", DENSITIES)
+@pytest.mark.slow
 def test_densities_equal_quadrature(name, kappa):
     omega = [0.05, 6.0, 45.0]
     expected = [quadrature(name, value, kappa) for value in omega]
