@@ -18,7 +18,7 @@ from .visa.repeats import without_repeats
 
 _BLOCK_TIME = 0.05
 """Seconds for which messages are collected into one block."""
-_BLOCK_BYTES = 2**21
+_BLOCK_BYTES = 2**20
 """A block of this size is handed on sooner, which keeps it in the processor's cache."""
 _LARGEST_MESSAGE = 2**24
 _RATE_CHECK_TIME = 3.0
@@ -165,7 +165,8 @@ class _Run:
     def _flush(self, pending: list[NDArray[Any]]) -> Iterator[Block]:
         if count := sum(map(len, pending)):
             start = ((self._next or 0) - count) * self._stream.step
-            yield Block(np.concatenate(pending), self._stream, self._continues, start)
+            samples = np.concatenate(pending) if len(pending) > 1 else pending[0]
+            yield Block(samples, self._stream, self._continues, start)
             self._continues = True
         pending.clear()
 

@@ -75,14 +75,16 @@ class Correlogram:
     ) -> "Correlogram | None":
         """Correlate the values from input sample `first` on with all of them."""
         axis = _Axis.of(trace, values, first)
-        slopes = without_lines(axis.slopes, dominant * trace.stride) * axis.valid
+        slopes = without_lines(axis.slopes, dominant * trace.stride)
+        slopes[~axis.valid] = 0
         count = min(axis.longest, len(slopes))
         products, of_later, of_earlier, overlap = lag_sums(slopes, axis.valid, axis.start, count)
         energies = np.sqrt(np.abs(of_later * of_earlier))
         if overlap[0] < 4 * _FEWEST_IN_PERIOD or not energies[0] > 1e-12:
             return None
         # Rounding would leave a large ratio where next to nothing overlaps.
-        correlation = products * ((overlap > 0.5) / np.maximum(energies, 1e-4 * energies[0]))
+        weights = (overlap > 0.5) / np.maximum(energies, 1e-4 * energies[0])
+        correlation = products * weights.astype(np.float32)
         half = int(np.argmax(np.abs(correlation[:1024]) < 0.5))
         if not half:
             return None

@@ -72,7 +72,8 @@ class Matches:
         if size < _SHORTEST:
             return None
         slopes, valid = smoothed_slopes(trace, values)
-        slopes = without_lines(slopes, dominant * trace.stride) * valid
+        slopes = without_lines(slopes, dominant * trace.stride)
+        slopes[~valid] = 0
         count = len(slopes) - size + 1
         usable = valid[:count] & valid[size - 1 :] & (trace.run[:count] == trace.run[size - 1 :])
         blocks = _Blocks(slopes, size)

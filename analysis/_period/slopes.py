@@ -3,6 +3,7 @@
 Slopes ignore a drifting mean, and hold more independent values than the samples do.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -27,22 +28,26 @@ def amplitude(values: NDArray[Any], mean: complex) -> NDArray[Any]:
 
 
 def smoothed_slopes(
-    trace: Trace, values: NDArray[Any], delay: NDArray[Any] | float = 0.0
+    trace: Trace, values: NDArray[Any], delay: NDArray[Any] | None = None
 ) -> tuple[NDArray[Any], NDArray[np.bool_]]:
     """Return the slope `delay` of a step after each value, and where no gap is too near for one.
 
     The slopes are those of a cubic B-spline, in single precision and at an arbitrary scale.
     """
-    scale = 1 / max(float(np.abs(values).max()), 1e-150)
+    scale = 1 / max(math.sqrt(np.vdot(values, values).real / len(values)), 1e-150)
     values = (values * scale).astype(np.complex64 if np.iscomplexobj(values) else np.float32)
-    steps = np.diff(values)
-    steps = steps[:-2] + 2 * steps[1:-1] + steps[2:]
-    after = np.asarray(delay[2:-3] if isinstance(delay, np.ndarray) else delay, np.float32)
-    first, last = (1 - after) ** 2 / 2, after**2 / 2
+    steps = values[1:] - values[:-1]
+    for _ in range(2):
+        steps = steps[1:] + steps[:-1]
     slopes, valid = np.zeros_like(values), np.zeros(len(values), bool)
-    valid[2:-3] = trace.run[:-5] == trace.run[5:]
-    slopes[2:-3] = first * steps[:-2] + (1 - first - last) * steps[1:-1] + last * steps[2:]
-    slopes *= valid
+    if delay is not None:
+        after = delay[2:-3].astype(np.float32)
+        first, last = (1 - after) ** 2, after**2
+        slopes[2:-3] = first * steps[:-2] + (2 - first - last) * steps[1:-1] + last * steps[2:]
+    else:
+        np.add(steps[:-2], steps[1:-1], out=slopes[2:-3])
+    valid[2:-3] = trace.is_one_run or trace.run[:-5] == trace.run[5:]
+    slopes[~valid] = 0
     # One spike, or one sharp resonance, must not decide a correlation by itself.
     squares = squared(slopes)
     limit = _LIMIT * squares.sum() / max(np.count_nonzero(valid), 1)
@@ -59,7 +64,7 @@ def without_lines(slopes: NDArray[Any], dominant: float) -> NDArray[Any]:
         return slopes
     segments = slopes[: rows * _BANDS].reshape(rows, _BANDS)
     power = squared(fft(segments[segments.any(axis=1)] * _TAPER)).sum(axis=0)
-    beside = np.maximum(np.roll(power, 3), np.roll(power, -3))
+    beside = power.take(np.arange(_BANDS) + np.array([[-3], [3]]), mode="wrap").max(axis=0)
     lines = above & (power > _LINE_RATIO * beside)
     if power[lines].sum() <= 0.2 * power.sum():
         return slopes

@@ -93,6 +93,8 @@ def whole_chain(path, seconds, once_connected=lambda: None):
         load = process.cpu_percent()
     counters = last.counters
     analysed = counters.analysed_samples - first.counters.analysed_samples
+    for event in listener.events("change"):
+        print(event.message)
     return Chain(
         analysed / (last.time - first.time).total_seconds(),
         counters.overrun_samples + counters.discarded_samples + counters.invalid_samples,
@@ -139,7 +141,8 @@ def from_radio(folder, rate, seconds, interval=1):
 
 
 def rows_of(name, chain, target, sample_rate):
-    error = (chain.results[-1].lambda2.value or math.nan) / (0.05 * sample_rate) ** 2 - 1
+    values = np.array([result.lambda2.value or math.nan for result in chain.results[1:]])
+    errors = np.abs(values / (0.05 * sample_rate) ** 2 - 1)
     return [
         (
             f"{name}: {chain.rate / 1e6:.1f} MS/s (≥ {target / 1e6:.0f}), "
@@ -147,7 +150,11 @@ def rows_of(name, chain, target, sample_rate):
             chain.rate >= 0.995 * target,  # A sender at just that rate is timed no better.
         ),
         (f"{name}: {chain.lost} samples lost", chain.lost == 0),
-        (f"{name}: the last λ₂ is off by {error:.1%}", abs(error) < 0.03),
+        (
+            f"{name}: λ₂ is off by up to {np.nanmax(errors):.1%}, and withheld from "
+            f"{np.isnan(errors).sum()} of {len(errors)} results",
+            errors.max() < 0.03,
+        ),
     ]
 
 

@@ -15,7 +15,9 @@ from tests.support.traces import plain_trace, trace_of
 @pytest.mark.parametrize("delay", [0.0, 0.3, 0.9])
 def test_slopes_are_taken_between_the_samples(delay):
     trace = trace_of(np.exp(0.2j * np.arange(314)))
-    slopes, valid = smoothed_slopes(trace, trace.values, delay)
+    slopes, valid = smoothed_slopes(
+        trace, trace.values, np.full(len(trace), delay) if delay else None
+    )
     expected = 1j * np.exp(0.2j * (np.arange(314) + delay))
     assert valid.sum() == 314 - 5
     assert np.abs(np.angle(slopes[valid] / expected[valid])).max() < 1e-3
