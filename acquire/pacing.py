@@ -10,9 +10,9 @@ from .schedule import Schedule
 
 Stream = TypeVar("Stream", bound=Hashable)
 
-_SHARE = 0.25
+_SHARE = 0.2
 """Of a core, which live results may take. The rest is kept for the samples."""
-_FULL_RING_PRICE = 8
+_FULL_RING_PRICE = 6
 _BURST_SECONDS = 0.2
 """Unused time is saved up to this, so that a few streams can always be published together."""
 

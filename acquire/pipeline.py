@@ -37,6 +37,8 @@ from .wire.publisher import Publisher
 
 _log = logging.getLogger(__name__)
 _MAX_STREAMS = 256
+_STREAMS_PER_DOUBLING = 64
+"""With so many streams, each learns its period and scale anew only once its record has doubled."""
 _MAX_REASONS = 20
 _RETUNING_SECONDS = 5.0
 _LEVELS: dict[Verdict, Level] = {
@@ -293,7 +295,9 @@ class Pipeline:
             _log.debug("Starting the averages of %s.", stream)
             self._make_room(key)
             held = HELD_SAMPLES // max(self._carriers, len(self._monitors) + 1)
-            analysis = StreamAnalysis(stream, self._settings.analysis, held=held)
+            streams = self._carriers * len(self._settings.instrument.parameters)
+            sparing = (streams - 1) / _STREAMS_PER_DOUBLING
+            analysis = StreamAnalysis(stream, self._settings.analysis, held=held, sparing=sparing)
             judge = Judge(self._settings.verdict, self._settings.baseline.tolerances)
             monitor = _Monitor(key, analysis, judge)
         self._monitors[key] = monitor

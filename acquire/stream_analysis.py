@@ -93,7 +93,7 @@ class StreamAnalysis:
     Every decision is made at a fixed count of samples, so the numbers depend neither on how
     quickly the blocks arrive nor on how long they are. `held` is the most samples that it may keep
     in order to go back. `thinning` is the least spacing of the looks for changes, as a share of
-    the length so far.
+    the length so far. `sparing` is the same for the results that it makes for its own use.
     """
 
     def __init__(
@@ -103,12 +103,13 @@ class StreamAnalysis:
         *,
         held: int = HELD_SAMPLES,
         thinning: float = 0.0,
+        sparing: float = 0.0,
     ) -> None:
         self.stream = stream
         self.detector = ChangeDetector(stream.step if stream.axis_unit == "s" else None, thinning)
         self._settings = settings
         self._response_time = settings.response_time
-        self._most_held = held
+        self._most_held, self._sparing = held, sparing
         self._tape = Tape(stream.step)
         self._averages = Averages(stream, settings, 0)
         self._period: float | None = None
@@ -216,6 +217,9 @@ class StreamAnalysis:
         self._next_checkpoint = now + math.ceil(
             wait if self.detector.period else min(wait, longest)
         )
+        earliest = now + math.ceil(self._sparing * min(now - averages.start, longest))
+        self._next_checkpoint = max(self._next_checkpoint, earliest)
+        averages.next_search = max(averages.next_search, earliest)
         return detection
 
     def _start_afresh(self, detection: Detection) -> Change:

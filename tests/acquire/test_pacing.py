@@ -1,11 +1,18 @@
 """Results keep to their share of the time, and no stream is left out."""
 
 from types import SimpleNamespace
+from unittest.mock import patch
 
 import pytest
 
 from stirscope.acquire import pacing
 from stirscope.acquire.pacing import Budget, Topic
+from stirscope.acquire.stream_analysis import StreamAnalysis
+from stirscope.analysis import StirEstimator
+from stirscope.config.daemon import AnalysisSettings
+from stirscope.drivers.clock import SampleClock
+from stirscope.drivers.source import Block, Stream
+from stirscope.simulators import Chamber
 
 
 @pytest.fixture
@@ -22,8 +29,8 @@ def spend(clock, budget, seconds, backlog=0.0):
         clock.processor += seconds
 
 
-@pytest.mark.parametrize(("backlog", "percent"), [(0, 25), (0.5, 5)])
-def test_endless_demand_gets_a_quarter_of_the_time_and_less_in_a_backlog(clock, backlog, percent):
+@pytest.mark.parametrize(("backlog", "percent"), [(0, 20), (0.5, 5)])
+def test_endless_demand_gets_a_fifth_of_the_time_and_less_in_a_backlog(clock, backlog, percent):
     budget = Budget()
     while clock.wall < 200:
         if budget.is_spent:
@@ -52,3 +59,18 @@ def test_a_stream_that_waits_keeps_its_place(clock):
     clock.wall += 2
     topic.mark_overdue()
     assert topic.due() == ["b", "c", "a"]
+
+
+def test_a_sparing_analysis_makes_its_own_results_ever_more_seldom():
+    stream, ends = Stream("field", 1e-4), []
+    analysis = StreamAnalysis(stream, AnalysisSettings(), sparing=3)
+    result = StirEstimator.result
+
+    def noted(estimator):
+        ends.append(result(estimator).samples)
+        return result(estimator)
+
+    block = Block(Chamber(period=1).field(0, 1e-4, 100_000), stream, False, 0)
+    with patch.object(StirEstimator, "result", noted):
+        analysis.feed(block, SampleClock().place(block))
+    assert ends == [1024, 4096, 16384, 65536]

@@ -107,6 +107,8 @@ def from_analyser(folder, capture_rate, seconds):
     instrument = {"sample_rate": capture_rate, "sweep_time": POINTS / capture_rate}
     with analyser(capture_rate) as resource:
         sections = {"instrument": instrument, "publish": {"result_interval": 1}}
+        # No computer's clock can time the pauses of so fast a stirrer, so no period sets this.
+        sections["analysis"] = {"memory": 2**27 / capture_rate}
         return whole_chain(write_settings(folder / "chain.toml", resource, **sections), seconds)
 
 
