@@ -230,7 +230,9 @@ class Pipeline:
         """Return the worst verdict of all streams. A carrier not yet measured counts as unknown."""
         if self.tuning:
             return Judgement("unknown", ["The carrier is being changed."])
-        judgements = [self._judgement_of(monitor) for monitor in self._monitors.values()]
+        monitors = self._monitors.values()
+        longest = max((monitor.longest_block for monitor in monitors), default=0.0)
+        judgements = [self._judgement_of(monitor, longest) for monitor in monitors]
         if not self._has_every_carrier():
             reason = "Not every carrier has been measured" if judgements else "There is no result"
             judgements.append(Judgement("unknown", [f"{reason} yet."]))
@@ -241,16 +243,16 @@ class Pipeline:
         carriers = Counter(key.channel for key in self._monitors)
         return min(carriers.values(), default=0) >= self._carriers
 
-    def _judgement_of(self, monitor: _Monitor) -> Judgement:
+    def _judgement_of(self, monitor: _Monitor, longest_block: float) -> Judgement:
         verdict, reasons = monitor.judge.judgement
         if len(self._monitors) == 1:
             return Judgement(verdict, reasons)
-        longest = max(other.longest_block for other in self._monitors.values())
-        visit = self._settings.instrument.dwell + longest + _RETUNING_SECONDS
+        visit = self._settings.instrument.dwell + longest_block + _RETUNING_SECONDS
         if self._live and time.monotonic() - monitor.arrival > 2 * self._carriers * visit:
             silence = "two rounds of the list" if self._carriers > 1 else "too long"
             verdict, reasons = "unknown", [f"No samples have come for {silence}."]
-        return Judgement(verdict, [f"{self._label(monitor.key)}: {reason}" for reason in reasons])
+        label = self._label(monitor.key) if reasons else ""
+        return Judgement(verdict, [f"{label}: {reason}" for reason in reasons])
 
     def _label(self, key: StreamKey) -> str:
         """Name a stream by its carrier, and by its channel if there are several."""
