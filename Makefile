@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 PACKAGES := acquire analysis cli config drivers simulators subscribers
-BENCHMARKS ?= estimator_speed throughput many_subscribers idle_daemon large_files long_log wide_band
+BENCHMARKS ?= estimator_speed throughput many_streams many_subscribers idle_daemon large_files long_log wide_band
 
 # The tests start hundreds of processes, and each would otherwise compile the source anew.
 unexport PYTHONDONTWRITEBYTECODE
