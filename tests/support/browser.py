@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -85,9 +85,10 @@ class Tab:
 
     def assert_nothing_is_clipped(self):
         """A plot sticks out of its box until it has been laid out, so this waits."""
-        with suppress(AssertionError):
+        try:
             wait_until(lambda: not self.clipped())
-        assert self.clipped() == []
+        except AssertionError:
+            raise AssertionError(self.clipped()) from None
 
     def _hear(self, message):
         if message.type in ("error", "warning"):
