@@ -200,7 +200,7 @@ class Pipeline:
 
         `backlog` is the share of the ring buffer that waits.
         """
-        for monitor in [*self._results.due(), *self._spectra.due()]:
+        for monitor in dict.fromkeys([*self._results.due(), *self._spectra.due()]):
             if self._live and self._budget.is_spent:
                 break
             with self._budget.spending(backlog):

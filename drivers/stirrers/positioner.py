@@ -49,13 +49,13 @@ class Positioner:
         if self._stop.is_set():
             raise Interrupted
         self._controller.seek(self._target)
-        if _distance(start, self._target) <= self._tolerance + 1e-9:
+        if self._is_at_target(start):
             self._stop.wait(_START)  # The angle is right already, but the last bit is yet to come.
         progressed, standing, travel = time.monotonic(), math.inf, 0.0
         while not self._stop.wait(_POLL):
             self._angle, now = self._read(), time.monotonic()
             # The flag for motion rises late, so it proves nothing until the angle is right.
-            is_there = _distance(self._angle, self._target) <= self._tolerance + 1e-9
+            is_there = self._is_at_target(self._angle)
             if not is_there or self._is_moving():
                 standing = math.inf
             elif standing == math.inf or _distance(self._angle, resting) > _FLICKER:
@@ -80,6 +80,9 @@ class Positioner:
 
     def _read(self) -> float:
         return self._controller.angle(fine=self._target % 1 != 0)
+
+    def _is_at_target(self, angle: float) -> bool:
+        return _distance(angle, self._target) <= self._tolerance + 1e-9
 
     def _is_moving(self) -> bool:
         return self._tells_motion and self._controller.is_moving()
